@@ -1,0 +1,67 @@
+use chrono::NaiveDate;
+use chrono_tz::Tz;
+
+use super::Fault;
+use crate::date::{self, DateFormat, Reading};
+use crate::text::quote;
+use crate::{Invalid, Place, ReadError};
+
+/// Reads one date field, and learns from all its values whether day or month comes first.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct DateColumn {
+    /// A value that can only be read day first, as a message names it.
+    day_first: Option<String>,
+    month_first: Option<String>,
+    /// A value that was read day first before anything settled the order.
+    guessed: Option<String>,
+}
+
+impl DateColumn {
+    pub(super) fn read(
+        &mut self,
+        text: &str,
+        format: Option<&DateFormat>,
+        zone: Tz,
+        place: &Place,
+    ) -> Result<Option<NaiveDate>, Fault> {
+        let example = || format!("{} ({place})", quote(text));
+        match date::read(text, format, zone).map_err(Fault::Record)? {
+            Reading::None => Ok(None),
+            Reading::Date(date) => Ok(Some(date)),
+            Reading::NeedsFormat => Err(Fault::Read(
+                ReadError::new(format!("the date {} can be read in more than one way", example()))
+                    .hint("set date_format to a pattern like \"%d/%m/%y\", or to excel, unix, unix-ms, days or filetime"),
+            )),
+            Reading::Slashed { day_first, month_first } => {
+                match (day_first, month_first) {
+                    (Some(_), None) => _ = self.day_first.get_or_insert_with(example),
+                    (None, Some(_)) => _ = self.month_first.get_or_insert_with(example),
+                    _ if day_first == month_first || self.month_first.is_some() => {}
+                    _ => _ = self.guessed.get_or_insert_with(example),
+                }
+                let date = if self.month_first.is_some() { month_first.or(day_first) } else { day_first };
+                date.map(Some).ok_or_else(|| Fault::Record(Invalid(format!("{} is not a date", quote(text)))))
+            }
+        }
+    }
+
+    /// Whether a guess turned out wrong, so that the source has to be read again.
+    pub(super) fn guessed_wrong(&mut self, field: &str) -> Result<bool, ReadError> {
+        let cause = match (&self.day_first, &self.month_first, self.guessed.take()) {
+            (Some(day), Some(month), _) => {
+                format!("has the day first in {day} but the month first in {month}")
+            }
+            (None, None, Some(example)) => {
+                format!("does not show whether the day or the month comes first in {example}")
+            }
+            (_, month_first, guessed) => return Ok(month_first.is_some() && guessed.is_some()),
+        };
+        Err(ReadError::new(format!("{} {cause}", quote(field)))
+            .hint("set date_format = \"%d/%m/%Y\" or date_format = \"%m/%d/%Y\""))
+    }
+
+    pub(super) fn order(&self) -> Option<&'static str> {
+        let day_first = self.day_first.as_ref().map(|_| "day first");
+        day_first.or(self.month_first.as_ref().map(|_| "month first"))
+    }
+}

@@ -1,0 +1,179 @@
+//! Group entries joined to people.
+
+use foldhash::HashMap;
+
+use super::entry::{Entry, Mapped, Sid};
+use super::graph::Graph;
+use super::session::Session;
+use super::settings::{GroupSearch, Member, Search};
+use super::{LdapSource, attribute_names, dn, note_references};
+use crate::collector::{Collector, PersonRef};
+use crate::nesting::note_ignored_members;
+use crate::{Login, ReadError};
+
+const MEMBER_OF: &str = "memberOf";
+
+/// A person whose record is unusable is known, but has no reference.
+type Known = Option<PersonRef>;
+
+#[derive(Default)]
+struct Join {
+    members: Vec<Member>,
+    graph: Graph,
+    by_dn: HashMap<Box<str>, Known>,
+    by_uid: HashMap<Login, Vec<Known>>,
+    /// The `uid` values, kept aside until some group has a `memberUid`.
+    uids: Vec<(Login, Known)>,
+    primaries: Vec<(Sid, PersonRef)>,
+    ignored: usize,
+}
+
+pub(super) async fn read(
+    source: &LdapSource,
+    groups: &GroupSearch,
+    session: &Session<'_>,
+    collector: &mut Collector<'_>,
+) -> Result<(), ReadError> {
+    let mapping = collector.mapping;
+    let attributes = &attribute_names(mapping);
+    let mapped = |of_groups: bool| {
+        mapping.slots().filter(move |(slot, _)| slot.is_group() == of_groups).map(|it| it.1)
+    };
+    let mut join = Join { members: groups.members(), ..Join::default() };
+    let ties = || groups.members().into_iter().map(Member::attribute).chain(["objectSid"]);
+
+    let extra = [(Member::Uid, "uid"), (Member::Of, MEMBER_OF)]
+        .into_iter()
+        .filter(|(member, _)| join.uses(*member));
+    let search =
+        source.people.search(mapping).asking(mapped(false)).asking(["primaryGroupID", "objectSid"]);
+    let search = search.asking(extra.map(|(_, attribute)| attribute));
+    let references = session
+        .search(&search, |entry| {
+            let person = collector
+                .person(entry.place(), &Mapped { entry: &entry, attributes, member_of: &[] })?;
+            join.add_person(&entry, person);
+            Ok(())
+        })
+        .await?;
+    note_references(&references, &search, collector);
+
+    let search = groups.search().asking(mapped(true)).asking(ties());
+    let mut entries = 0;
+    let references = session
+        .search(&search, |entry| {
+            entries += 1;
+            collector.limits().check_records(entries)?;
+            let node = join.add_group(&entry);
+            let record = Mapped { entry: &entry, attributes, member_of: &[] };
+            join.graph.nesting.nodes[node].paths = collector.directory_group(&entry.dn, &record)?;
+            Ok(())
+        })
+        .await?;
+    note_references(&references, &search, collector);
+    collector.detected("group entries", entries);
+    collector.listing.empty |= entries == 0;
+
+    if source.nested() {
+        join.follow_nesting(session, Search::entry("").asking(ties())).await?;
+    }
+    join.finish(source.nested(), collector)
+}
+
+impl Join {
+    fn uses(&self, member: Member) -> bool {
+        self.members.contains(&member)
+    }
+
+    fn add_person(&mut self, entry: &Entry, known: Known) {
+        self.by_dn.insert(dn::key(&entry.dn).into(), known);
+        if self.uses(Member::Uid) {
+            self.uids.extend(entry.texts("uid").filter_map(|uid| Some((uid.parse().ok()?, known))));
+        }
+        let Some(person) = known else { return };
+        self.primaries.extend(self.graph.want_primary(entry).map(|sid| (sid, person)));
+        if self.uses(Member::Of) {
+            for node in self.graph.nodes(entry, MEMBER_OF) {
+                self.graph.nesting.nodes[node].people.push(person);
+            }
+        }
+    }
+
+    fn add_group(&mut self, entry: &Entry) -> usize {
+        let node = self.graph.found(entry, self.uses(Member::Of).then_some(MEMBER_OF));
+        let mut people = Vec::new();
+        for member in self.members.clone().into_iter().filter(|&member| member != Member::Of) {
+            for value in entry.texts(member.attribute()) {
+                match member {
+                    Member::Uid => self.add_uid(&value, &mut people),
+                    Member::Unique => {
+                        people.extend(self.person_or_subgroup(dn::without_uid(&value), node))
+                    }
+                    _ => people.extend(self.person_or_subgroup(&value, node)),
+                }
+            }
+        }
+        self.graph.nesting.nodes[node].people.append(&mut people);
+        node
+    }
+
+    fn add_uid(&mut self, value: &str, people: &mut Vec<PersonRef>) {
+        for (uid, known) in self.uids.drain(..) {
+            self.by_uid.entry(uid).or_default().push(known);
+        }
+        match value.parse().ok().and_then(|uid: Login| self.by_uid.get(&uid)) {
+            Some(known) => people.extend(known.iter().flatten()),
+            None => self.ignored += 1,
+        }
+    }
+
+    /// Gives the person that a member value names. Anything else may be a group inside `parent`.
+    fn person_or_subgroup(&mut self, value: &str, parent: usize) -> Known {
+        // A key is a DN too, so a hit on the plain text spares parsing it.
+        let known = (self.by_dn.get(value))
+            .or_else(|| self.by_dn.get(value.to_ascii_lowercase().as_str()))
+            .or_else(|| self.by_dn.get(dn::key(value).as_str()));
+        if let Some(&known) = known {
+            return known;
+        }
+        let child = self.graph.node(value);
+        self.graph.nesting.nodes[child].parents.push(parent);
+        None
+    }
+
+    async fn follow_nesting(
+        &mut self,
+        session: &Session<'_>,
+        like: Search,
+    ) -> Result<(), ReadError> {
+        if self.uses(Member::Of) {
+            self.graph.find_primaries(session, MEMBER_OF).await?;
+            return self.graph.climb(session, MEMBER_OF).await;
+        }
+        let like = Search {
+            filter: "(|(member=*)(uniqueMember=*)(memberUid=*)(objectClass=group))".to_owned(),
+            ..like
+        };
+        loop {
+            let groups = self.graph.explore(session, &like).await?;
+            if groups.is_empty() {
+                return Ok(());
+            }
+            groups.iter().for_each(|group| _ = self.add_group(group));
+        }
+    }
+
+    fn finish(mut self, nested: bool, collector: &mut Collector) -> Result<(), ReadError> {
+        for (sid, person) in &self.primaries {
+            if let Some(node) = self.graph.primary(sid) {
+                self.graph.nesting.nodes[node].people.push(*person);
+            }
+        }
+        let nesting = &self.graph.nesting;
+        if !nesting.nodes.is_empty() && nesting.nodes.iter().all(|node| node.people.is_empty()) {
+            collector.note("no group has a member among the people; check groups.member and the account's rights".to_owned());
+        }
+        note_ignored_members(self.ignored + nesting.dangling(), collector);
+        nesting.grant(nested, collector)
+    }
+}

@@ -1,0 +1,122 @@
+use std::cmp::Ordering;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::str::FromStr;
+
+use super::check;
+use crate::Invalid;
+use crate::text::{clean, quote};
+
+const DEEPEST: usize = 32;
+
+/// A path such as `physics/cluster`. It compares without regard to letter case.
+#[derive(Debug, Clone)]
+pub struct GroupPath {
+    spelling: Box<str>,
+    key: Box<str>,
+}
+
+impl GroupPath {
+    fn new(spelling: &str) -> Self {
+        Self { spelling: spelling.into(), key: spelling.to_lowercase().into() }
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.spelling
+    }
+
+    /// The form in which paths are compared.
+    pub fn key(&self) -> &str {
+        &self.key
+    }
+
+    /// The last segment.
+    pub fn name(&self) -> &str {
+        self.spelling.rsplit('/').next().unwrap_or_default()
+    }
+
+    pub fn parent(&self) -> Option<Self> {
+        self.spelling.rsplit_once('/').map(|(parent, _)| Self::new(parent))
+    }
+
+    /// This path below its parent as `parent` spells it.
+    pub fn spelled_under(&self, parent: &Self) -> Self {
+        Self::new(&format!("{parent}/{}", self.name()))
+    }
+
+    /// Whether this is `other` or a group below it.
+    pub fn is_within(&self, other: &Self) -> bool {
+        self.key
+            .strip_prefix(&*other.key)
+            .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+    }
+}
+
+impl FromStr for GroupPath {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let segments: Vec<_> = text.split('/').map(clean).collect();
+        let spelling = segments.join("/");
+        check("group", &spelling, 1024)?;
+        let fault = if segments.iter().any(|segment| segment.is_empty()) {
+            "has an empty segment; write it like physics/cluster".to_owned()
+        } else if segments.iter().any(|segment| segment == "*") {
+            "has * for a name".to_owned()
+        } else if segments.len() > DEEPEST {
+            format!("is more than {DEEPEST} levels deep")
+        } else {
+            return Ok(Self::new(&spelling));
+        };
+        Err(Invalid(format!("the group {} {fault}", quote(text))))
+    }
+}
+
+impl fmt::Display for GroupPath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.spelling)
+    }
+}
+
+impl PartialEq for GroupPath {
+    fn eq(&self, other: &Self) -> bool {
+        self.key == other.key
+    }
+}
+
+impl Eq for GroupPath {}
+
+impl Hash for GroupPath {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.key.hash(state);
+    }
+}
+
+/// Tree order: each group is followed by all that is below it.
+impl Ord for GroupPath {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.key.split('/').cmp(other.key.split('/'))
+    }
+}
+
+impl PartialOrd for GroupPath {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+crate::as_text!(GroupPath);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn paths_match_in_any_case_and_only_on_whole_segments() {
+        let path = |text: &str| text.parse::<GroupPath>().unwrap();
+        assert_eq!(path("Physics / Čip"), path("physics/čip"));
+        assert!(path("physics/a").is_within(&path("PHYSICS")));
+        assert!(!path("physics2/a").is_within(&path("physics")));
+        assert!("physics//a".parse::<GroupPath>().is_err());
+    }
+}
