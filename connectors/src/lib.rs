@@ -28,7 +28,7 @@ pub use limits::{Limits, Span};
 pub use listing::{ListedGrant, ListedPerson, Listing, Place, Survey, Unusable};
 pub use mapping::Mapping;
 pub use names::{ExternalId, GroupPath, Loa, Login};
-pub use secret::{Secret, SecretRef};
+pub use secret::{Secret, SecretRef, is_loopback};
 pub use source::{Connector, Context, Progress, Source};
 pub use template::Template;
 pub use tls::{TlsFiles, explain_tls};

@@ -50,10 +50,8 @@ impl<'a> SecretRef<'a> {
             }
             (Some(file), None) => {
                 let bytes = read_credential(file, folder).map_err(fault)?;
-                let (text, _, damaged) = encoding_rs::UTF_8.decode(&bytes);
-                if damaged {
-                    return Err(fault(format!("{} is not UTF-8 text", file.display())));
-                }
+                let text = crate::text::decode(&bytes)
+                    .ok_or_else(|| fault(format!("{} is not UTF-8 text", file.display())))?;
                 text.into_owned()
             }
             (None, Some(name)) => std::env::var(name)
@@ -98,7 +96,7 @@ pub(crate) fn read_credential(file: &Path, folder: &Path) -> Result<Vec<u8>, Str
 }
 
 /// Whether a secret sent to this URL in clear stays on the machine.
-pub(crate) fn is_loopback(url: &url::Url) -> bool {
+pub fn is_loopback(url: &url::Url) -> bool {
     let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
     host.eq_ignore_ascii_case("localhost")
         || host.parse::<std::net::IpAddr>().is_ok_and(|address| address.is_loopback())

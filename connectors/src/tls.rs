@@ -17,14 +17,18 @@ pub struct TlsFiles<'a> {
 }
 
 impl TlsFiles<'_> {
+    /// The certificates in `ca_file`, if it is given.
+    pub fn authorities(self, folder: &Path) -> Result<Vec<CertificateDer<'static>>, Problem> {
+        self.ca.map_or(Ok(Vec::new()), |file| certificates("ca_file", file, folder))
+    }
+
     /// A client that trusts `ca_file` alone, or else the system's authorities.
     pub fn client_config(self, folder: &Path) -> Result<ClientConfig, Problem> {
         let mut roots = RootCertStore::empty();
-        if let Some(file) = self.ca {
-            for certificate in certificates("ca_file", file, folder)? {
-                roots.add(certificate).map_err(|error| Problem::new("ca_file", error))?;
-            }
-        } else {
+        for certificate in self.authorities(folder)? {
+            roots.add(certificate).map_err(|error| Problem::new("ca_file", error))?;
+        }
+        if self.ca.is_none() {
             roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
         }
         let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
@@ -50,7 +54,8 @@ impl TlsFiles<'_> {
         }
     }
 
-    pub(crate) fn problem(self, folder: &Path) -> Option<Problem> {
+    /// Why the files that are given cannot be used, if so.
+    pub fn problem(self, folder: &Path) -> Option<Problem> {
         self.ca.or(self.client_cert).or(self.client_key)?;
         self.client_config(folder).err()
     }

@@ -1,0 +1,78 @@
+//! From a listing to a plan: match records to people, work out each one's order, apply the brake.
+
+mod brake;
+mod matching;
+mod order;
+
+use rosterd_connectors::{Listing, Place};
+
+pub use brake::{Brake, Hold, Loss};
+use matching::Matched;
+pub use matching::clashes;
+use order::Order;
+
+use super::{Edit, GroupId, Login, Model, Person, PersonId, Plan, Refusal, SourceId};
+
+/// One source's listing, with all that planning needs.
+pub struct Input {
+    pub source: SourceId,
+    pub listing: Listing,
+    /// The id of each of the listing's groups.
+    pub groups: Vec<GroupId>,
+    /// Everyone whom the source knows, and everyone whose login it lists.
+    pub people: Vec<Person>,
+    /// The id for the first new person.
+    pub next_person: PersonId,
+    pub brake: Option<Brake>,
+}
+
+#[derive(Default)]
+pub struct Outcome {
+    pub plan: Plan,
+    pub hold: Option<Hold>,
+    /// What approving the hold would do on top of `plan`.
+    pub waiting: Plan,
+    pub skipped: Vec<Skipped>,
+    /// Grants that an LoA rule does not allow.
+    pub refused: Vec<(Login, GroupId, Refusal)>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Skipped {
+    pub place: Place,
+    pub reason: String,
+    pub is_conflict: bool,
+}
+
+/// So much of the read is unusable that the rest cannot be trusted.
+#[derive(Debug)]
+pub struct TooManyUnusable {
+    pub skipped: Vec<Skipped>,
+    pub records: usize,
+}
+
+pub fn plan(input: Input, model: &Model) -> Result<Outcome, TooManyUnusable> {
+    let Input { source, listing, groups, people, next_person, brake } = input;
+    let valid = brake::ValidGrants::count(&people, source);
+    let mut matched = Matched::new(&listing, people, source, next_person);
+    let skipped = matched.skipped(&listing, model);
+    if skipped.len() > 3 && skipped.len() * 20 > listing.records {
+        return Err(TooManyUnusable { skipped, records: listing.records });
+    }
+    let (mut orders, mut edits, mut refused) = (Vec::new(), Vec::new(), Vec::new());
+    for candidate in matched.candidates.drain(..) {
+        if let Some(order) = Order::for_candidate(&candidate, &listing, &groups, source, model) {
+            let after = order.execute(&candidate.person, source, model, &mut refused);
+            edits.push(Edit { is_new: candidate.is_new, ..Edit::new(candidate.person, after) });
+            orders.push(order);
+        }
+    }
+    let empty = listing.empty;
+    drop((listing, matched));
+    let tripped = brake.and_then(|brake| brake.test(&edits, &valid, empty, source, model));
+    let outcome = match tripped {
+        Some(tripped) => tripped.split(edits, orders, source, model),
+        None => Outcome { plan: edits.into_iter().collect(), ..Outcome::default() },
+    };
+    Ok(Outcome { skipped, refused, ..outcome })
+}
