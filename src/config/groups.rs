@@ -1,0 +1,187 @@
+use std::collections::BTreeMap;
+use std::fmt;
+use std::str::FromStr;
+
+use foldhash::HashMap;
+use rosterd_connectors::{Invalid, Problem, as_text};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::document::Document;
+use super::{Config, Problems, typed};
+use crate::mail::texts::{Event, Text};
+use crate::membership::form::Form;
+use crate::membership::{GroupPath, Login, Policy, Rules, is_default};
+
+/// A group's settings, from the configuration or from its managers.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub struct GroupSettings {
+    #[serde(skip_serializing_if = "is_default")]
+    pub rules: Rules,
+    /// Whether lapsed grants here hold back those below. Default true.
+    #[serde(skip_serializing_if = "is_default")]
+    pub cascade: Option<bool>,
+    /// Logins, or "@path" for a group's valid members. They manage all below too.
+    #[serde(skip_serializing_if = "is_default")]
+    pub managers: Option<Vec<Principal>>,
+    /// Lets people apply.
+    #[serde(skip_serializing_if = "is_default")]
+    pub form: Option<Form>,
+    /// Days before expiry on which members get mail, like [30, 7, 1].
+    #[serde(skip_serializing_if = "is_default")]
+    pub reminders: Option<Vec<u16>>,
+    /// Texts in place of the default ones.
+    #[serde(skip_serializing_if = "is_default")]
+    pub mail: BTreeMap<Event, Text>,
+}
+
+impl GroupSettings {
+    /// Reads and checks settings, the same way wherever they come from.
+    pub fn read(table: Value) -> (Option<Self>, Vec<Problem>) {
+        let (settings, mut problems) = typed::read::<Self>(table, &[]);
+        if let Some(settings) = &settings {
+            problems.extend(
+                settings
+                    .form
+                    .iter()
+                    .flat_map(Form::problems)
+                    .map(|fault| Problem::new("form.fields", fault)),
+            );
+            problems.extend(settings.mail.iter().flat_map(|(event, text)| text.problems(*event)));
+            let days = settings.reminders.as_deref().unwrap_or_default();
+            if days.len() > 10 || days.iter().any(|day| !(1..=366).contains(day)) {
+                problems.push(Problem::new(
+                    "reminders",
+                    "give up to 10 numbers of days, each from 1 to 366",
+                ));
+            }
+        }
+        (settings, problems)
+    }
+
+    /// These settings, with `fallback` for each key that they lack.
+    pub fn or(mut self, fallback: Self) -> Self {
+        for (event, text) in fallback.mail {
+            let own = self.mail.remove(&event).unwrap_or_default();
+            self.mail.insert(event, own.or(text));
+        }
+        Self {
+            rules: self.rules.or(fallback.rules),
+            cascade: self.cascade.or(fallback.cascade),
+            managers: self.managers.or(fallback.managers),
+            form: match (self.form, fallback.form) {
+                (Some(form), Some(other)) => Some(form.or(other)),
+                (form, other) => form.or(other),
+            },
+            reminders: self.reminders.or(fallback.reminders),
+            mail: self.mail,
+        }
+    }
+
+    pub fn policy(self) -> Policy {
+        Policy { rules: self.rules, cascade: self.cascade.unwrap_or(true) }
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Groups {
+    own: HashMap<GroupPath, GroupSettings>,
+    /// The entries `path/*`.
+    children: HashMap<GroupPath, GroupSettings>,
+    declared: Vec<GroupPath>,
+}
+
+impl Groups {
+    /// The groups that exist by the configuration alone.
+    pub fn declared(&self) -> &[GroupPath] {
+        &self.declared
+    }
+
+    pub(super) fn declare(&mut self, path: Option<GroupPath>) {
+        self.declared.extend(path);
+    }
+
+    pub fn settings(&self, path: &GroupPath) -> GroupSettings {
+        let own = self.own.get(path).cloned().unwrap_or_default();
+        let parent = if self.children.is_empty() { None } else { path.parent() };
+        match parent.and_then(|parent| self.children.get(&parent)) {
+            Some(shared) => own.or(shared.clone()),
+            None => own,
+        }
+    }
+}
+
+impl Config {
+    pub(super) fn add_group(
+        &mut self,
+        key: &str,
+        table: Value,
+        document: &Document,
+        problems: &mut Problems,
+    ) {
+        let at = &["groups", key];
+        let (settings, found) = GroupSettings::read(table);
+        problems.extend(document.located(at, found));
+        let parent = key.trim_end().strip_suffix("/*");
+        let path = parent
+            .unwrap_or(key)
+            .parse::<GroupPath>()
+            .map_err(|fault| problems.push(document.problem(at, fault)));
+        let Some((path, settings)) = path.ok().zip(settings) else { return };
+        let effective = if parent.is_some() {
+            settings.clone()
+        } else {
+            settings.clone().or(self.groups.settings(&path))
+        };
+        if effective.rules.extends_only_after_expiry() {
+            let warning = "with a fixed period and no gracePeriod, nobody can extend before they have expired; add gracePeriod = \"1m\"";
+            self.warnings.push(document.problem(&["groups", key, "rules"], warning));
+        }
+        if settings.reminders.is_some() && self.mail.is_none() {
+            self.warnings.push(document.problem(
+                &["groups", key, "reminders"],
+                "no reminder is sent without a [mail] section",
+            ));
+        }
+        self.groups.declare(Some(path.clone()));
+        let entries =
+            if parent.is_some() { &mut self.groups.children } else { &mut self.groups.own };
+        if entries.insert(path, settings).is_some() {
+            problems.push(document.problem(
+                at,
+                "this group is configured twice (letter case does not count); keep one",
+            ));
+        }
+    }
+}
+
+/// One person, or all valid members of a group.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Principal {
+    Person(Login),
+    Members(GroupPath),
+}
+
+impl FromStr for Principal {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        match text.trim().strip_prefix('@') {
+            Some(path) => path.parse().map(Self::Members),
+            None => text.parse().map(Self::Person),
+        }
+    }
+}
+
+impl fmt::Display for Principal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Person(login) => login.fmt(f),
+            Self::Members(path) => write!(f, "@{path}"),
+        }
+    }
+}
+
+as_text!(Principal);

@@ -1,0 +1,70 @@
+use rosterd_connectors::Invalid;
+use rosterd_connectors::text::{nearest, quote};
+
+use crate::config::Problems;
+use crate::membership::Refusal;
+use crate::store::StoreError;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("{0}")]
+    Failed(String),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("cannot write the output: {0}")]
+    Output(#[from] std::io::Error),
+    #[error(transparent)]
+    Config(#[from] Problems),
+    #[error(transparent)]
+    Usage(#[from] Invalid),
+    /// A name that stands for nothing.
+    #[error("{0}")]
+    Unknown(String),
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+}
+
+impl Error {
+    pub fn usage(message: impl Into<String>) -> Self {
+        Self::Usage(Invalid(message.into()))
+    }
+
+    pub fn unknown<'a>(what: &str, typed: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
+        let hint = nearest(typed, known)
+            .map(|near| format!("\n  did you mean {near}?"))
+            .unwrap_or_default();
+        Self::Unknown(format!("there is no {what} {}{hint}", quote(typed)))
+    }
+
+    pub fn exit(&self) -> Exit {
+        match self {
+            Self::Failed(_) | Self::Store(_) | Self::Output(_) => Exit::Failed,
+            Self::Config(_) | Self::Usage(_) | Self::Unknown(_) => Exit::Usage,
+            Self::Refused(_) => Exit::Refused,
+        }
+    }
+}
+
+/// Exit statuses. Where several apply, the one declared last wins.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Exit {
+    Done,
+    Refused,
+    Held,
+    Usage,
+    Failed,
+}
+
+impl Exit {
+    pub fn code(self) -> u8 {
+        match self {
+            Self::Done => 0,
+            Self::Failed => 1,
+            Self::Usage => 2,
+            Self::Held => 3,
+            Self::Refused => 4,
+        }
+    }
+}

@@ -1,0 +1,29 @@
+//! Random values, and the hashes that are stored in their place.
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use sha2::{Digest, Sha256};
+
+use crate::error::{Error, Result};
+
+/// 256 random bits, as text that is safe in URLs and cookies.
+pub fn random() -> Result<String> {
+    let mut bytes = [0; 32];
+    getrandom::fill(&mut bytes)
+        .map_err(|error| Error::Failed(format!("the system gives no random numbers: {error}")))?;
+    Ok(URL_SAFE_NO_PAD.encode(bytes))
+}
+
+/// A fast hash is enough for secrets that are random.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Hash(String);
+
+impl Hash {
+    pub fn of(secret: &str) -> Self {
+        Self(URL_SAFE_NO_PAD.encode(Sha256::digest(secret)))
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}

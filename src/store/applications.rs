@@ -1,0 +1,102 @@
+use super::sql::{Param, Row, json};
+use super::{Result, StoreError, Tx};
+use crate::clock::Instant;
+use crate::membership::application::{State, Type};
+use crate::membership::form::Answer;
+use crate::membership::{GroupId, Login, PersonId, Tree};
+
+crate::number!(ApplicationId(i64));
+
+#[derive(Debug, Clone)]
+pub struct Application {
+    pub id: ApplicationId,
+    pub person: PersonId,
+    pub login: Login,
+    pub group: GroupId,
+    pub kind: Type,
+    pub state: State,
+    pub answers: Vec<Answer>,
+    pub submitted: Instant,
+    pub decided: Option<Instant>,
+    pub decided_by: Option<String>,
+    pub reason: Option<String>,
+}
+
+/// Which applications to load.
+#[derive(Debug, Clone, Copy)]
+pub enum Applications {
+    All,
+    One(ApplicationId),
+    Of(PersonId),
+    Open,
+}
+
+fn read(row: &Row, tree: &Tree) -> Result<Application> {
+    let group = Some(GroupId(row.get(3)?)).filter(|&group| tree.contains(group));
+    Ok(Application {
+        id: ApplicationId(row.get(0)?),
+        person: PersonId(row.get(1)?),
+        login: row.parsed(2)?,
+        group: group
+            .ok_or_else(|| StoreError::damaged("an application names a group that is missing"))?,
+        kind: row.parsed(4)?,
+        state: row.parsed(5)?,
+        answers: row.json(6)?,
+        submitted: row.get(7)?,
+        decided: row.maybe(8)?,
+        decided_by: row.maybe(9)?,
+        reason: row.maybe(10)?,
+    })
+}
+
+impl Tx {
+    /// Oldest first.
+    pub async fn applications(
+        &mut self,
+        which: Applications,
+        tree: &Tree,
+    ) -> Result<Vec<Application>> {
+        let (condition, params) = match which {
+            Applications::All => ("", vec![]),
+            Applications::One(id) => ("WHERE a.id = $1", vec![id.0.into()]),
+            Applications::Of(person) => ("WHERE a.person_id = $1", vec![person.0.into()]),
+            Applications::Open => ("WHERE a.state = 'submitted'", vec![]),
+        };
+        let sql = format!(
+            "SELECT a.id, a.person_id, p.login, a.group_id, a.kind, a.state, a.answers, a.submitted, a.decided, a.decided_by, a.reason
+            FROM applications a JOIN people p ON p.id = a.person_id {condition} ORDER BY a.id"
+        );
+        self.all(&sql, params, |row| read(row, tree)).await
+    }
+
+    pub async fn next_application(&mut self) -> Result<ApplicationId> {
+        self.next_id("applications").await.map(ApplicationId)
+    }
+
+    pub async fn put_application(&mut self, it: &Application) -> Result<()> {
+        let sql = "INSERT INTO applications VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) ON CONFLICT (id) DO UPDATE SET
+            kind = excluded.kind, state = excluded.state, decided = excluded.decided, decided_by = excluded.decided_by, reason = excluded.reason";
+        let mut params: Vec<Param> = vec![
+            it.id.0.into(),
+            it.person.0.into(),
+            it.group.0.into(),
+            it.kind.as_str().into(),
+            it.state.as_str().into(),
+        ];
+        params.extend([
+            json(&it.answers)?,
+            it.submitted.into(),
+            it.decided.into(),
+            it.decided_by.as_deref().into(),
+            it.reason.as_deref().into(),
+        ]);
+        self.execute(sql, params).await.map(drop)
+    }
+
+    /// Gives a merged entry's applications to the person that it has become. One open one stays for each group.
+    pub async fn move_applications(&mut self, from: PersonId, into: PersonId) -> Result<()> {
+        let sql = "UPDATE applications SET person_id = $2, state = CASE WHEN state = 'submitted' AND group_id IN
+            (SELECT group_id FROM applications WHERE person_id = $2 AND state = 'submitted') THEN 'withdrawn' ELSE state END WHERE person_id = $1";
+        self.execute(sql, vec![from.0.into(), into.0.into()]).await.map(drop)
+    }
+}

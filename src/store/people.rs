@@ -1,0 +1,159 @@
+use chrono::NaiveDate;
+
+use super::sql::{Param, Row, json};
+use super::{Result, StoreError, Tx};
+use crate::membership::{Diff, GroupId, Login, Person, PersonId, SourceId, Tree};
+
+/// Which people to load.
+pub enum People<'a> {
+    /// Merged entries too.
+    All,
+    Ids(Vec<PersonId>),
+    Logins(Vec<&'a Login>),
+    KnownTo(SourceId),
+    MembersOf(GroupId),
+    /// Those for whom the pass of this day has work.
+    Due(NaiveDate),
+    /// Those for whom any pass from the first day to the second has work.
+    DueBetween(NaiveDate, NaiveDate),
+}
+
+fn read(row: &Row, tree: &Tree) -> Result<Person> {
+    let mut person = Person { id: PersonId(row.get(0)?), ..row.json(1)? };
+    if !person.groups().all(|group| tree.contains(group)) {
+        return Err(StoreError::damaged(format!(
+            "person {} has a grant in a group that is missing",
+            person.id
+        )));
+    }
+    person.shrink();
+    Ok(person)
+}
+
+impl Tx {
+    pub async fn each_person(
+        &mut self,
+        which: People<'_>,
+        tree: &Tree,
+        mut take: impl FnMut(Person),
+    ) -> Result<()> {
+        const SELECT: &str = "SELECT id, record FROM people";
+        const DUE: &str = "WHERE id IN (SELECT id FROM people WHERE due_from <= $2 UNION ALL SELECT id FROM people WHERE due_before > $1)";
+        let take = |row: &Row| read(row, tree).map(&mut take);
+        let (condition, params) = match which {
+            People::All => ("", vec![]),
+            People::KnownTo(source) => (
+                "WHERE id IN (SELECT person_id FROM source_people WHERE source_id = $1)",
+                vec![source.0.into()],
+            ),
+            People::MembersOf(group) => (
+                "WHERE id IN (SELECT person_id FROM memberships WHERE group_id = $1)",
+                vec![group.0.into()],
+            ),
+            People::Due(day) => (DUE, vec![day.into(), day.into()]),
+            People::DueBetween(first, last) => (DUE, vec![first.into(), last.into()]),
+            People::Ids(ids) => {
+                let rows: Vec<[Param; 1]> = ids.iter().map(|id| [id.0.into()]).collect();
+                return self
+                    .bulk_each(&format!("{SELECT} WHERE id IN ({{rows}})"), rows, take)
+                    .await;
+            }
+            People::Logins(logins) => {
+                let rows: Vec<[Param; 1]> =
+                    logins.iter().map(|login| [login.as_str().into()]).collect();
+                return self
+                    .bulk_each(&format!("{SELECT} WHERE login IN ({{rows}})"), rows, take)
+                    .await;
+            }
+        };
+        self.each(&format!("{SELECT} {condition}"), params, take).await
+    }
+
+    /// In the order of their ids, each once.
+    pub async fn people(&mut self, which: People<'_>, tree: &Tree) -> Result<Vec<Person>> {
+        let mut people = Vec::new();
+        self.each_person(which, tree, |person| people.push(person)).await?;
+        people.sort_unstable_by_key(|person| person.id);
+        people.dedup_by_key(|person| person.id);
+        Ok(people)
+    }
+
+    pub async fn next_person(&mut self) -> Result<PersonId> {
+        let next = self.next_id("people").await?;
+        next.try_into()
+            .map(PersonId)
+            .map_err(|_| StoreError::damaged("a person's id is out of range"))
+    }
+
+    /// Logins that begin like this one, for a suggestion.
+    pub async fn logins_near(&mut self, login: &Login) -> Result<Vec<String>> {
+        let start: String = login.as_str().chars().take(2).collect();
+        self.all(
+            "SELECT login FROM people WHERE login >= $1 ORDER BY login LIMIT 2000",
+            vec![start.into()],
+            |row| row.get(0),
+        )
+        .await
+    }
+
+    /// A person's own entry, and those that were merged into it.
+    pub async fn entries_of(&mut self, person: PersonId) -> Result<Vec<PersonId>> {
+        let sql = "WITH RECURSIVE own (id) AS (SELECT CAST($1 AS BIGINT) UNION SELECT p.id FROM people p JOIN own ON p.merged_into = own.id) SELECT id FROM own";
+        self.all(sql, vec![person.0.into()], |row| row.get(0).map(PersonId)).await
+    }
+
+    /// Erases what identifies these entries outside their records. `logins` are all that they have had.
+    pub async fn erase(
+        &mut self,
+        entries: &[PersonId],
+        logins: &[Login],
+        stand_in: &Login,
+    ) -> Result<()> {
+        for person in entries {
+            let id = || vec![Param::from(person.0)];
+            let old = self
+                .all("SELECT id, diff FROM history WHERE person_id = $1", id(), |row| {
+                    Ok((row.get::<i64>(0)?, row.json::<Diff>(1)?))
+                })
+                .await?;
+            for (entry, diff) in old {
+                self.execute(
+                    "UPDATE history SET diff = $1 WHERE id = $2",
+                    vec![json(&diff.anonymous())?, entry.into()],
+                )
+                .await?;
+            }
+            let anonymous = "person_id = NULL, answers = '[]', reason = NULL, state = CASE state WHEN 'submitted' THEN 'withdrawn' ELSE state END";
+            self.execute(
+                &format!("UPDATE applications SET {anonymous} WHERE person_id = $1"),
+                id(),
+            )
+            .await?;
+            for table in ["outbox", "sessions", "reminded"] {
+                self.execute(&format!("DELETE FROM {table} WHERE person_id = $1"), id()).await?;
+            }
+        }
+        for login in logins {
+            for (table, column) in
+                [("history", "actor"), ("runs", "actor"), ("applications", "decided_by")]
+            {
+                let [old, new] = [login, stand_in]
+                    .map(|login| super::Actor::Web(login.clone()).to_string().into());
+                self.execute(
+                    &format!("UPDATE {table} SET {column} = $2 WHERE {column} = $1"),
+                    vec![old, new],
+                )
+                .await?;
+            }
+            self.erase_from_runs(login).await?;
+            // The next sync stores the hold again, without them.
+            let quoted = serde_json::to_string(login)?;
+            self.execute(
+                "DELETE FROM holds WHERE replace(hold, $1, '') <> hold",
+                vec![quoted.into()],
+            )
+            .await?;
+        }
+        self.execute("DELETE FROM source_caches", vec![]).await.map(drop)
+    }
+}

@@ -1,0 +1,41 @@
+use std::time::Duration;
+
+use rosterd_connectors::Secret;
+use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
+use sqlx::{ConnectOptions, Connection, PgConnection};
+
+use super::{Engine, Result, StoreError};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+
+pub(super) async fn open(
+    url: &url::Url,
+    password: Option<Secret>,
+    takeover_after: Duration,
+) -> Result<Engine> {
+    let mut options =
+        PgConnectOptions::from_url(url)?.application_name("rosterd").disable_statement_logging();
+    if let Some(password) = password {
+        options = options.password(password.expose());
+    }
+    // The pool would retry a failed connection, and then report only a timeout.
+    connect(&options).await?.close().await?;
+    // A frozen process must not keep the turn to write. Planning a large sync takes a while, though.
+    let patience = takeover_after.max(Duration::from_secs(5)).as_millis().to_string();
+    let options = options
+        .options([
+            ("idle_in_transaction_session_timeout", &patience),
+            ("tcp_user_timeout", &patience),
+        ])
+        .options([("jit", "off")]);
+    let pool = PgPoolOptions::new()
+        .max_connections(8)
+        .acquire_timeout(CONNECT_TIMEOUT)
+        .connect_lazy_with(options);
+    Ok(Engine::Postgres { pool, takeover_after })
+}
+
+pub(super) async fn connect(options: &PgConnectOptions) -> Result<PgConnection> {
+    let connecting = tokio::time::timeout(CONNECT_TIMEOUT, options.connect()).await;
+    Ok(connecting.map_err(|_| StoreError::new("timed out connecting"))??)
+}

@@ -1,0 +1,113 @@
+use std::collections::BTreeMap;
+
+use rosterd_connectors::CachedResponse;
+
+use super::sql::json;
+use super::{Result, Tx};
+use crate::clock::Instant;
+use crate::membership::{SourceId, SourceName};
+
+#[derive(Debug, Clone)]
+pub struct StoredSource {
+    pub id: SourceId,
+    pub name: SourceName,
+    pub paused: bool,
+    /// Its grants were taken away by `source drop`.
+    pub dropped: bool,
+    /// A sync was asked for, and none has started since.
+    pub requested: bool,
+}
+
+impl Tx {
+    pub async fn sources(&mut self) -> Result<Vec<StoredSource>> {
+        self.all(
+            "SELECT id, name, paused, dropped, requested FROM sources ORDER BY id",
+            vec![],
+            |row| {
+                Ok(StoredSource {
+                    id: SourceId(row.get(0)?),
+                    name: row.parsed(1)?,
+                    paused: row.get(2)?,
+                    dropped: row.get(3)?,
+                    requested: row.get(4)?,
+                })
+            },
+        )
+        .await
+    }
+
+    pub async fn add_source(&mut self, source: SourceId, name: &SourceName) -> Result<()> {
+        self.execute(
+            "INSERT INTO sources (id, name) VALUES ($1, $2)",
+            vec![source.0.into(), name.as_str().into()],
+        )
+        .await
+        .map(drop)
+    }
+
+    pub async fn set_paused(&mut self, source: SourceId, paused: bool) -> Result<()> {
+        self.execute(
+            "UPDATE sources SET paused = $1 WHERE id = $2",
+            vec![paused.into(), source.0.into()],
+        )
+        .await
+        .map(drop)
+    }
+
+    pub async fn request_sync(&mut self, source: SourceId, at: Instant) -> Result<()> {
+        self.execute(
+            "UPDATE sources SET requested = $1 WHERE id = $2",
+            vec![at.into(), source.0.into()],
+        )
+        .await
+        .map(drop)
+    }
+
+    pub async fn mark_dropped(&mut self, source: SourceId) -> Result<()> {
+        self.set_cache(source, None).await?;
+        self.clear_hold(source).await?;
+        self.execute(
+            "UPDATE sources SET dropped = 1, paused = 0 WHERE id = $1",
+            vec![source.0.into()],
+        )
+        .await
+        .map(drop)
+    }
+
+    /// A cache in an older form is as good as none.
+    pub async fn cache(&mut self, source: SourceId) -> Result<Option<CachedResponse>> {
+        let found = self.first(
+            "SELECT response FROM source_caches WHERE source_id = $1",
+            vec![source.0.into()],
+            |row| Ok(row.json(0).ok()),
+        );
+        Ok(found.await?.flatten())
+    }
+
+    pub async fn set_cache(
+        &mut self,
+        source: SourceId,
+        cache: Option<&CachedResponse>,
+    ) -> Result<()> {
+        self.execute("DELETE FROM source_caches WHERE source_id = $1", vec![source.0.into()])
+            .await?;
+        if let Some(cache) = cache {
+            self.execute(
+                "INSERT INTO source_caches VALUES ($1, $2)",
+                vec![source.0.into(), json(cache)?],
+            )
+            .await?;
+        }
+        Ok(())
+    }
+
+    /// How many logins each source's conflicts hold.
+    pub async fn conflicts(&mut self) -> Result<BTreeMap<SourceId, i64>> {
+        let sql = "SELECT source_id, COUNT(*) FROM source_people WHERE in_conflict = 1 GROUP BY source_id";
+        Ok(self
+            .all(sql, vec![], |row| Ok((SourceId(row.get(0)?), row.get(1)?)))
+            .await?
+            .into_iter()
+            .collect())
+    }
+}

@@ -1,0 +1,413 @@
+//! Statements that run the same on both engines. Every column is an integer or text.
+
+use std::borrow::Cow;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use chrono::{DateTime, NaiveDate};
+use futures_util::stream::BoxStream;
+use futures_util::{StreamExt, TryStreamExt};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use sqlx::pool::PoolConnection;
+use sqlx::postgres::PgRow;
+use sqlx::sqlite::SqliteRow;
+use sqlx::{
+    AssertSqlSafe, PgConnection, Postgres, Row as _, Sqlite, SqliteConnection, Transaction,
+};
+use tokio::sync::OwnedMutexGuard;
+
+use super::{Engine, Result, Store, StoreError};
+use crate::clock::Instant;
+
+/// Rows in one statement. SQLite parses each placeholder; PostgreSQL gets one array for each column.
+const SQLITE_BATCH: usize = 500;
+const POSTGRES_BATCH: usize = 20_000;
+
+/// The key of PostgreSQL's advisory locks: "rost".
+pub(super) const LOCKS: i32 = 0x726f_7374;
+
+#[derive(Debug, Clone, Hash)]
+pub(super) enum Param<'a> {
+    Int(Option<i64>),
+    Text(Option<Cow<'a, str>>),
+}
+
+macro_rules! params {
+    ($($variant:ident: $($from:ty = $convert:expr),+;)+) => {$($(
+        impl<'a> From<Option<$from>> for Param<'a> {
+            fn from(value: Option<$from>) -> Self {
+                Self::$variant(value.map($convert))
+            }
+        }
+
+        impl<'a> From<$from> for Param<'a> {
+            fn from(value: $from) -> Self {
+                Some(value).into()
+            }
+        }
+    )+)+};
+}
+
+params! {
+    Int: i64 = i64::from, u32 = i64::from, u16 = i64::from, bool = i64::from, Instant = |at| at.timestamp_millis();
+    Text: &'a str = Cow::from, String = Cow::from, NaiveDate = |date| date.to_string().into();
+}
+
+pub(super) fn json(value: &impl Serialize) -> Result<Param<'static>> {
+    Ok(serde_json::to_string(value)?.into())
+}
+
+pub(super) enum Row {
+    Sqlite(SqliteRow),
+    Postgres(PgRow),
+}
+
+/// A value read from a column. NULL is an error except in an `Option`; sqlx would make it 0 or "".
+pub(super) trait Column<'r>: Sized {
+    fn read(row: &'r Row, at: usize) -> Result<Option<Self>>;
+}
+
+macro_rules! columns {
+    (raw: $($raw:ty),+) => {$(
+        impl<'r> Column<'r> for $raw {
+            fn read(row: &'r Row, at: usize) -> Result<Option<Self>> {
+                Ok(match row {
+                    Row::Sqlite(row) => row.try_get(at)?,
+                    Row::Postgres(row) => row.try_get(at)?,
+                })
+            }
+        }
+    )+};
+    ($($to:ty: $raw:ty = $convert:expr;)+) => {$(
+        impl<'r> Column<'r> for $to {
+            fn read(row: &'r Row, at: usize) -> Result<Option<Self>> {
+                let convert: fn($raw) -> Option<$to> = $convert;
+                <$raw>::read(row, at)?.map(|raw| convert(raw).ok_or_else(out_of_range)).transpose()
+            }
+        }
+    )+};
+}
+
+columns!(raw: i64, &'r str);
+columns! {
+    u32: i64 = |number| number.try_into().ok();
+    u16: i64 = |number| number.try_into().ok();
+    bool: i64 = |number| Some(number != 0);
+    Instant: i64 = DateTime::from_timestamp_millis;
+    NaiveDate: &str = |text| text.parse().ok();
+    String: &str = |text| Some(text.to_owned());
+}
+
+fn out_of_range() -> StoreError {
+    StoreError::damaged("a column has a value that it cannot have")
+}
+
+impl Row {
+    pub(super) fn maybe<'r, T: Column<'r>>(&'r self, at: usize) -> Result<Option<T>> {
+        T::read(self, at)
+    }
+
+    pub(super) fn get<'r, T: Column<'r>>(&'r self, at: usize) -> Result<T> {
+        self.maybe(at)?.ok_or_else(out_of_range)
+    }
+
+    pub(super) fn maybe_parsed<T: FromStr>(&self, at: usize) -> Result<Option<T>> {
+        self.maybe::<&str>(at)?.map(|text| text.parse().map_err(|_| out_of_range())).transpose()
+    }
+
+    pub(super) fn parsed<T: FromStr>(&self, at: usize) -> Result<T> {
+        self.maybe_parsed(at)?.ok_or_else(out_of_range)
+    }
+
+    pub(super) fn json<T: DeserializeOwned>(&self, at: usize) -> Result<T> {
+        Ok(serde_json::from_str(self.get(at)?)?)
+    }
+}
+
+/// A transaction, rolled back unless it is committed.
+pub struct Tx {
+    connection: Connection,
+    name: Arc<str>,
+    _writer: Option<OwnedMutexGuard<()>>,
+}
+
+enum Connection {
+    Sqlite(Transaction<'static, Sqlite>),
+    Postgres(Transaction<'static, Postgres>),
+    BareSqlite(PoolConnection<Sqlite>),
+    BarePostgres(PoolConnection<Postgres>),
+}
+
+enum Raw<'c> {
+    Sqlite(&'c mut SqliteConnection),
+    Postgres(&'c mut PgConnection),
+}
+
+impl Store {
+    /// Sees one state of the database throughout.
+    pub async fn read(&self) -> Result<Tx> {
+        self.begin("BEGIN", "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY".to_owned(), None)
+            .await
+    }
+
+    /// Writers take turns, in every process, so that ids rise in the order of their commits.
+    pub async fn write(&self) -> Result<Tx> {
+        let mut tx = self.write_any_format().await?;
+        // A newer program may have upgraded the database under this one.
+        tx.check_format().await?;
+        Ok(tx)
+    }
+
+    pub(super) async fn write_any_format(&self) -> Result<Tx> {
+        let writer = self.writer.clone().lock_owned().await;
+        let postgres = "BEGIN ISOLATION LEVEL READ COMMITTED".to_owned();
+        let mut tx = self.begin("BEGIN IMMEDIATE", postgres, Some(writer)).await?;
+        if !tx.is_sqlite() {
+            tx.script(format!("SELECT pg_advisory_xact_lock({LOCKS}, 0)")).await?;
+        }
+        Ok(tx)
+    }
+
+    /// For single statements, which need no transaction around them.
+    pub async fn glance(&self) -> Result<Tx> {
+        self.wrap(
+            None,
+            match &self.engine {
+                Engine::Sqlite { pool, .. } => pool.acquire().await.map(Connection::BareSqlite),
+                Engine::Postgres { pool, .. } => pool.acquire().await.map(Connection::BarePostgres),
+            },
+        )
+    }
+
+    async fn begin(
+        &self,
+        sqlite: &'static str,
+        postgres: String,
+        writer: Option<OwnedMutexGuard<()>>,
+    ) -> Result<Tx> {
+        self.wrap(
+            writer,
+            match &self.engine {
+                Engine::Sqlite { pool, .. } => {
+                    pool.begin_with(sqlite).await.map(Connection::Sqlite)
+                }
+                Engine::Postgres { pool, .. } => {
+                    pool.begin_with(AssertSqlSafe(postgres)).await.map(Connection::Postgres)
+                }
+            },
+        )
+    }
+
+    fn wrap(
+        &self,
+        writer: Option<OwnedMutexGuard<()>>,
+        connection: sqlx::Result<Connection>,
+    ) -> Result<Tx> {
+        Ok(Tx {
+            connection: named(&self.name, connection)?,
+            name: self.name.clone(),
+            _writer: writer,
+        })
+    }
+}
+
+fn named<T>(name: &str, result: sqlx::Result<T>) -> Result<T> {
+    result.map_err(|error| StoreError::from(error).of(name))
+}
+
+macro_rules! bound {
+    ($sql:expr, $params:expr) => {
+        $params.into_iter().fold(sqlx::query(AssertSqlSafe($sql)), |query, param| match param {
+            Param::Int(number) => query.bind(number),
+            Param::Text(text) => query.bind(text.map(Cow::into_owned)),
+        })
+    };
+}
+
+/// SQL text is put together from constants alone. Every value travels as a parameter.
+impl Tx {
+    fn raw(&mut self) -> Raw<'_> {
+        match &mut self.connection {
+            Connection::Sqlite(it) => Raw::Sqlite(it),
+            Connection::Postgres(it) => Raw::Postgres(it),
+            Connection::BareSqlite(it) => Raw::Sqlite(it),
+            Connection::BarePostgres(it) => Raw::Postgres(it),
+        }
+    }
+
+    pub(super) fn is_sqlite(&self) -> bool {
+        matches!(self.connection, Connection::Sqlite(_) | Connection::BareSqlite(_))
+    }
+
+    pub(super) fn fault(&self, error: StoreError) -> StoreError {
+        error.of(&self.name)
+    }
+
+    pub async fn commit(self) -> Result<()> {
+        named(
+            &self.name,
+            match self.connection {
+                Connection::Sqlite(tx) => tx.commit().await,
+                Connection::Postgres(tx) => tx.commit().await,
+                Connection::BareSqlite(_) | Connection::BarePostgres(_) => Ok(()),
+            },
+        )
+    }
+
+    pub(super) async fn script(&mut self, sql: String) -> Result<()> {
+        let script = sqlx::raw_sql(AssertSqlSafe(sql));
+        let done = match self.raw() {
+            Raw::Sqlite(connection) => sqlx::Executor::execute(connection, script).await.map(drop),
+            Raw::Postgres(connection) => {
+                sqlx::Executor::execute(connection, script).await.map(drop)
+            }
+        };
+        named(&self.name, done)
+    }
+
+    pub(super) async fn execute(&mut self, sql: &str, params: Vec<Param<'_>>) -> Result<u64> {
+        let done = match self.raw() {
+            Raw::Sqlite(connection) => {
+                bound!(sql, params).execute(connection).await.map(|it| it.rows_affected())
+            }
+            Raw::Postgres(connection) => {
+                bound!(sql, params).execute(connection).await.map(|it| it.rows_affected())
+            }
+        };
+        named(&self.name, done)
+    }
+
+    pub(super) fn stream(
+        &mut self,
+        sql: &str,
+        params: Vec<Param<'_>>,
+    ) -> BoxStream<'_, sqlx::Result<Row>> {
+        match self.raw() {
+            Raw::Sqlite(connection) => {
+                bound!(sql, params).fetch(connection).map_ok(Row::Sqlite).boxed()
+            }
+            Raw::Postgres(connection) => {
+                bound!(sql, params).fetch(connection).map_ok(Row::Postgres).boxed()
+            }
+        }
+    }
+
+    pub(super) async fn each(
+        &mut self,
+        sql: &str,
+        params: Vec<Param<'_>>,
+        take: impl FnMut(&Row) -> Result<()>,
+    ) -> Result<()> {
+        let name = self.name.clone();
+        drain(self.stream(sql, params), take).await.map_err(|error| error.of(&name))
+    }
+
+    pub(super) async fn all<T>(
+        &mut self,
+        sql: &str,
+        params: Vec<Param<'_>>,
+        read: impl Fn(&Row) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let mut all = Vec::new();
+        self.each(sql, params, |row| read(row).map(|value| all.push(value))).await?;
+        Ok(all)
+    }
+
+    pub(super) async fn first<T>(
+        &mut self,
+        sql: &str,
+        params: Vec<Param<'_>>,
+        read: impl Fn(&Row) -> Result<T>,
+    ) -> Result<Option<T>> {
+        Ok(self.all(sql, params, read).await?.into_iter().next())
+    }
+
+    /// The first column of the first row; 0 for no row or NULL.
+    pub(super) async fn number(&mut self, sql: &str, params: Vec<Param<'_>>) -> Result<i64> {
+        Ok(self.first(sql, params, |row| row.maybe(0)).await?.flatten().unwrap_or(0))
+    }
+
+    pub(super) async fn next_id(&mut self, table: &'static str) -> Result<i64> {
+        Ok(self.number(&format!("SELECT MAX(id) FROM {table}"), vec![]).await? + 1)
+    }
+
+    /// Runs `sql` on batches of rows, which stand at `{rows}` with the columns `column1`, `column2`, ….
+    pub(super) async fn bulk<'p, R>(
+        &mut self,
+        sql: &str,
+        rows: impl IntoIterator<Item = R>,
+    ) -> Result<()>
+    where
+        R: IntoIterator<Item = Param<'p>>,
+    {
+        self.bulk_each(sql, rows, |_| Ok(())).await
+    }
+
+    pub(super) async fn bulk_each<'p, R>(
+        &mut self,
+        sql: &str,
+        rows: impl IntoIterator<Item = R>,
+        mut take: impl FnMut(&Row) -> Result<()>,
+    ) -> Result<()>
+    where
+        R: IntoIterator<Item = Param<'p>>,
+    {
+        let (name, batch) =
+            (self.name.clone(), if self.is_sqlite() { SQLITE_BATCH } else { POSTGRES_BATCH });
+        let mut rows = rows.into_iter();
+        loop {
+            let mut count = 0;
+            let params: Vec<Param> =
+                rows.by_ref().take(batch).inspect(|_| count += 1).flatten().collect();
+            if count == 0 {
+                return Ok(());
+            }
+            let width = params.len() / count;
+            let results = match self.raw() {
+                Raw::Sqlite(connection) => {
+                    let values = vec![format!("({})", vec!["?"; width].join(",")); count].join(",");
+                    let query = bound!(sql.replace("{rows}", &format!("VALUES {values}")), params);
+                    query.persistent(count == batch).fetch(connection).map_ok(Row::Sqlite).boxed()
+                }
+                Raw::Postgres(connection) => {
+                    unnested(sql, params, width).fetch(connection).map_ok(Row::Postgres).boxed()
+                }
+            };
+            drain(results, &mut take).await.map_err(|error| error.of(&name))?;
+        }
+    }
+}
+
+async fn drain(
+    mut rows: BoxStream<'_, sqlx::Result<Row>>,
+    mut take: impl FnMut(&Row) -> Result<()>,
+) -> Result<()> {
+    while let Some(row) = rows.try_next().await? {
+        take(&row)?;
+    }
+    Ok(())
+}
+
+/// Turns rows into one array for each column.
+fn unnested(
+    sql: &str,
+    params: Vec<Param<'_>>,
+    width: usize,
+) -> sqlx::query::Query<'static, Postgres, sqlx::postgres::PgArguments> {
+    let mut columns = vec![(Vec::new(), Vec::new()); width];
+    for (at, param) in params.into_iter().enumerate() {
+        match param {
+            Param::Int(number) => columns[at % width].0.push(number),
+            Param::Text(text) => columns[at % width].1.push(text.map(Cow::into_owned)),
+        }
+    }
+    let arrays: Vec<String> =
+        (1..=width).map(|at| format!("UNNEST(${at}) AS column{at}")).collect();
+    let query =
+        sqlx::query(AssertSqlSafe(sql.replace("{rows}", &format!("SELECT {}", arrays.join(", ")))));
+    // A cached plan would be made for the first batch's size, and for tables as they were then.
+    columns.into_iter().fold(query.persistent(false), |query, (numbers, texts)| {
+        if texts.is_empty() { query.bind(numbers) } else { query.bind(texts) }
+    })
+}
