@@ -1,1 +1,23 @@
-fn main() {}
+//! rosterd syncs group membership from LDAP, CSV and HTTP, and expires it by rule.
+
+mod cli;
+mod clock;
+mod config;
+mod daemon;
+mod error;
+mod jobs;
+mod logging;
+mod mail;
+mod membership;
+mod secrets;
+mod spreadsheet;
+mod store;
+mod web;
+
+/// A large sync makes millions of small allocations.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> std::process::ExitCode {
+    cli::main().code().into()
+}

@@ -1,0 +1,76 @@
+//! `verify` and `database`.
+
+use super::Session;
+use super::args::DatabaseCommand;
+use super::output::row;
+use crate::error::{Error, Exit, Result};
+use crate::store::{Author, Store};
+
+impl Session {
+    pub(super) async fn verify(&self, repair: bool) -> Result<Exit> {
+        let mut work = if repair { self.write().await? } else { self.read().await? };
+        let author =
+            Author { actor: &work.actor, action: "verify --repair", at: work.now, run: None };
+        let differences =
+            work.tx.verify(&work.model.tree, Some(&author).filter(|_| repair)).await?;
+        let model = if repair { work.commit().await? } else { work.model };
+        let print = || {
+            let mut rows = self.format.rows(["what", "login", "group", "stored", "computed"]);
+            for it in &differences {
+                rows.push(row![
+                    it.note.key,
+                    it.login,
+                    it.note.group.map(|group| model.tree.path(group)),
+                    it.note.before,
+                    it.note.after
+                ])?;
+            }
+            rows.finish_unless_empty()
+        };
+        let printed = print();
+        match differences.len() {
+            0 => printed.and(
+                self.format.say("the stored memberships are the ones that follow from the grants"),
+            )?,
+            count if repair => {
+                printed.and(self.format.say(format_args!("{count} differences are repaired")))?
+            }
+            count => {
+                return Err(Error::Failed(format!(
+                    "{count} differences; rosterd verify --repair mends them"
+                )));
+            }
+        }
+        Ok(Exit::Done)
+    }
+
+    pub(super) async fn database(&self, command: DatabaseCommand) -> Result<()> {
+        match command {
+            DatabaseCommand::Backup { file } if file.symlink_metadata().is_ok() => {
+                Err(Error::Failed(format!(
+                    "{} exists, and a backup overwrites nothing; give a new name",
+                    file.display()
+                )))
+            }
+            DatabaseCommand::Backup { file } => {
+                self.app.store.backup(&file).await?;
+                self.format.report(
+                    format_args!("the database is backed up to {}", file.display()),
+                    ["file"],
+                    row![file],
+                )
+            }
+            DatabaseCommand::Copy { url } => {
+                let other =
+                    Store::open(self.app.config.database.at(url.parse()?).target()?).await?;
+                let copied = self.app.store.copy_to(&other).await?;
+                self.format.list(
+                    ["table", "rows"],
+                    copied.iter().map(|(table, rows)| row![table, rows]),
+                )?;
+                self.format
+                    .say("the copy is checked; now set database to its URL, and restart the daemon")
+            }
+        }
+    }
+}

@@ -1,0 +1,28 @@
+//! A line that counts records during a long read, on a terminal only.
+
+use std::io::{IsTerminal, Write};
+use std::time::Duration;
+
+use rosterd_connectors::Progress;
+
+use crate::membership::SourceName;
+
+pub async fn showing<T>(name: &SourceName, work: impl AsyncFnOnce(Progress) -> T) -> T {
+    let progress = Progress::default();
+    if !std::io::stderr().is_terminal() {
+        return work(progress).await;
+    }
+    let (name, counter) = (name.clone(), progress.clone());
+    let drawing = tokio::spawn(async move {
+        loop {
+            tokio::time::sleep(Duration::from_millis(500)).await;
+            // The cursor goes back to the start, so that a log line overwrites this one.
+            _ = write!(std::io::stderr(), "\x1b[K{name}: {} records read\r", counter.records());
+        }
+    });
+    let outcome = work(progress).await;
+    drawing.abort();
+    _ = drawing.await;
+    _ = write!(std::io::stderr(), "\x1b[K");
+    outcome
+}

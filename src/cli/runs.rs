@@ -1,0 +1,202 @@
+//! `status`, `runs`, `holds` and `undo`.
+
+use serde_json::{Value, json};
+
+use super::output::{self, Format, row};
+use super::{Session, changes};
+use crate::error::{Error, Result};
+use crate::jobs::status::{self, Health};
+use crate::jobs::{holds, undo};
+use crate::membership::{Counts, Reason, SourceName};
+use crate::store::RunId;
+
+impl Session {
+    pub(super) async fn status(&self) -> Result<()> {
+        let overview = status::overview(&mut self.read().await?).await?;
+        let times = |it: &Health| {
+            [it.last.as_ref().map(|run| run.started), it.totals.last_success, it.next]
+                .map(|at| at.map(|at| self.time(at)))
+        };
+        if self.format == Format::Table {
+            let row = |name: &str, it: &Health, hold: Option<RunId>| {
+                let [last, success, next] = times(it);
+                row![name, it.state, it.schedule, last, success, next, hold]
+            };
+            let sources = overview
+                .sources
+                .iter()
+                .map(|it| row(it.name.as_str(), &it.health, it.hold.as_ref().map(|hold| hold.id)));
+            let rows = sources.chain([row("(nightly pass)", &overview.pass, None)]);
+            self.format.list(
+                ["source", "state", "schedule", "last_run", "last_success", "next_run", "hold"],
+                rows,
+            )?;
+            let advice =
+                overview.sources.iter().filter_map(|source| Some((&source.name, source.advice()?)));
+            return advice
+                .into_iter()
+                .try_for_each(|(name, advice)| output::line(format_args!("\n{name}: {advice}")));
+        }
+        let sources = overview.sources.iter().map(|it| (Some(it), &it.health));
+        let rows = sources.chain([(None, &overview.pass)]).map(|(source, health)| {
+            let [last, success, next] = times(health);
+            let (name, kind) = source.map_or((None, Some("pass")), |it| (Some(&it.name), it.kind));
+            let (paused, hold, conflicts) = source.map_or((false, None, 0), |it| {
+                (it.paused, it.hold.as_ref().map(|hold| hold.id), it.conflicts)
+            });
+            row![
+                name,
+                kind,
+                health.state,
+                health.schedule,
+                last,
+                success,
+                next,
+                paused,
+                hold,
+                conflicts,
+                source.and_then(|it| it.advice())
+            ]
+        });
+        self.format.list(
+            [
+                "source",
+                "type",
+                "state",
+                "schedule",
+                "last_run",
+                "last_success",
+                "next_run",
+                "paused",
+                "hold",
+                "conflicts",
+                "message",
+            ],
+            rows,
+        )
+    }
+
+    pub(super) async fn runs(&self, source: Option<SourceName>, limit: Option<u32>) -> Result<()> {
+        let mut work = self.read().await?;
+        let source = source.map(|name| work.source(&name)).transpose()?;
+        let runs = work.tx.runs(source, limit.unwrap_or(u32::MAX)).await?;
+        let rows = runs.iter().map(|run| {
+            let (source, report) =
+                (run.source.map(|source| work.model.sources.name(source)), &run.report);
+            let changes = if self.format == Format::Json {
+                json!(report.counts)
+            } else {
+                json!(report.counts.to_string())
+            };
+            row![
+                run.id,
+                run.kind,
+                source,
+                run.actor,
+                self.time(run.started),
+                run.seconds(),
+                run.outcome,
+                changes,
+                report.message
+            ]
+        });
+        self.format.list(
+            [
+                "id", "kind", "source", "actor", "started", "seconds", "outcome", "changes",
+                "message",
+            ],
+            rows,
+        )
+    }
+
+    pub(super) async fn holds(&self) -> Result<()> {
+        let mut work = self.read().await?;
+        let (holds, sources) = (holds::list(&mut work).await?, &work.model.sources);
+        let losses = |hold: &crate::membership::sync::Hold| -> Vec<[Value; 4]> {
+            hold.losses
+                .iter()
+                .map(|it| row![it.login, it.group, sources.label(it.origin), it.how])
+                .collect()
+        };
+        match self.format {
+            Format::Json => {
+                let object = |[login, group, origin, how]: [Value; 4]| json!({ "login": login, "group": group, "origin": origin, "how": how });
+                let rows = holds.iter().map(|(it, hold)| {
+                    row![
+                        it.id,
+                        sources.name(it.source),
+                        self.time(it.since),
+                        it.reason,
+                        losses(hold).into_iter().map(object).collect::<Vec<_>>()
+                    ]
+                });
+                self.format.list(["id", "source", "since", "reason", "losses"], rows)
+            }
+            Format::Csv => {
+                let rows = holds.iter().flat_map(|(it, hold)| {
+                    losses(hold).into_iter().map(|[login, group, origin, how]| {
+                        row![it.id, sources.name(it.source), login, group, origin, how]
+                    })
+                });
+                self.format.list(["id", "source", "login", "group", "origin", "how"], rows)
+            }
+            Format::Table if holds.is_empty() => output::line("nothing is held"),
+            Format::Table => holds.iter().try_for_each(|(it, hold)| {
+                output::line(format_args!(
+                    "hold {} of {}, since {}: {}",
+                    it.id,
+                    sources.name(it.source),
+                    self.time(it.since),
+                    it.reason
+                ))?;
+                self.format.list(["login", "group", "origin", "how"], losses(hold))?;
+                output::line(format_args!("to apply it: rosterd holds approve {}\n", it.id))
+            }),
+        }
+    }
+
+    pub(super) async fn approve(&self, id: RunId) -> Result<()> {
+        let outcome = self.change(async |work| holds::approve(work, id).await).await;
+        if matches!(&outcome, Err(Error::Refused(refusal)) if refusal.reason == Reason::HoldChanged)
+        {
+            _ = self.holds().await;
+        }
+        outcome
+    }
+
+    pub(super) async fn undo(&self, run: RunId, dry_run: bool) -> Result<()> {
+        let mut work = self.write_unless(dry_run).await?;
+        let undo = undo::plan(&mut work, run).await?;
+        let source = work.model.sources.name(undo.source).to_owned();
+        let (summary, model) = if dry_run {
+            let mut counts = Counts::default();
+            undo.plan.edits.iter().for_each(|edit| counts.count(&edit.diff(&work.model.tree)));
+            (
+                format!("dry run, nothing was written: {counts}; {source} would be paused"),
+                work.model,
+            )
+        } else {
+            let done = undo::apply(&mut work, &undo).await?;
+            let summary = format!(
+                "run {run} is undone by run {}: {}; {source} is paused until rosterd source resume {source}",
+                done.id, done.report.counts
+            );
+            (summary, work.commit().await?)
+        };
+        for (login, change) in undo.left.iter().flat_map(|(login, diff)| {
+            diff.changes(&model).into_iter().map(move |change| (login, change))
+        }) {
+            let place = changes::place(&change, &model)
+                .0
+                .map(|group| format!(" in {group}"))
+                .unwrap_or_default();
+            let [before, now] = [change.before, change.after]
+                .map(|state| state.unwrap_or_else(|| "nothing".to_owned()));
+            tracing::warn!(
+                "left as it is, since it has changed again: {login}{place} (before the run: {before}; now: {now})"
+            );
+        }
+        changes::print_plan(self.format, &undo.plan, &model)?;
+        self.format.say(summary)
+    }
+}

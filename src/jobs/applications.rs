@@ -1,0 +1,247 @@
+//! Applying for a group, and deciding on it.
+
+use std::collections::BTreeMap;
+
+use rosterd_connectors::text::clean;
+
+use super::{Work, notify};
+use crate::error::{Error, Result};
+use crate::mail::texts::Event;
+use crate::membership::application::{self, State, Type};
+use crate::membership::form::{Approval, Form};
+use crate::membership::{Edit, GroupId, Login, Person, Reason, Refusal};
+use crate::store::{Actor, Application, ApplicationId, Applications};
+
+const LONGEST_REASON: usize = 5000;
+
+pub enum Decision {
+    Approve,
+    Reject(String),
+    Withdraw,
+}
+
+impl Work {
+    pub async fn applications(&mut self, which: Applications) -> Result<Vec<Application>> {
+        Ok(self.tx.applications(which, &self.model.tree).await?)
+    }
+
+    pub async fn application(&mut self, id: ApplicationId) -> Result<Application> {
+        self.applications(Applications::One(id))
+            .await?
+            .pop()
+            .ok_or_else(|| Error::Unknown(format!("there is no application {id}")))
+    }
+
+    /// Refuses a direct grant while a group above bars the way. `waived` picks groups that need not be joined first.
+    pub fn check_parents(
+        &self,
+        person: &Person,
+        group: GroupId,
+        waived: &dyn Fn(GroupId) -> bool,
+    ) -> Result<(), Refusal> {
+        let has_form = |group| self.settings(group).form.is_some();
+        application::check_parents(person, group, &has_form, waived, &self.model)
+    }
+
+    /// The person as approval would leave them, if the rules allow it today.
+    pub fn approved(&self, person: &Person, group: GroupId, kind: Type) -> Result<Person, Refusal> {
+        self.check_parents(person, group, &|_| false)?;
+        application::approved(person, group, kind, &self.model)
+    }
+
+    /// The form that a person would fill in, unless they are certain to be refused.
+    pub fn form_for(
+        &self,
+        person: &Person,
+        group: GroupId,
+        own: &[Application],
+    ) -> Result<(Form, Type), Refusal> {
+        let path = self.path(group);
+        let form = self
+            .settings(group)
+            .form
+            .ok_or_else(|| Refusal::new(Reason::NoForm, format!("{path} takes no applications")))?;
+        if let Some(open) = own.iter().find(|it| it.group == group && it.state == State::Submitted)
+        {
+            return Err(Refusal::new(
+                Reason::AlreadyOpen,
+                format!("{} already has application {} open for {path}", person.login, open.id),
+            ));
+        }
+        let kind = application::type_for(person, group);
+        self.approved(person, group, kind).map(|_| (form, kind))
+    }
+
+    /// Adds the address of the form that has to come first.
+    fn with_link(&self, mut refusal: Refusal) -> Refusal {
+        let link = refusal
+            .see
+            .as_ref()
+            .and_then(|path| self.config.web.link(&crate::web::apply_page(path)));
+        refusal.sentence += &link
+            .filter(|_| !matches!(self.actor, Actor::Web(_)))
+            .map(|link| format!("; its form is at {link}"))
+            .unwrap_or_default();
+        refusal
+    }
+}
+
+pub async fn submit(
+    work: &mut Work,
+    login: &Login,
+    group: GroupId,
+    given: &BTreeMap<String, String>,
+) -> Result<Application> {
+    let edit = work.edit(login).await?;
+    let person = edit.before.clone();
+    let own = work.applications(Applications::Of(person.id)).await?;
+    let (form, kind) =
+        work.form_for(&person, group, &own).map_err(|refusal| work.with_link(refusal))?;
+    let answers = form.check(kind, given)?;
+    work.apply_edits(vec![edit], "application submit").await?;
+    let id = work.tx.next_application().await?;
+    let (state, submitted) = (State::Submitted, work.now);
+    let mut it = Application {
+        id,
+        person: person.id,
+        login: login.clone(),
+        group,
+        kind,
+        state,
+        answers,
+        submitted,
+        decided: None,
+        decided_by: None,
+        reason: None,
+    };
+    let automatic = form.approval_of(kind) == Approval::Auto
+        && !application::needs_a_manager(&person, group, &work.model);
+    let next_step = match work.config.web.link(&format!("/applications/{id}")) {
+        _ if automatic => "It was approved automatically, so there is nothing to do.".to_owned(),
+        Some(link) => format!("Approve or reject it at {link}"),
+        None => format!(
+            "Approve it with: rosterd application approve {id}\nReject it with: rosterd application reject {id} --reason TEXT"
+        ),
+    };
+    let managers = work.managers(group).await?;
+    tell(
+        work,
+        &managers,
+        &it,
+        &person,
+        [Event::ReviewInitial, Event::ReviewExtension],
+        ("next_step", next_step),
+    )
+    .await?;
+    if automatic {
+        approve(work, &it, &person).await?;
+        (it.state, it.decided, it.decided_by) =
+            (State::Approved, Some(work.now), Some("automatic".to_owned()));
+    } else {
+        tell(
+            work,
+            std::slice::from_ref(&person),
+            &it,
+            &person,
+            [Event::SubmittedInitial, Event::SubmittedExtension],
+            ("", String::new()),
+        )
+        .await?;
+    }
+    work.tx.put_application(&it).await?;
+    Ok(it)
+}
+
+/// Writers take turns, so the second of two decisions finds the application closed.
+pub async fn decide(work: &mut Work, id: ApplicationId, decision: Decision) -> Result<Application> {
+    let mut it = work.application(id).await?;
+    if it.state != State::Submitted {
+        return Err(Refusal::new(
+            Reason::AlreadyDecided,
+            format!("application {id} is already {}", it.state),
+        )
+        .into());
+    }
+    let person = work.person(&it.login).await?;
+    it.state = match decision {
+        Decision::Approve if work.actor == Actor::Web(it.login.clone()) => {
+            return Err(Refusal::new(
+                Reason::OwnApplication,
+                "another manager has to approve your own application",
+            )
+            .into());
+        }
+        Decision::Approve => approve(work, &it, &person).await.map(|()| State::Approved)?,
+        Decision::Reject(reason) => {
+            let reason = checked_reason(&reason)?;
+            tell(
+                work,
+                std::slice::from_ref(&person),
+                &it,
+                &person,
+                [Event::RejectedInitial, Event::RejectedExtension],
+                ("reason", reason.clone()),
+            )
+            .await?;
+            it.reason = Some(reason);
+            State::Rejected
+        }
+        Decision::Withdraw => State::Withdrawn,
+    };
+    (it.decided, it.decided_by) = (Some(work.now), Some(work.actor.to_string()));
+    work.tx.put_application(&it).await?;
+    Ok(it)
+}
+
+fn checked_reason(given: &str) -> Result<String> {
+    let reason =
+        clean(given).replace("\r\n", "\n").replace(|c: char| c.is_control() && c != '\n', " ");
+    if !(1..=LONGEST_REASON).contains(&reason.chars().count()) {
+        return Err(Error::usage(format!("give a reason of 1 to {LONGEST_REASON} characters")));
+    }
+    Ok(reason)
+}
+
+async fn approve(work: &mut Work, it: &Application, person: &Person) -> Result<()> {
+    let after =
+        work.approved(person, it.group, it.kind).map_err(|refusal| work.with_link(refusal))?;
+    let expires = after
+        .membership(it.group, &work.model.tree)
+        .map(|membership| membership.expires)
+        .unwrap_or_default();
+    work.apply_edits(vec![Edit::new(person.clone(), after)], &format!("application {}", it.id))
+        .await?;
+    tell(
+        work,
+        std::slice::from_ref(person),
+        it,
+        person,
+        [Event::AcceptedInitial, Event::AcceptedExtension],
+        ("expires", expires.to_string()),
+    )
+    .await
+}
+
+async fn tell(
+    work: &mut Work,
+    recipients: &[Person],
+    it: &Application,
+    applicant: &Person,
+    [initial, extension]: [Event; 2],
+    own: (&str, String),
+) -> Result<()> {
+    let answers: Vec<String> = it
+        .answers
+        .iter()
+        .map(|answer| format!("{}\n  {}", answer.label, answer.value.replace('\n', "\n  ")))
+        .collect();
+    let values = [own, ("id", it.id.to_string()), ("answers", answers.join("\n\n"))];
+    let text = notify::render(
+        work,
+        if it.kind == Type::Initial { initial } else { extension },
+        applicant,
+        it.group,
+        &values,
+    );
+    notify::people(work, recipients, applicant.id, &text).await
+}

@@ -1,0 +1,124 @@
+//! What a manager does to one person in one group.
+
+use super::Work;
+use crate::error::Result;
+use crate::membership::identity::shell_word;
+use crate::membership::{Edit, Expiry, GroupId, Login, Model, Plan, manual};
+
+#[derive(Debug, Clone, Copy)]
+pub enum Action {
+    Add { expires: Option<Expiry>, renew: bool },
+    Remove,
+    Release,
+    Extend,
+    SetExpiry { expires: Expiry, now: bool },
+}
+
+/// What was done, for whoever asked for it.
+pub struct Done {
+    pub plan: Plan,
+    pub summary: String,
+    pub warnings: Vec<String>,
+}
+
+impl Done {
+    pub(super) fn new(plan: Plan, summary: String) -> Self {
+        Self { plan, summary, warnings: Vec::new() }
+    }
+}
+
+pub async fn act(work: &mut Work, login: &Login, group: GroupId, action: Action) -> Result<Done> {
+    let mut edit = work.edit(login).await?;
+    let (person, model) = (&edit.before, &work.model);
+    let (after, command) = match action {
+        Action::Add { expires, renew } => {
+            (manual::add(person, group, expires, renew, model)?, "member add")
+        }
+        Action::Remove => (manual::remove(person, group, model)?, "member remove"),
+        Action::Release => (manual::release(person, group, model)?, "member release"),
+        Action::Extend => (manual::extend(person, group, model)?, "member extend"),
+        Action::SetExpiry { expires, now } => {
+            (manual::set_expiry(person, group, expires, now, model)?, "member set-expiry")
+        }
+    };
+    edit.after = after;
+    let (summary, warnings) =
+        (summary(&edit, group, action, model), warnings(&edit, group, action, model));
+    Ok(Done { plan: work.apply_edits(vec![edit], command).await?, summary, warnings })
+}
+
+fn summary(edit: &Edit, group: GroupId, action: Action, model: &Model) -> String {
+    let (login, path, unchanged) =
+        (&edit.after.login, model.tree.path(group), edit.before == edit.after);
+    let standing = match edit.after.membership(group, &model.tree) {
+        Some(membership) if membership.is_valid() => {
+            format!("{login} is a valid member of {path}, expires {}", membership.expires)
+        }
+        Some(_) => format!("{login} is an expired member of {path}"),
+        None => format!("{login} is no longer a member of {path}"),
+    };
+    match action {
+        Action::Add { .. } if unchanged => {
+            format!("nothing changed, since the direct grant is already valid; {standing}")
+        }
+        Action::Extend if unchanged => {
+            format!("nothing changed, since the date would not move; {standing}")
+        }
+        Action::Release => {
+            let gained: Vec<&str> = edit
+                .diff(&model.tree)
+                .gained
+                .into_iter()
+                .map(|group| model.tree.path(group).as_str())
+                .collect();
+            if gained.is_empty() {
+                "released; nothing becomes valid".to_owned()
+            } else {
+                format!("released; {login} is now valid in {}", gained.join(", "))
+            }
+        }
+        _ => standing,
+    }
+}
+
+fn warnings(
+    Edit { after: person, .. }: &Edit,
+    group: GroupId,
+    action: Action,
+    model: &Model,
+) -> Vec<String> {
+    let (tree, login) = (&model.tree, &person.login);
+    match action {
+        Action::Release => Vec::new(),
+        Action::Add { .. } | Action::Extend => manual::warnings(person, group, model),
+        Action::SetExpiry { expires, .. } => {
+            let waits = person.counted(group).iter().any(|grant| {
+                grant.is_live() && grant.is_valid() == expires.has_passed(model.today)
+            });
+            let waiting = waits.then(|| {
+                "the status changes at the next nightly pass; --now changes it at once".to_owned()
+            });
+            waiting.into_iter().chain(manual::warnings(person, group, model)).collect()
+        }
+        Action::Remove => {
+            let remains = |grant: &crate::membership::Grant| {
+                let path = tree.path(grant.group);
+                if !grant.is_live() {
+                    let release = format!(
+                        "rosterd member release {} {}",
+                        shell_word(login.as_str()),
+                        shell_word(path.as_str())
+                    );
+                    return Some(format!(
+                        "the expired grant in {path} is left over, to go on holding back those below; {release} lets it go"
+                    ));
+                }
+                let source = model.sources.label(grant.origin);
+                person
+                    .gives_access(grant, tree)
+                    .then(|| format!("{login} still has access: the source {source} gives {path}"))
+            };
+            person.grants_within(group, tree).filter_map(remains).collect()
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! The nightly pass.
+
+use chrono::{NaiveDate, TimeDelta};
+use tokio::task::block_in_place;
+
+use super::{App, Work, reminders};
+use crate::clock::{self, Instant};
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::membership::forecast::Projection;
+use crate::membership::{Edit, Model, Plan, pass};
+use crate::store::{Actor, Outcome, People, Run, RunKind};
+
+const KEEP_IDLE_RUNS: TimeDelta = TimeDelta::days(7);
+const KEEP_UNDELIVERABLE_MAIL: TimeDelta = TimeDelta::days(7);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum When {
+    Now,
+    /// Unless this or another daemon has done the day's pass.
+    Due,
+    /// Likewise, or if something has come due since: for a schedule with several times a day.
+    DueOrNeeded,
+}
+
+/// When the next pass is due.
+pub fn next(config: &Config, last: Option<&Run>, now: Instant) -> Option<Instant> {
+    // A pass in the future means that the clock was set back.
+    match last
+        .filter(|last| last.outcome == Outcome::Ok && last.started <= now + TimeDelta::minutes(1))
+    {
+        Some(last) => config.nightly.next_daily(last.started, config.zone),
+        None => Some(now),
+    }
+}
+
+/// What the passes from today up to a day would do.
+pub async fn dry_run(app: &App, until: Option<NaiveDate>) -> Result<(Plan, Model)> {
+    let mut work = app.rehearse().await?;
+    let last = until.unwrap_or(work.model.today);
+    let first = work.model.today.min(last);
+    let mut projection = Projection::new(&work.model, first, last);
+    let people = work.people(People::DueBetween(first, last)).await?;
+    Ok((
+        people
+            .into_iter()
+            .map(|person| Edit::new(person.clone(), projection.run(person).0))
+            .collect(),
+        work.model,
+    ))
+}
+
+pub async fn run(app: &App, when: When) -> Result<Option<Run>> {
+    let started = clock::now();
+    let outcome = attempt(app, when).await;
+    match &outcome {
+        Ok(run) => run.iter().for_each(|run| super::log_summary(run, None)),
+        // The cause is most likely the database, so the failure may well go unrecorded.
+        Err(error) => _ = record_failure(app, started, error).await,
+    }
+    outcome
+}
+
+async fn attempt(app: &App, when: When) -> Result<Option<Run>> {
+    let mut work = app.acting_as(Actor::Pass).write().await?;
+    let last = work.tx.last_run(None, RunKind::Pass).await?;
+    let is_due = when == When::Now
+        || next(&app.config, last.as_ref(), work.now).is_some_and(|due| due <= work.now);
+    if !is_due && when == When::Due {
+        return Ok(None);
+    }
+    let plan = plan(&mut work).await?;
+    if !is_due && plan.edits.is_empty() {
+        return Ok(None);
+    }
+    let mut run = work.tx.start_run(RunKind::Pass, None, &app.actor, work.now).await?;
+    (run.outcome, run.report.counts) =
+        (Outcome::Ok, work.apply(&plan, "nightly", Some(run.id)).await?);
+    drop(plan);
+    let last_day = last
+        .and_then(|last| last.report.totals.last_success)
+        .map(|at| clock::day(at, app.config.zone));
+    reminders::queue(&mut work, last_day).await?;
+    work.tx.prune_runs(work.now - KEEP_IDLE_RUNS).await?;
+    work.tx.prune_mail(work.now - KEEP_UNDELIVERABLE_MAIL).await?;
+    work.tx.finish_run(&mut run, clock::now()).await?;
+    work.commit().await?;
+    Ok(Some(run))
+}
+
+async fn plan(work: &mut Work) -> Result<Plan> {
+    let people = work.people(People::Due(work.model.today)).await?;
+    let edit = |person| {
+        let after = pass::run(&person, &work.model);
+        Edit::new(person, after)
+    };
+    Ok(block_in_place(|| people.into_iter().map(edit).collect()))
+}
+
+async fn record_failure(app: &App, started: Instant, error: &Error) -> Result<()> {
+    let mut tx = app.store.write().await?;
+    let mut run = tx.start_run(RunKind::Pass, None, &app.actor, started).await?;
+    (run.outcome, run.report.message) = (Outcome::Failed, Some(error.to_string()));
+    tx.finish_run(&mut run, clock::now()).await?;
+    tx.commit().await?;
+    super::log_summary(&run, None);
+    Ok(())
+}

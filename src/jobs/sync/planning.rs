@@ -1,0 +1,71 @@
+//! Gathers what the pure planner needs.
+
+use foldhash::HashSet;
+use rosterd_connectors::Listing;
+
+use crate::error::{Error, Result};
+use crate::jobs::Work;
+use crate::membership::sync::{self, Input, Outcome, TooManyUnusable};
+use crate::membership::{Login, Person, SourceId, SourceName};
+use crate::store::People;
+
+pub struct Planned {
+    pub outcome: Outcome,
+    /// What the connector wants an operator to know.
+    pub notes: Vec<String>,
+}
+
+/// Everyone whom the source knows, and everyone whose login it lists.
+pub async fn candidates(
+    work: &mut Work,
+    source: SourceId,
+    listing: &Listing,
+) -> Result<Vec<Person>> {
+    let mut people = work.people(People::KnownTo(source)).await?;
+    if work.tx.next_person().await?.0 as usize == people.len() + 1 {
+        return Ok(people);
+    }
+    let known: HashSet<&Login> = people.iter().map(|person| &person.login).collect();
+    let others: Vec<&Login> = listing
+        .people
+        .iter()
+        .map(|listed| &listed.login)
+        .filter(|login| !known.contains(login))
+        .collect();
+    drop(known);
+    people.append(&mut work.people(People::Logins(others)).await?);
+    Ok(people)
+}
+
+pub(super) async fn plan(
+    work: &mut Work,
+    name: &SourceName,
+    mut listing: Listing,
+    allow_removals: bool,
+) -> Result<Planned> {
+    let (source, notes) = (work.source(name)?, std::mem::take(&mut listing.notes));
+    let input = Input {
+        source,
+        groups: listing.groups.iter().map(|path| work.ensure_group(path)).collect(),
+        people: candidates(work, source, &listing).await?,
+        next_person: work.tx.next_person().await?,
+        brake: work.config.source(name)?.brake.filter(|_| !allow_removals),
+        listing,
+    };
+    let outcome = tokio::task::block_in_place(|| sync::plan(input, &work.model));
+    Ok(Planned { outcome: outcome.map_err(too_many)?, notes })
+}
+
+fn too_many(TooManyUnusable { skipped, records }: TooManyUnusable) -> Error {
+    let first: String =
+        skipped.iter().take(10).map(|it| format!("\n  {}: {}", it.place, it.reason)).collect();
+    let relink = if skipped.iter().all(|it| it.is_conflict) {
+        "\n  if the source has given everyone new ids: rosterd person relink SOURCE --all"
+    } else {
+        ""
+    };
+    Error::Failed(format!(
+        "{} of {records} records cannot be used, which is more than 5%{first}{relink}",
+        skipped.len()
+    ))
+}

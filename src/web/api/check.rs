@@ -1,0 +1,70 @@
+//! The question that services ask at every request.
+
+use axum::Json;
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{Query, State};
+use axum::http::{HeaderMap, StatusCode};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use super::Denial;
+use super::bearer::{self, Bearer};
+use crate::membership::{Expiry, GroupPath, Login};
+use crate::store::Scope;
+use crate::web::Site;
+
+/// A repeated or unknown parameter is refused, since it may have come in with a proxy's unescaped login.
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct Question {
+    #[param(value_type = String)]
+    login: Login,
+    #[param(value_type = String)]
+    group: GroupPath,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Admitted {
+    /// Always "valid".
+    reason: &'static str,
+    /// The first day without access, or null for never.
+    #[schema(value_type = Option<String>, format = Date)]
+    expires: Expiry,
+}
+
+/// Ask whether a login is a valid member of a group
+#[utoipa::path(get, path = "/api/v1/check", params(Question), responses(
+    (status = 200, description = "A valid member", body = Admitted),
+    (status = 401, description = "No valid token", body = Denial),
+    (status = 403, description = "expired, not-a-member, out-of-scope or bad-request", body = Denial),
+    (status = 503, description = "The database does not answer", body = Denial),
+))]
+pub(super) async fn check(
+    State(site): State<Site>,
+    headers: HeaderMap,
+    question: Result<Query<Question>, QueryRejection>,
+) -> Result<Json<Admitted>, Denial> {
+    let app = site.app();
+    let mut tx = app.store.glance().await?;
+    let asked = question.as_ref().ok().map(|it| (&it.login, &it.group));
+    let Some((token, membership)) =
+        tx.token_and_membership(&bearer::presented(&headers), asked).await?
+    else {
+        return Err(bearer::stranger(&mut tx).await);
+    };
+    let (bearer, refuse) = (Bearer { app, token }, |reason, message: String| {
+        Denial::new(StatusCode::FORBIDDEN, reason, message)
+    });
+    let Query(Question { login, group }) =
+        question.map_err(|fault| refuse("bad-request", fault.body_text()))?;
+    bearer.allow(Scope::Read)?;
+    bearer.allow_group(Some(&group))?;
+    match membership {
+        Some(membership) if membership.is_valid() => {
+            Ok(Json(Admitted { reason: "valid", expires: membership.expires }))
+        }
+        Some(_) => Err(refuse("expired", format!("{login} has expired in {group}"))),
+        None => Err(refuse("not-a-member", format!("{login} is not a member of {group}"))),
+    }
+}

@@ -1,0 +1,74 @@
+//! HTTP: monitoring, the API for services, and the pages.
+
+mod api;
+mod metrics;
+mod monitoring;
+mod pages;
+mod sign_in;
+
+use std::net::SocketAddr;
+
+use axum::Router;
+use axum::serve::ListenerExt;
+use tokio::task::JoinSet;
+
+use crate::daemon::{self, Live};
+use crate::error::{Error, Result};
+use crate::jobs::App;
+use crate::membership::GroupPath;
+
+#[derive(Clone)]
+struct Site(Live);
+
+impl Site {
+    /// With the configuration that is in force now.
+    fn app(&self) -> App {
+        self.0.borrow().app.clone()
+    }
+}
+
+/// A page's path with a query.
+fn link(page: &str, query: &[(&str, &str)]) -> String {
+    let query = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(query).finish();
+    format!("{page}?{}", query.replace("%2F", "/"))
+}
+
+pub fn apply_page(group: &GroupPath) -> String {
+    link("/apply", &[("group", group.as_str())])
+}
+
+/// Binds the addresses, and serves them until the daemon stops.
+pub async fn serve(live: Live, services: &mut JoinSet<()>) -> Result<()> {
+    let site = Site(live);
+    let (main, apart) = site.app().config.web.addresses();
+    let public = api::routes().merge(pages::routes(site.clone()));
+    match apart {
+        None => listen(main, public.merge(monitoring::routes()), &site, services).await,
+        Some(apart) => {
+            listen(main, public, &site, services).await?;
+            listen(apart, monitoring::routes(), &site, services).await
+        }
+    }
+}
+
+async fn listen(
+    address: SocketAddr,
+    routes: Router<Site>,
+    site: &Site,
+    services: &mut JoinSet<()>,
+) -> Result<()> {
+    let failed = |error| {
+        Error::Failed(format!(
+            "cannot listen on {address}: {error}\n  is another rosterd running? web.listen sets the address"
+        ))
+    };
+    let listener = tokio::net::TcpListener::bind(address).await.map_err(failed)?;
+    tracing::info!("listening on http://{}", listener.local_addr().map_err(failed)?);
+    let service =
+        routes.with_state(site.clone()).into_make_service_with_connect_info::<SocketAddr>();
+    let listener = listener.tap_io(|stream| _ = stream.set_nodelay(true));
+    let serving =
+        axum::serve(listener, service).with_graceful_shutdown(daemon::stopped(site.0.clone()));
+    services.spawn(async move { _ = serving.await });
+    Ok(())
+}

@@ -1,0 +1,115 @@
+//! What a member sees.
+
+use axum::response::IntoResponse;
+use maud::{Markup, html};
+
+use super::Reply;
+use super::layout::{self, Area, badge, day, expiry, table};
+use super::visit::{Desk, Visit};
+use crate::membership::forecast::Extension;
+use crate::membership::{Block, GroupId, Membership, Reason};
+use crate::secrets::Hash;
+use crate::store::{Application, Applications};
+use crate::web::sign_in::cookies;
+
+pub(super) async fn show(visit: Visit) -> Reply {
+    let mut desk = visit.read().await?;
+    let own = desk.work.applications(Applications::Of(desk.me.id)).await?;
+    let (work, me) = (&desk.work, &desk.me);
+    let mut memberships = me.memberships(&work.model.tree);
+    memberships.sort_by_key(|it| work.path(it.group));
+    let mut open: Vec<_> = work
+        .model
+        .tree
+        .groups()
+        .iter()
+        .filter(|group| {
+            work.settings(group.id).form.is_some()
+                && me.membership(group.id, &work.model.tree).is_none()
+        })
+        .collect();
+    open.sort_by_key(|group| &group.path);
+    let membership = |it: &Membership| {
+        [
+            html! { strong { (work.path(it.group)) } },
+            html! { (badge(it.status.as_str())) (why(&desk, it)) },
+            expiry(it.expires),
+            next_step(&desk, it.group, &own),
+        ]
+    };
+    let application = |it: &Application| {
+        [
+            html! { a href={ "/applications/" (it.id) } { (work.path(it.group)) } },
+            html! { (it.kind) },
+            desk.time(it.submitted),
+            html! { (badge(it.state.as_str())) @if let Some(reason) = &it.reason { p.help { (reason) } } },
+        ]
+    };
+    desk.page(Area::Own, "My groups", html! {
+        h1 { "My groups" }
+        section {
+            (table(["Group", "Status", "Expires", "Next step"], memberships.iter().map(membership), "You are not a member of any group yet."))
+            @if !memberships.is_empty() { p.help { "A date is the first day without access." } }
+        }
+        @if !own.is_empty() {
+            section { h2 { "My applications" } (table(["Group", "Type", "Submitted", "State"], own.iter().rev().take(50).map(application), "")) }
+        }
+        @if !open.is_empty() {
+            section { h2 { "Groups that take applications" } (table(["Group", "Next step"], open.iter().map(|group| [html! { strong { (group.path) } }, next_step(&desk, group.id, &own)]), "")) }
+        }
+    })
+}
+
+/// Why a membership has expired.
+fn why(desk: &Desk, membership: &Membership) -> Markup {
+    let (me, tree) = (&desk.me, &desk.work.model.tree);
+    let best = me
+        .grants_within(membership.group, tree)
+        .filter(|grant| me.counts(grant))
+        .max_by_key(|grant| (grant.is_valid(), grant.expires));
+    html! {
+        @if let Some(grant) = best.filter(|_| !membership.is_valid()) {
+            p.help {
+                @match me.block(grant, tree) {
+                    Some(Block::Lapsed(above)) => { "Your membership of " (tree.path(above)) " has expired, and this one depends on it." }
+                    Some(Block::Offboarded(vo)) => { "Your organization no longer lists you in " (tree.path(vo)) "." }
+                    _ if grant.group != membership.group => { "It came from " (tree.path(grant.group)) ", which has expired." }
+                    _ if !grant.is_live() => { "It had expired, and was then taken away." }
+                    _ => { "Its date has passed." }
+                }
+            }
+        }
+    }
+}
+
+fn next_step(desk: &Desk, group: GroupId, own: &[Application]) -> Markup {
+    let (work, me) = (&desk.work, &desk.me);
+    let (extension, is_valid) =
+        (Extension::of(me, group, &work.model), me.is_valid_in(group, &work.model.tree));
+    let has_date = me.counted(group).iter().all(|grant| grant.expires.date().is_some());
+    html! {
+        @match (work.form_for(me, group, own), extension) {
+            (Ok(_), Extension::Now) => a.button href=(desk.link("/apply", group)) { "Extend" },
+            (Ok(_), _) => a.button.secondary[is_valid] href=(desk.link("/apply", group)) { @if is_valid { "Join directly" } @else { "Apply" } },
+            (Err(refusal), _) if refusal.reason == Reason::AlreadyOpen => span.quiet { "Your application is waiting" },
+            (Err(refusal), _) if refusal.see.is_some() => @if let Some(first) = &refusal.see { a href=(crate::web::apply_page(first)) { "First apply for " (first) } },
+            (_, Extension::From(opens)) => span.quiet { "Can be extended from " (day(opens)) },
+            (_, Extension::Now) => span.quiet { "Ask a manager to extend it" },
+            (_, Extension::Refused(Reason::DatedBySource)) => span.quiet { "Dated by your organization" },
+            (Err(refusal), Extension::Refused(Reason::NoGrant)) => @if refusal.reason != Reason::NoForm { span.quiet { (refusal.sentence) } },
+            (_, Extension::Refused(_)) => @if has_date { span.quiet { "Only a manager can change the date" } },
+        }
+    }
+}
+
+pub(super) async fn sign_out(visit: Visit) -> Reply {
+    let mut tx = visit.app.store.write().await?;
+    tx.end_session(&Hash::of(visit.session.as_deref().unwrap_or_default())).await?;
+    tx.commit().await?;
+    let body = html! { h1 { "Signed out" } section { p { "Your organization's own sign-in may still be open in this browser." } p { a.button href="/" { "Sign in again" } } } };
+    Ok((
+        [cookies::clear(&visit.app.config, cookies::SESSION)],
+        layout::frame("Signed out", html! {}, body),
+    )
+        .into_response())
+}

@@ -1,0 +1,162 @@
+//! A group's members.
+
+use std::collections::BTreeSet;
+
+use axum::http::header;
+use axum::response::IntoResponse;
+use maud::{Markup, html};
+
+use super::layout::{badge, expiry, labelled, options, table, text_input};
+use super::visit::{Desk, Visit};
+use super::{Fault, Reply};
+use crate::error::Error;
+use crate::membership::{GroupId, Membership, Model, Person, Status};
+use crate::spreadsheet;
+use crate::store::{MemberFilter, People};
+use crate::web::link;
+
+const PAGE: usize = 50;
+
+/// Where a membership comes from: the grants in the group itself, and "subgroup" for any below.
+fn origins(person: &Person, group: GroupId, model: &Model) -> String {
+    let grants = person.grants_within(group, &model.tree).filter(|grant| person.counts(grant));
+    let labels: BTreeSet<&str> = grants
+        .map(
+            |grant| {
+                if grant.group == group { model.sources.label(grant.origin) } else { "subgroup" }
+            },
+        )
+        .collect();
+    labels.into_iter().collect::<Vec<_>>().join(", ")
+}
+
+/// One page of the members that the query asks for, and how many there are in all.
+async fn found(
+    desk: &mut Desk<'_>,
+    group: GroupId,
+    skip: usize,
+    take: usize,
+) -> Result<(Vec<(Membership, Person)>, usize), Fault> {
+    let (query, work) = (&desk.visit.query, &mut desk.work);
+    let filter =
+        MemberFilter { status: query.parsed::<Status>("status").ok(), ..MemberFilter::default() };
+    let (mut members, sought) =
+        (work.tx.members(group, &filter).await?, query.text("q").to_lowercase());
+    if !sought.is_empty() {
+        let (mut matching, model) = (BTreeSet::new(), &work.model);
+        let matches = |person: &Person| {
+            let details = person.details(&model.sources);
+            [Some(person.login.as_str()), details.name.as_deref(), details.email.as_deref()]
+                .into_iter()
+                .flatten()
+                .any(|text| text.to_lowercase().contains(&sought))
+        };
+        work.tx
+            .each_person(People::MembersOf(group), &model.tree, |person| {
+                matching.extend(matches(&person).then_some(person.id))
+            })
+            .await?;
+        members.retain(|member| matching.contains(&member.person));
+    }
+    members.sort_by(|a, b| a.login.cmp(&b.login));
+    let shown: Vec<_> = members.iter().skip(skip).take(take).collect();
+    let people =
+        work.people(People::Ids(shown.iter().map(|member| member.person).collect())).await?;
+    let person =
+        |id| people.binary_search_by_key(&id, |person| person.id).ok().map(|at| people[at].clone());
+    Ok((
+        shown
+            .into_iter()
+            .filter_map(|member| Some((member.membership, person(member.person)?)))
+            .collect(),
+        members.len(),
+    ))
+}
+
+pub(super) async fn list(visit: Visit) -> Reply {
+    let mut desk = visit.read().await?;
+    let (group, page) = (
+        desk.managed_group()?,
+        visit.query.text("page").parse().unwrap_or(1_usize).clamp(1, 1 << 24),
+    );
+    let (members, total) = found(&mut desk, group, (page - 1) * PAGE, PAGE).await?;
+    let (model, path) = (&desk.work.model, desk.work.path(group).as_str());
+    let (sought, status) = (visit.query.text("q"), visit.query.text("status"));
+    let same_search = |to: &str, page: usize| {
+        link(to, &[("group", path), ("q", sought), ("status", status), ("page", &page.to_string())])
+    };
+    let row = |(membership, person): &(Membership, Person)| {
+        let details = person.details(&model.sources);
+        [
+            html! { a href=(link("/group/member", &[("group", path), ("login", person.login.as_str())])) { (person.login) } },
+            html! { (details.name.unwrap_or_default()) @if let Some(email) = details.email { p.help { (email) } } },
+            html! { (origins(person, group, model)) },
+            badge(membership.status.as_str()),
+            expiry(membership.expires),
+        ]
+    };
+    desk.group_page(group, "/group", html! {
+        section {
+            form.row method="get" role="search" {
+                input type="hidden" name="group" value=(path);
+                (labelled("q", "Search", "", false, html! { input #q type="search" name="q" value=(sought) placeholder="Login, name or email"; }))
+                (labelled("status", "Status", "", false, html! { select #status name="status" { (options([("", "All"), ("valid", "Valid"), ("expired", "Expired")], status)) } }))
+                button.secondary { "Show" }
+            }
+            (table(["Login", "Name", "Origin", "Status", "Expires"], members.iter().map(row), "Nobody is here."))
+            nav.pager aria-label="Pages" {
+                span.quiet { (total) @if total == 1 { " member" } @else { " members" } @if total > PAGE { ", page " (page) " of " (total.div_ceil(PAGE)) } }
+                @if page > 1 { a rel="prev" href=(same_search("/group", page - 1)) { "Previous" } }
+                @if page * PAGE < total { a rel="next" href=(same_search("/group", page + 1)) { "Next" } }
+                a href=(same_search("/group/members.csv", 1)) { "Download CSV" }
+            }
+        }
+        (add_form(&desk, group))
+    })
+}
+
+fn add_form(desk: &Desk, group: GroupId) -> Markup {
+    html! {
+        section {
+            h2 { "Add a member" }
+            form.row method="post" action=(desk.link("/group/member", group)) {
+                (desk.token())
+                (text_input("login", "Login", "", "", false))
+                (labelled("expires", "Expires (empty: by the rules)", "", false, html! { input #expires type="date" name="expires"; }))
+                button #add name="action" value="add" { "Add" }
+            }
+        }
+    }
+}
+
+pub(super) async fn download(visit: Visit) -> Reply {
+    let mut desk = visit.read().await?;
+    let group = desk.managed_group()?;
+    let mut file = "\u{feff}login,name,email,status,kind,expires,origin\n".as_bytes().to_vec();
+    for (membership, person) in found(&mut desk, group, 0, usize::MAX).await?.0 {
+        let (details, expires) = (
+            person.details(&desk.work.model.sources),
+            membership.expires.date().map(|date| date.to_string()).unwrap_or_default(),
+        );
+        let [name, email] =
+            [&details.name, &details.email].map(|text| text.as_deref().unwrap_or_default());
+        let cells = [
+            person.login.as_str(),
+            name,
+            email,
+            membership.status.as_str(),
+            membership.kind.as_str(),
+            &expires,
+            &origins(&person, group, &desk.work.model),
+        ];
+        file.extend(spreadsheet::line(cells).map_err(Error::from)?);
+    }
+    Ok((
+        [
+            (header::CONTENT_TYPE, "text/csv; charset=utf-8"),
+            (header::CONTENT_DISPOSITION, "attachment; filename=\"members.csv\""),
+        ],
+        file,
+    )
+        .into_response())
+}

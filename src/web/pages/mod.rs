@@ -1,0 +1,75 @@
+//! The pages: rendered here, complete without JavaScript, and off without a way to sign in.
+
+mod application;
+mod forecast;
+mod form_editor;
+mod home;
+mod layout;
+mod mail_editor;
+mod manage;
+mod member;
+mod members;
+mod operator;
+mod rules_editor;
+mod visit;
+
+use axum::Router;
+use axum::extract::{DefaultBodyLimit, Request, State};
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::middleware::{self, Next};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+
+use super::Site;
+use super::sign_in::oidc;
+pub(super) use layout::Fault;
+
+const LARGEST_BODY: usize = 512 << 10;
+
+type Reply = Result<Response, Fault>;
+
+pub(super) fn routes(site: Site) -> Router<Site> {
+    let asset = |kind: &'static str, text: &'static str| {
+        get(async move || ([(header::CONTENT_TYPE, kind)], text))
+    };
+    Router::new()
+        .route("/", get(home::show))
+        .route("/apply", get(application::form).post(application::submit))
+        .route("/applications/{id}", get(application::show).post(application::decide))
+        .route("/manage", get(manage::overview))
+        .route("/group", get(members::list))
+        .route("/group/members.csv", get(members::download))
+        .route("/group/member", get(member::show).post(member::act))
+        .route("/group/forecast", get(forecast::show))
+        .route("/group/rules", get(rules_editor::show).post(rules_editor::save))
+        .route("/group/form", get(form_editor::show).post(form_editor::save))
+        .route("/group/mail", get(mail_editor::show).post(mail_editor::save))
+        .route("/group/subgroups", get(manage::subgroups).post(manage::create))
+        .route("/operator", get(operator::show))
+        .route("/operator/holds/{id}", get(operator::hold).post(operator::approve))
+        .route("/auth/login", get(oidc::begin))
+        .route("/auth/callback", get(oidc::finish))
+        .route("/auth/logout", post(home::sign_out))
+        .route("/style.css", asset("text/css; charset=utf-8", include_str!("style.css")))
+        .route("/rules.js", asset("text/javascript; charset=utf-8", include_str!("rules.js")))
+        .route_layer(DefaultBodyLimit::max(LARGEST_BODY))
+        .route_layer(middleware::from_fn_with_state(site, guard))
+}
+
+async fn guard(State(site): State<Site>, request: Request, next: Next) -> Response {
+    if !site.app().config.web.has_pages() {
+        return StatusCode::NOT_FOUND.into_response();
+    }
+    let mut response = next.run(request).await;
+    let policy = "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'";
+    let headers = [
+        (header::CONTENT_SECURITY_POLICY, policy),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (header::REFERRER_POLICY, "same-origin"),
+        (header::CACHE_CONTROL, "no-store"),
+    ];
+    response
+        .headers_mut()
+        .extend(headers.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    response
+}
