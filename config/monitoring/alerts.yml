@@ -1,0 +1,45 @@
+# Prometheus alert rules. docs/runbook.md says what to do for each.
+# They take the maximum, since daemons that share a database report the same values.
+groups:
+  - name: rosterd
+    rules:
+      - alert: RosterdDown
+        expr: up{job="rosterd"} == 0 or rosterd_database_up == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations: { summary: "rosterd or its database is down on {{ $labels.instance }}" }
+      - alert: RosterdSourceFailing
+        expr: max by (job, source) (rosterd_sync_failures_in_a_row unless rosterd_source_paused == 1) >= 3
+        labels: { severity: warning }
+        annotations: { summary: "The source {{ $labels.source }} keeps failing" }
+      - alert: RosterdSourceStale
+        expr: max by (job, source) (rosterd_sync_overdue_seconds) > 3600
+        labels: { severity: warning }
+        annotations: { summary: "The sync of {{ $labels.source }} is more than an hour overdue" }
+      - alert: RosterdSourceIdle
+        expr: max by (job, source) (rosterd_source_paused + rosterd_source_unconfigured) > 0
+        for: 1d
+        labels: { severity: warning }
+        annotations: { summary: "The source {{ $labels.source }} keeps its grants, but is not synced" }
+      - alert: RosterdHoldWaiting
+        expr: max by (job, source) (rosterd_holds) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations: { summary: "The brake holds changes from {{ $labels.source }}" }
+      - alert: RosterdConflict
+        expr: max by (job, source) (rosterd_conflicts) > 0
+        labels: { severity: warning }
+        annotations: { summary: "A conflict in {{ $labels.source }} locks somebody out" }
+      - alert: RosterdNightMissed
+        expr: max by (job) (rosterd_pass_overdue_seconds) > 3600
+        labels: { severity: critical }
+        annotations: { summary: "The nightly pass is more than an hour overdue" }
+      - alert: RosterdReloadRefused
+        expr: rosterd_config_reload_ok == 0
+        for: 15m
+        labels: { severity: warning }
+        annotations: { summary: "{{ $labels.instance }} runs on an old configuration" }
+      - alert: RosterdMailStuck
+        expr: max by (job) (rosterd_mail_backlog_age_seconds) > 3600
+        labels: { severity: warning }
+        annotations: { summary: "Mail has waited for more than an hour" }
