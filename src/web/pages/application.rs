@@ -148,7 +148,7 @@ pub(super) async fn show(Path(id): Path<ApplicationId>, visit: Visit) -> Reply {
         h1 { (title) " " (badge(it.state.as_str())) }
         section {
             dl.facts {
-                dt { "Applicant" } dd { (it.login) " " span.quiet { (details) } }
+                dt { "Applicant" } dd { (it.login) p.help { (details) } }
                 dt { "Group" } dd { (desk.work.path(it.group)) }
                 dt { "Type" } dd { (it.kind) }
                 dt { "Submitted" } dd { (desk.time(it.submitted)) }

@@ -1,0 +1,47 @@
+//! Times the release binary beside two floors: reading the directory, and storing the pairs.
+//!
+//! `cargo bench` runs all of it; `cargo bench -- sqlite`, `postgres` or `live` runs one part.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod batch;
+mod campus;
+mod live;
+#[path = "../support/mod.rs"]
+mod support;
+
+use support::postgres::Postgres;
+use support::site::{Engine, Site};
+
+const PEOPLE: usize = 100_000;
+
+fn site(engine: Engine) -> Site {
+    let mut site = Site::new("");
+    // With its default settings, so that commits are durable.
+    site.postgres = (engine == Engine::Postgres).then(|| Postgres::with(&[]));
+    site
+}
+
+fn csv_source(more_fields: &str, more: &str) -> String {
+    format!(
+        "[sources.file]\ntype = 'csv'\npath = 'campus.csv'\ngroup = 'vo/{{group}}'\nfields = {{ login = 'login'{more_fields} }}\n{more}\n"
+    )
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+fn main() {
+    let parts: Vec<String> =
+        std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    let wanted = |part: &str| parts.is_empty() || parts.iter().any(|it| it == part);
+    for (name, engine) in [("sqlite", Engine::Sqlite), ("postgres", Engine::Postgres)] {
+        if wanted(name) {
+            batch::report(engine);
+        }
+    }
+    if wanted("live") {
+        live::report();
+    }
+}

@@ -1,0 +1,94 @@
+# Each alert is quiet at first, and then fires.
+rule_files: [../../config/monitoring/alerts.yml]
+tests:
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_database_up{job="rosterd", instance="a"}', values: 1 0x10 }
+    alert_rule_test:
+      - { alertname: RosterdDown, eval_time: 0m }
+      - alertname: RosterdDown
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: rosterd, instance: a }
+            exp_annotations: { summary: rosterd or its database is down on a }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_sync_failures_in_a_row{job="rosterd", instance="a", source="hr"}', values: 2 3 }
+    alert_rule_test:
+      - { alertname: RosterdSourceFailing, eval_time: 0m }
+      - alertname: RosterdSourceFailing
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rosterd, source: hr }
+            exp_annotations: { summary: The source hr keeps failing }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_sync_overdue_seconds{job="rosterd", instance="a", source="hr"}', values: 3600 3660 }
+    alert_rule_test:
+      - { alertname: RosterdSourceStale, eval_time: 0m }
+      - alertname: RosterdSourceStale
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rosterd, source: hr }
+            exp_annotations: { summary: The sync of hr is more than an hour overdue }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_source_paused{job="rosterd", instance="a", source="hr"}', values: 1x1500 }
+      - { series: 'rosterd_source_unconfigured{job="rosterd", instance="a", source="hr"}', values: 0x1500 }
+    alert_rule_test:
+      - { alertname: RosterdSourceIdle, eval_time: 0m }
+      - alertname: RosterdSourceIdle
+        eval_time: 25h
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rosterd, source: hr }
+            exp_annotations: { summary: "The source hr keeps its grants, but is not synced" }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_holds{job="rosterd", instance="a", source="hr"}', values: 1x20 }
+    alert_rule_test:
+      - { alertname: RosterdHoldWaiting, eval_time: 0m }
+      - alertname: RosterdHoldWaiting
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rosterd, source: hr }
+            exp_annotations: { summary: The brake holds changes from hr }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_conflicts{job="rosterd", instance="a", source="hr"}', values: 0 1 }
+    alert_rule_test:
+      - { alertname: RosterdConflict, eval_time: 0m }
+      - alertname: RosterdConflict
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rosterd, source: hr }
+            exp_annotations: { summary: A conflict in hr locks somebody out }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_pass_overdue_seconds{job="rosterd", instance="a"}', values: 0 3660 }
+    alert_rule_test:
+      - { alertname: RosterdNightMissed, eval_time: 0m }
+      - alertname: RosterdNightMissed
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: rosterd }
+            exp_annotations: { summary: The nightly pass is more than an hour overdue }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_config_reload_ok{job="rosterd", instance="a"}', values: 0x20 }
+    alert_rule_test:
+      - { alertname: RosterdReloadRefused, eval_time: 0m }
+      - alertname: RosterdReloadRefused
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rosterd, instance: a }
+            exp_annotations: { summary: a runs on an old configuration }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_mail_backlog_age_seconds{job="rosterd", instance="a"}', values: 0 3660 }
+    alert_rule_test:
+      - { alertname: RosterdMailStuck, eval_time: 0m }
+      - alertname: RosterdMailStuck
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rosterd }
+            exp_annotations: { summary: Mail has waited for more than an hour }

@@ -1,0 +1,64 @@
+//! A real Samba domain controller.
+
+use crate::support::samba::{PASSWORD, ROOT, Samba};
+use crate::support::site::Site;
+use crate::support::{column, has, project};
+
+fn user(login: &str, more: &str) -> String {
+    format!(
+        "dn: CN={login},CN=Users,{ROOT}\nobjectClass: user\nsAMAccountName: {login}\nuserAccountControl: 544\n{more}\n\n"
+    )
+}
+
+fn group(name: &str, members: &[&str]) -> String {
+    let members: String =
+        members.iter().map(|name| format!("member: CN={name},CN=Users,{ROOT}\n")).collect();
+    format!(
+        "dn: CN={name},CN=Users,{ROOT}\nobjectClass: group\nsAMAccountName: {name}\n{members}\n"
+    )
+}
+
+#[test]
+fn the_example_reads_primary_and_nested_groups_binary_ids_and_expiry() {
+    let entries = [
+        user("ann", "accountExpires: 0"),
+        user("bob", "accountExpires: 9223372036854775807"),
+        user("cy", "accountExpires: 157469184000000000"),
+        user("off", "").replace("544", "546"),
+        group("inner", &["ann", "off"]),
+        group("lab", &["inner", "bob"]),
+    ];
+    let samba = Samba::start(&entries.concat());
+    let example =
+        std::fs::read_to_string(project("config/examples/active-directory.toml")).unwrap();
+    let local = example.lines().map(|line| match line.split(' ').next() {
+        Some("url") => "url = 'ldap://127.0.0.1'",
+        Some("bind_dn") => "bind_dn = 'Administrator@ad.example.org'",
+        Some("ca_file") => "",
+        _ => line,
+    });
+    let config = local.collect::<Vec<_>>().join("\n").replace("OU=Groups,", "");
+    let mut site = Site::new(&config);
+    site.wrapper = samba.wrapper();
+    site.write("secrets/ad", PASSWORD);
+    site.exits(0, "sync", "search reference");
+    assert_eq!(site.valid("physics/lab"), "ann bob");
+    has(&site.valid("physics/Domain Users"), "ann bob cy");
+    assert_eq!(site.member("cy", "physics"), "valid indirect 2100-01-01");
+    assert_eq!(column(&site.json("members physics/lab"), "expires"), "null null");
+    let ann = format!("CN=ann,CN=Users,{ROOT}");
+    samba.modify(&format!("dn: {ann}\nchangetype: modify\nreplace: sAMAccountName\nsAMAccountName: anna\n\ndn: {ann}\nchangetype: modrdn\nnewrdn: CN=Anna\ndeleteoldrdn: 1\n"));
+    site.ok("sync");
+    assert_eq!(column(&site.json("history --run 2"), "change"), "renamed");
+
+    site.forget_database();
+    site.configure(
+        &config
+            .replace("\"objectGUID\"", "\"objectSid\"")
+            .replace("member = \"member\"", "member = \"memberOf\""),
+    );
+    site.ok("sync");
+    assert_eq!(site.valid("physics/lab"), "anna bob");
+    has(&site.valid("physics/Domain Users"), "anna bob cy");
+    has(&column(&site.json("source preview ad")["first"], "id"), "S-1-5-21-");
+}

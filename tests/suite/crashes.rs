@@ -1,0 +1,83 @@
+//! `kill -9` at seeded moments. ROSTERD_KILLS sets how many there are on each engine.
+
+use std::process::Stdio;
+use std::time::{Duration, Instant};
+
+use crate::support::site::{Engine, Site};
+use crate::{crowd, file_source};
+
+on_both_engines!(a_kill_leaves_the_state_before_or_after);
+
+const PEOPLE: usize = 1500;
+
+/// The memberships, and how much history there is.
+fn state(site: &Site) -> (String, usize) {
+    // As a writer, this waits for a commit that is still on its way.
+    site.ok("source resume hr");
+    (site.everything(), site.sql("SELECT COUNT(*) FROM history").parse().unwrap())
+}
+
+/// Says whether the kill came in time.
+fn kill(site: &Site, line: &str, after: Duration) -> bool {
+    let mut child = site.command(line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    std::thread::sleep(after);
+    child.kill().unwrap();
+    child.wait().unwrap().code().is_none()
+}
+
+fn timed(site: &Site, line: &str) -> Duration {
+    let began = Instant::now();
+    site.ok(line);
+    began.elapsed()
+}
+
+fn a_kill_leaves_the_state_before_or_after(engine: Engine) {
+    let kills: usize = std::env::var("ROSTERD_KILLS").map_or(9, |count| count.parse().unwrap());
+    let (site, empty) = (
+        Site::on(engine, &file_source("hr", "brake = false")),
+        Site::on(engine, &file_source("hr", "")),
+    );
+    site.at("2026-06-01").syncs("hr", &crowd(0..PEOPLE, "b,2026-07-01"));
+    let mut rng = fastrand::Rng::with_seed(9);
+    // Each kind of work takes the site there and back, so that both ends are known.
+    let listing = |forth: bool| {
+        _ = site.lists("hr", &crowd(0..PEOPLE, if forth { "a,2026-08-01" } else { "b,2026-07-01" }))
+    };
+    let clock = |forth: bool| _ = site.at(if forth { "2026-07-02" } else { "2026-06-01" });
+    for (line, prepare) in [("sync", &listing as &dyn Fn(bool)), ("nightly", &clock)] {
+        let mut takes = [true, false].map(|forth| {
+            prepare(forth);
+            timed(&site, line)
+        })[1];
+        let (mut landed, mut applied, mut forth) = (0, 0, true);
+        while landed < kills * 2 / 5 || !forth {
+            prepare(forth);
+            let before = state(&site);
+            let in_time = kill(&site, line, takes.mul_f64(rng.f64() * 1.1));
+            let then = state(&site);
+            site.ok("verify");
+            takes = if then == before { timed(&site, line) } else { takes };
+            site.ok(line);
+            let after = state(&site);
+            assert!(after.0 != before.0 && after.1 == before.1 + PEOPLE);
+            assert!(then == before || then == after, "{line} was applied in part");
+            (landed, applied, forth) = (
+                landed + usize::from(in_time),
+                applied + usize::from(in_time && then == after),
+                !forth,
+            );
+        }
+        println!("{engine:?}, {line}: {landed} kills, {applied} of them after the commit");
+    }
+    empty.lists("hr", "ann,lab");
+    let mut landed = 0;
+    while landed < kills / 5 {
+        empty.forget_database();
+        let takes = timed(&empty, "groups");
+        empty.forget_database();
+        landed += usize::from(kill(&empty, "groups", takes.mul_f64(rng.f64())));
+        empty.ok("sync");
+        assert_eq!(empty.valid("vo"), "ann");
+    }
+    println!("{engine:?}, migration: {landed} kills");
+}

@@ -1,0 +1,155 @@
+//! CSV as people save it.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use crate::support::site::Site;
+use crate::support::{column, has};
+
+const CLEAN: &str = "login,name,team,ends\nnovák,Jiří Novák,účtárna,2027-02-01\nann,Růžena Černá,řízení,2027-03-25\nbob,Bob Šťastný,lab,\n";
+
+fn site(more: &str) -> Site {
+    Site::new(&format!(
+        "[sources.hr]\ntype = 'csv'\npath = 'hr.csv'\ngroup = 'vo/{{team}}'\nfields = {{ login = 'login', name = 'name', expires = 'ends' }}\n{more}"
+    ))
+}
+
+fn read(site: &Site, bytes: &[u8]) -> serde_json::Value {
+    site.write("hr.csv", bytes);
+    let mut preview = site.json("source preview hr");
+    assert_eq!(column(&preview["skipped"], "reason"), "");
+    preview["first"].take()
+}
+
+fn windows_1250(text: &str) -> Vec<u8> {
+    let known = [
+        ('á', 0xe1),
+        ('ř', 0xf8),
+        ('í', 0xed),
+        ('ú', 0xfa),
+        ('č', 0xe8),
+        ('ů', 0xf9),
+        ('ž', 0x9e),
+        ('Č', 0xc8),
+        ('Š', 0x8a),
+        ('ť', 0x9d),
+        ('ý', 0xfd),
+    ];
+    text.chars().map(|c| known.iter().find(|it| it.0 == c).map_or(c as u8, |it| it.1)).collect()
+}
+
+#[test]
+fn every_usual_form_gives_the_same_as_a_clean_file() {
+    let site = site("");
+    let clean = read(&site, CLEAN.as_bytes());
+    assert_eq!(
+        [column(&clean, "login"), column(&clean, "date")],
+        ["novák ann bob", "2027-02-01 2027-03-25 null"]
+    );
+    let dates = |first: &str, second: &str| {
+        CLEAN.replace("2027-02-01", first).replace("2027-03-25", second)
+    };
+    let texts = [
+        format!("\u{feff}{CLEAN}"),
+        CLEAN.replace(',', ";"),
+        CLEAN.replace(',', "\t"),
+        CLEAN.replace(',', "|"),
+        format!("sep=;\n{}", CLEAN.replace(',', ";")),
+        CLEAN.replace('\n', "\r\n"),
+        CLEAN.replace('\n', "\r"),
+        CLEAN.trim_end().to_owned(),
+        format!("Staff, June\n\n{}", CLEAN.replace('\n', ",,\n\n,,,\n")),
+        CLEAN.replace("bob,", "login,name,team,ends\nbob,"),
+        CLEAN
+            .replace("login,name", " LOGIN , Name")
+            .replace("ann,", "\u{a0}ANN ,")
+            .replace("Bob Š", "Bob\u{a0}Š"),
+        dates("1. 2. 2027", "25. 3. 2027"),
+        dates("1 Feb 2027", "25 March 2027"),
+        dates("2027-02-01 00:00:00", "2027-03-25T08:30"),
+        dates("01/02/2027", "25/03/2027"),
+        dates("2/1/2027", "3/25/2027"),
+    ];
+    let utf16 = |bytes: fn(u16) -> [u8; 2]| {
+        format!("\u{feff}{CLEAN}").encode_utf16().flat_map(bytes).collect()
+    };
+    for bytes in texts.map(String::into_bytes).into_iter().chain([
+        utf16(u16::to_le_bytes),
+        utf16(u16::to_be_bytes),
+        windows_1250(CLEAN),
+    ]) {
+        assert_eq!(read(&site, &bytes), clean, "{}", String::from_utf8_lossy(&bytes));
+    }
+}
+
+#[test]
+fn a_doubtful_or_damaged_file_changes_nothing_and_names_the_cause() {
+    let site = site("limits = { record_size = '1KiB', body_size = '64KiB', records = 50 }");
+    site.write("hr.csv", CLEAN);
+    site.ok("sync");
+    let (before, header) = (site.everything(), "login,name,team,ends\n");
+    let cases: [(Vec<u8>, &str); 12] = [
+        (Vec::new(), "it is empty"),
+        (format!("{header}ann,Ann,lab,\nbob,Bo").into(), "cut off"),
+        (format!("{header}ann,\"Ann,lab,\nbob,Bob,lab,\n").into(), "line 2 opens a quote"),
+        (
+            format!("{header}ann,\"Ann,lab,\nbob,Bob,lab,\ncy,Cy\",lab,\n").into(),
+            "line 2 opens a quote",
+        ),
+        (format!("{header}ann,Ann,lab,01/02/2027\n").into(), "date_format"),
+        ([header.as_bytes(), b"s\xf8,x,lab,\n"].concat(), "encoding"),
+        (CLEAN.replace(',', ":").into(), "delimiter"),
+        (CLEAN.replace("login", "Log-in").into(), "did you mean  login = \"Log-in\""),
+        (b"PK\x03\x04\x14\x00\x06\x00[Content_Types].xml".into(), "workbook"),
+        (format!("{header}ann,{},lab,\n", "x".repeat(2000)).into(), "limits.record_size"),
+        (header.repeat(9000).into(), "limits.body_size"),
+        (format!("{header}{}", "ann,Ann,lab,\n".repeat(51)).into(), "limits.records"),
+    ];
+    for (bytes, cause) in cases {
+        site.write("hr.csv", bytes);
+        site.exits(1, "sync", cause);
+    }
+    site.write("hr.csv", header);
+    site.exits(3, "sync", "the read is empty");
+    assert_eq!(site.everything(), before);
+}
+
+#[test]
+fn the_keys_settle_what_the_file_does_not() {
+    let site =
+        site("encoding = 'windows-1252'\ndelimiter = ':'\ndate_format = '%m/%d/%Y'\nsplit = ';'");
+    let first = read(&site, b"login:name:team:ends\ns\xf8:x:a; R/D ;:01/02/2027\n");
+    assert_eq!(
+        ["login", "group", "date"].map(|field| column(&first, field)),
+        ["sø sø", "vo/a vo/R-D", "2027-01-02 2027-01-02"]
+    );
+}
+
+#[test]
+fn a_file_that_changes_while_it_is_read_is_never_taken_in_part() {
+    let (site, done) = (site("brake = false"), AtomicBool::new(false));
+    site.write("hr.csv", CLEAN);
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            let mut file = std::fs::File::options().append(true).open(site.path("hr.csv")).unwrap();
+            while !done.load(Ordering::Relaxed) {
+                std::io::Write::write_all(&mut file, b"more,More,lab,\n").unwrap();
+                std::thread::sleep(std::time::Duration::from_micros(200));
+            }
+        });
+        // Only a writer that is itself held up would let a read through.
+        let ran = (0..5).map(|_| site.run("source preview hr")).find(|ran| ran.code == 1);
+        done.store(true, Ordering::Relaxed);
+        has(&ran.unwrap().err, "keeps changing");
+    });
+}
+
+#[test]
+fn a_preview_shows_what_was_detected_and_skipped_without_a_database() {
+    let site = site("");
+    site.write("hr.csv", format!("{CLEAN}cy,Cy,lab,someday\n").replace(',', ";"));
+    let shown = site.ok("source preview hr").out;
+    ["delimiter: ;", "on offer: ends, login, name, team", "vo/účtárna  1", "line 5", "someday"]
+        .iter()
+        .for_each(|part| has(&shown, part));
+    assert!(!site.path("rosterd.db").exists());
+}

@@ -1,0 +1,125 @@
+//! The past, the future, and forgetting.
+
+use std::process::Command;
+
+use crate::file_source;
+use crate::support::process::output;
+use crate::support::site::{BINARY, Engine, Site};
+use crate::support::{column, has, lacks};
+
+on_both_engines!(
+    the_past_is_what_was_answered_then,
+    the_forecast_is_what_the_passes_then_do,
+    a_forgotten_person_leaves_no_trace,
+    idle_runs_are_pruned
+);
+
+fn the_past_is_what_was_answered_then(engine: Engine) {
+    let site = Site::on(engine, &format!("timezone = 'Europe/Prague'\n{}", file_source("hr", "")));
+    let days = [
+        ("2026-06-01", "ann,lab,2026-06-03,1 bob,lab"),
+        ("2026-06-02", "anna,lab,2026-06-03,1 cy,lab"),
+        ("2026-06-03", "anna,lab,2026-06-03,1 bob,other"),
+    ];
+    let then = days.map(|(day, rows)| {
+        site.at(&format!("{day}T21:30:00Z")).syncs("hr", rows);
+        site.ok("nightly");
+        site.json("members vo")
+    });
+    site.at("2026-06-03T22:30:00Z").ok("member add late vo");
+    for ((day, _), members) in days.iter().zip(then) {
+        assert_eq!(site.json(&format!("members vo --as-of {day}")), members, "{day}");
+    }
+    assert_eq!(column(&site.json("members vo --as-of 2026-05-31"), "login"), "");
+    has(&site.ok("explain anna --as-of 2026-06-01").out, "vo/lab: valid");
+    let entry = &site.json("history --group vo --since 2026-06-04")[0];
+    assert_eq!(
+        [&entry["action"], &entry["login"], &entry["after"]],
+        ["member add", "late", "valid, expires never"]
+    );
+    has(entry["actor"].as_str().unwrap(), "user:");
+    has(entry["at"].as_str().unwrap(), "2026-06-04T00:30:");
+}
+
+fn the_forecast_is_what_the_passes_then_do(engine: Engine) {
+    let site = Site::on(
+        engine,
+        &format!(
+            "[groups.'vo/a']\nrules = {{ period = '+5d' }}\n[groups.'vo/a/x']\n{}",
+            file_source("hr", "")
+        ),
+    );
+    site.at("2026-06-01").syncs("hr", "bob,b,2026-06-03 cy,b,2027-01-01");
+    site.ok("member add ann vo/a/x");
+    site.exits(0, "member add ann vo/a", "will hold back vo/a/x");
+    let forecast = site.at("2026-06-02").json("forecast");
+    assert_eq!(column(&forecast, "group"), "vo vo/b vo/a vo/a/x");
+    assert_eq!(column(&forecast, "can_extend"), "false false true true");
+    assert_eq!(forecast[3]["why"], "held back when vo/a lapses");
+    assert_eq!(column(&site.json("nightly --dry-run --as-of 2026-06-03"), "login"), "bob bob");
+    let projected = site.json("members vo/a/x --as-of 2026-06-06");
+    (2..9).for_each(|day| _ = site.at(&format!("2026-06-0{day}")).ok("nightly"));
+    let happened = site.json("history --since 2026-06-02");
+    assert_eq!(column(&happened, "group"), column(&forecast, "group"));
+    assert_eq!(
+        column(&happened, "at").split(' ').map(|at| &at[..10]).collect::<Vec<_>>().join(" "),
+        column(&forecast, "date")
+    );
+    assert_eq!(site.json("members vo/a/x"), projected);
+}
+
+#[test]
+fn the_forecast_draws_a_chart_on_a_terminal_only() {
+    let site = Site::new("[groups.vo]\nrules = { period = '+9d' }");
+    site.ok("member add ann vo");
+    lacks(&site.ok("forecast").out, "█");
+    has(
+        &output(
+            Command::new("script")
+                .args(["-qec", &format!("{BINARY} forecast"), "/dev/null"])
+                .current_dir(site.path("")),
+        ),
+        "█",
+    );
+}
+
+fn a_forgotten_person_leaves_no_trace(engine: Engine) {
+    let form = "[groups.'vo/own']\nform = { fields = [{ name = 'why' }] }\n";
+    let site = Site::on(
+        engine,
+        &format!("{}{form}{}", crate::support::smtp::section(9), file_source("hr", "")),
+    );
+    site.syncs("hr", "zelda-old,lab,,zelda-id bob,lab");
+    site.syncs("hr", "zelda,lab,,zelda-id bob,lab");
+    site.ok("person set zelda --name 'Zelda Quist' --email zelda@example.org");
+    site.ok("application submit zelda vo/own --answer 'why=I am Zelda'");
+    site.ok("application approve 1");
+    site.exits(4, "person forget zelda", "still-listed");
+    site.syncs("hr", "bob,lab");
+    site.ok("person forget zelda");
+    let stored = match &site.postgres {
+        Some(postgres) => output(Command::new("pg_dump").arg(postgres.url())),
+        None => ["rosterd.db", "rosterd.db-wal"]
+            .map(|name| {
+                String::from_utf8_lossy(&std::fs::read(site.path(name)).unwrap_or_default())
+                    .into_owned()
+            })
+            .concat(),
+    };
+    has(&stored, "bob");
+    lacks(&stored.to_lowercase(), "zelda");
+    has(&column(&site.json("history"), "login"), "forgotten-1");
+    site.ok("undo 3");
+    assert_eq!(site.valid("vo"), "bob");
+    site.ok("verify");
+}
+
+fn idle_runs_are_pruned(engine: Engine) {
+    let site = Site::on(engine, &file_source("hr", ""));
+    site.at("2026-06-01").syncs("hr", "ann,lab");
+    (0..3).for_each(|_| _ = site.ok("sync"));
+    site.at("2026-06-20").ok("nightly");
+    site.ok("sync");
+    assert_eq!(column(&site.json("runs"), "id"), "1 4 5 6");
+    assert_eq!(site.daemon().metric("sync_runs_total{source='hr',outcome='ok'}"), 5.0);
+}

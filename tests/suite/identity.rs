@@ -1,0 +1,89 @@
+//! Renames and conflicts.
+
+use crate::file_source;
+use crate::support::site::{Engine, Site};
+use crate::support::{column, has};
+
+on_both_engines!(
+    a_rename_keeps_grants_and_history,
+    a_reused_login_inherits_nothing,
+    two_entries_of_one_person_are_merged
+);
+
+fn site(engine: Engine) -> Site {
+    let site = Site::on(
+        engine,
+        &format!("[groups.'vo/own']\n{}{}", file_source("hr", ""), file_source("plain", "")),
+    );
+    site.syncs("hr", "ann,lab,,1 bob,lab,,2");
+    site.ok("member add ann vo/own");
+    site
+}
+
+fn a_rename_keeps_grants_and_history(engine: Engine) {
+    let site = site(engine);
+    site.syncs("plain", "ann,club");
+    site.syncs("hr", "anna,lab,,1 bob,lab,,2");
+    site.ok("sync plain");
+    assert_eq!(
+        [site.valid("vo"), site.valid("vo/own"), site.valid("vo/club")],
+        ["anna bob", "anna", "anna"]
+    );
+    has(&column(&site.json("history --login anna"), "action"), "member add");
+    assert_eq!(column(&site.json("reconcile"), "kind"), "old-login");
+    site.syncs("plain", "cy,club");
+    site.syncs("plain", "ann,club");
+    assert_eq!(
+        [site.valid("vo/club"), site.valid("vo/own")],
+        ["ann", "anna"],
+        "the old login is now someone new"
+    );
+    site.syncs("hr", "bob,lab,,1 robert,lab,,2");
+    assert_eq!(site.valid("vo/own"), "bob", "a login may pass on within one sync");
+    site.ok("verify");
+}
+
+fn a_reused_login_inherits_nothing(engine: Engine) {
+    let site = site(engine);
+    has(&site.syncs("hr", "ann,other,,3 bob,lab,,2").err, "rosterd person relink hr ann");
+    assert_eq!(site.valid("vo"), "bob");
+    has(&site.ok("explain ann").out, "a conflict in hr");
+    site.syncs("hr", "ann,lab,,1 bob,lab,,2");
+    assert_eq!(site.valid("vo/own"), "ann", "the conflict has ended by itself");
+    site.syncs("hr", "ann,other,,3 bob,lab,,2");
+    site.exits(4, "person rename ann bob", "login-taken");
+    site.ok("person rename ann ann-old");
+    site.ok("sync hr");
+    assert_eq!(
+        [site.valid("vo/own"), site.valid("vo/other"), site.valid("vo/lab")],
+        ["ann-old", "ann", "bob"]
+    );
+}
+
+fn two_entries_of_one_person_are_merged(engine: Engine) {
+    let site = site(engine);
+    site.ok("member add anna vo/lab");
+    has(&site.syncs("hr", "anna,lab,,1 bob,lab,,2").err, "rosterd person merge ann anna");
+    assert_eq!(site.valid("vo/lab"), "ann bob");
+    site.ok("person merge ann anna");
+    site.ok("sync hr");
+    assert_eq!([site.valid("vo/lab"), site.valid("vo/own")], ["anna bob", "anna"]);
+    has(&column(&site.json("history --login anna"), "actor"), "source:hr");
+    site.ok("verify");
+}
+
+#[test]
+fn new_ids_are_relinked_one_by_one_or_all_at_once() {
+    let site = site(Engine::Sqlite);
+    site.exits(4, "person relink hr ann", "no-conflict");
+    site.syncs("hr", "ann,lab,,7 bob,lab,,2");
+    site.ok("person relink hr ann");
+    assert_eq!(site.valid("vo/own"), "ann");
+    let with_ids = |first: usize| {
+        (0..9).map(|number| format!("u{number},lab,,{} ", first + number)).collect::<String>()
+    };
+    site.syncs("hr", &with_ids(100));
+    site.lists("hr", &with_ids(200)).exits(1, "sync hr", "--all");
+    has(&site.ok("person relink hr --all").out, "9 relinked");
+    assert_eq!(site.json("sync hr")[0]["unusable"], 0);
+}

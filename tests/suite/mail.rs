@@ -1,0 +1,133 @@
+//! Mail, on a real SMTP server.
+
+use crate::support::certificates::Certificates;
+use crate::support::process::free_port;
+use crate::support::scripted_http::{Reply, Server, people};
+use crate::support::site::{Engine, Site};
+use crate::support::smtp::{Smtp, section};
+use crate::support::{becomes, has};
+
+on_both_engines!(
+    a_dead_server_loses_nothing_and_a_bad_address_blocks_nothing,
+    reminders_come_once_a_day_and_never_as_a_flood
+);
+
+fn with_address(site: &Site, logins: &str) {
+    logins
+        .split(' ')
+        .for_each(|login| _ = site.ok(&format!("person set {login} --email {login}@example.org")));
+}
+
+fn a_dead_server_loses_nothing_and_a_bad_address_blocks_nothing(engine: Engine) {
+    let port = free_port();
+    let groups = "[groups.vo]\nmanagers = ['@vo/admins']\n[groups.'vo/admins']\n[groups.'vo/lab']\nmanagers = ['bad', 'dana']\nform.fields = [{ name = 'why', type = 'textarea' }]
+        mail.rejected-initial = { subject = 'No: {reason}', body = '{name}: {reason}' }";
+    let site = Site::on(engine, &(section(port) + groups));
+    with_address(&site, "ann bad dana eve former");
+    ["dana", "eve", "former --expires 2020-01-01"]
+        .iter()
+        .for_each(|whom| _ = site.ok(&format!("member add {whom} vo/admins")));
+    site.ok("application submit ann vo/lab --answer 'why=one\n.\nQUIT'");
+    let daemon = site.daemon();
+    daemon.logs("mail stays in the queue");
+    assert_eq!(daemon.metric("mail_backlog"), 4.0);
+    let smtp = Smtp::with(port, &["none"]);
+    smtp.receives("ann", "is waiting");
+    has(&smtp.receives("dana", "ann applies to join vo/lab").body, "one\n  .\n  QUIT");
+    has(&smtp.receives("eve", "applies").body, "rosterd application approve 1");
+    site.ok("application reject 1 --reason 'plný\nBcc: x@example.org'");
+    let rejected = smtp.receives("ann", "No: plný Bcc: x@example.org");
+    assert!(
+        !rejected.headers.contains(&"Bcc".to_owned()) && rejected.body.starts_with("ann: plný")
+    );
+    becomes(|| daemon.metric("mail_backlog"), 1.0);
+    assert_eq!(smtp.mails().len(), 4);
+}
+
+fn reminders_come_once_a_day_and_never_as_a_flood(engine: Engine) {
+    let smtp = Smtp::start();
+    let site = Site::on(engine, &(section(smtp.port) + "[groups.'vo/a']\n[groups.'vo/b']"));
+    site.at("2026-06-01");
+    with_address(&site, "ann old soon");
+    [
+        "ann vo/a --expires 2026-07-05",
+        "ann vo/b --expires 2026-07-05",
+        "old vo/a --expires 2026-05-01",
+        "soon vo/a --expires 2026-06-03",
+    ]
+    .iter()
+    .for_each(|whom| _ = site.ok(&format!("member add {whom}")));
+    site.at("2026-06-04").ok("nightly");
+    site.configure(
+        &(section(smtp.port) + "[groups.'vo/*']\nreminders = [30, 7, 1]\nrules.period = '+1y'"),
+    );
+    ["2026-06-05", "2026-06-05", "2026-06-06", "2026-06-27"]
+        .iter()
+        .for_each(|day| _ = site.at(day).ok("nightly"));
+    site.ok("member remove ann vo/b");
+    ["2026-07-04", "2026-07-05", "2026-07-06"]
+        .iter()
+        .for_each(|day| _ = site.at(day).ok("nightly"));
+    let daemon = site.daemon();
+    becomes(|| daemon.metric("mail_backlog"), 0.0);
+    let subjects: Vec<String> = smtp.mails().into_iter().map(|mail| mail.subject).collect();
+    assert_eq!(
+        subjects,
+        [
+            "2 of your memberships expire soon or have expired",
+            "Your membership of vo/a expires in 1 day",
+            "Your membership of vo/a has expired"
+        ]
+    );
+    let first = smtp.receives("ann", "2 of").body;
+    ["vo/a (login ann) expires in 30 days", "To extend it, ask a manager of vo/b"]
+        .iter()
+        .for_each(|part| has(&first, part));
+}
+
+#[test]
+fn operators_hear_once_of_a_hold_and_of_a_failing_source() {
+    let (smtp, server) = (Smtp::start(), Server::start(|_| Reply::json(people("ann"))));
+    let site = Site::new(&(section(smtp.port) + &server.source("")));
+    for (status, logins, times) in
+        [(200, "ann", 1), (200, "", 3), (404, "", 5), (200, "ann", 1), (404, "", 2), (200, "", 1)]
+    {
+        server.then(move |_| Reply::new(status, &[], people(logins).to_string()));
+        (0..times).for_each(|_| _ = site.run("sync"));
+    }
+    let daemon = site.daemon();
+    becomes(|| daemon.metric("mail_backlog"), 0.0);
+    let subjects: Vec<String> = smtp.mails().into_iter().map(|mail| mail.subject).collect();
+    assert_eq!(
+        subjects,
+        [
+            "rosterd: The sync of api is held",
+            "rosterd: The source api keeps failing",
+            "rosterd: The sync of api is held"
+        ]
+    );
+}
+
+#[test]
+fn tls_is_demanded_and_checked_before_the_password_is_sent() {
+    let certificates = Certificates::new();
+    let [ca, good, key] = ["ca.pem", "good.pem", "server.key"].map(|name| certificates.path(name));
+    let site = Site::new("");
+    site.write("password", "mail-secret");
+    let configure = |port: u16, more: &str| {
+        site.configure(&format!("[mail]\nhost = 'localhost'\nport = {port}\nfrom = 'R <r@example.org>'\nusername = 'rosterd'\npassword_file = 'password'\n{more}"))
+    };
+    for mode in ["starttls", "implicit"] {
+        let smtp = Smtp::with(free_port(), &[mode, &good, &key]);
+        configure(smtp.port, &format!("tls = '{mode}'"));
+        site.exits(1, "mail test ann@example.org", "unknown authority");
+        configure(smtp.port, &format!("tls = '{mode}'\nca_file = '{ca}'"));
+        site.exits(1, "mail test bad@example.org", "550");
+        site.ok("mail test ann@example.org");
+        smtp.receives("ann", "test mail");
+    }
+    let plain = Smtp::start();
+    configure(plain.port, "");
+    site.exits(1, "mail test ann@example.org", "does not offer STARTTLS");
+    assert!(plain.mails().is_empty());
+}

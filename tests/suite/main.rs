@@ -1,0 +1,85 @@
+//! The real binary against real servers.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+/// Runs each function as a test on SQLite and as one on PostgreSQL.
+macro_rules! on_both_engines {
+    ($($test:ident),+ $(,)?) => {$(
+        mod $test {
+            #[test]
+            fn sqlite() {
+                super::$test($crate::support::site::Engine::Sqlite);
+            }
+
+            #[test]
+            fn postgres() {
+                super::$test($crate::support::site::Engine::Postgres);
+            }
+        }
+    )+};
+}
+
+mod active_directory;
+mod api;
+mod applications;
+mod brake;
+mod browser;
+mod configuration;
+mod crashes;
+mod csv;
+mod daemon;
+mod database;
+mod end_to_end;
+mod examples;
+mod grants;
+mod history;
+mod http;
+mod http_faults;
+mod identity;
+mod ldap;
+mod ldap_faults;
+mod mail;
+mod monitoring;
+mod offboarding;
+mod packaging;
+mod pages;
+mod several_daemons;
+#[path = "../support/mod.rs"]
+mod support;
+mod sync;
+mod watch;
+
+use support::site::Site;
+
+/// A source that reads NAME.csv, whose rows give `vo/{group}`.
+fn file_source(name: &str, more: &str) -> String {
+    let fields = "login = 'login', expires = 'ends', id = 'id', loa = 'loa'";
+    format!(
+        "[sources.{name}]\ntype = 'csv'\npath = '{name}.csv'\ngroup = 'vo/{{group}}'\nfields = {{ {fields} }}\n{more}\n"
+    )
+}
+
+/// Rows like "u0,lab u1,lab" for a range of people.
+fn crowd(people: std::ops::Range<usize>, group: &str) -> String {
+    people.map(|number| format!("u{number:02},{group} ")).collect()
+}
+
+impl Site {
+    /// Writes a `file_source`'s rows, given with spaces between and without their last empty cells.
+    fn lists(&self, name: &str, rows: &str) -> &Self {
+        let rows: String = rows
+            .split_whitespace()
+            .map(|row| format!("{row}{}\n", ",".repeat(4 - row.matches(',').count())))
+            .collect();
+        self.write(&format!("{name}.csv"), format!("login,group,ends,id,loa\n{rows}"));
+        self
+    }
+
+    #[track_caller]
+    fn syncs(&self, name: &str, rows: &str) -> support::site::Ran {
+        self.lists(name, rows).ok(&format!("sync {name}"))
+    }
+
+    fn count(&self, group: &str) -> usize {
+        self.valid(group).split_whitespace().count()
+    }
+}

@@ -1,0 +1,215 @@
+//! The pages over plain HTTP, signed in by a proxy's headers.
+
+use reqwest::blocking::RequestBuilder;
+
+use crate::support::daemon::Daemon;
+use crate::support::site::{Engine, Site};
+use crate::support::{column, has, http, lacks};
+use crate::{crowd, file_source};
+
+on_both_engines!(every_route_serves_only_those_whom_it_is_for);
+
+const CONFIG: &str = "web.operators = ['olga']
+web.proxy = { trusted = ['127.0.0.1'], headers = { login = 'Remote-User', name = 'X-Name', loa = 'X-Loa' } }
+[groups.'vo/lab']
+managers = ['@vo/admins']
+rules.gracePeriod = '1m'
+form.fields = [{ name = 'why' }]
+[groups.'vo/admins']
+[groups.'vo/other']
+managers = ['otto']
+";
+
+struct Pages {
+    daemon: Daemon,
+    site: Site,
+}
+
+impl Pages {
+    /// dana manages vo/lab, in which mia is a member. ann has application 1 open, and hold 2 waits.
+    fn start(engine: Engine) -> Self {
+        let site = Site::on(engine, &format!("{CONFIG}{}", file_source("hr", "")));
+        site.syncs("hr", "mia,lab");
+        site.lists("hr", "").exits(3, "sync", "");
+        site.ok("member add dana vo/admins");
+        site.ok("application submit ann vo/lab");
+        Self { daemon: site.daemon(), site }
+    }
+
+    fn send(&self, login: &str, request: RequestBuilder) -> (u16, String) {
+        let reply = if login.is_empty() { request } else { request.header("Remote-User", login) }
+            .send()
+            .unwrap();
+        (reply.status().as_u16(), reply.text().unwrap())
+    }
+
+    fn get(&self, login: &str, path: &str) -> (u16, String) {
+        self.send(login, http().get(self.daemon.url(path)))
+    }
+
+    fn token(&self, login: &str) -> String {
+        let page = self.get(login, "/apply?group=vo/open").1;
+        page.split("name=\"token\" value=\"").nth(1).map_or("", |rest| &rest[..43]).to_owned()
+    }
+
+    fn form(&self, path: &str, token: &str, body: &str) -> RequestBuilder {
+        http()
+            .post(self.daemon.url(path))
+            .header("Content-Type", "application/x-www-form-urlencoded")
+            .body(format!("token={token}&{body}"))
+    }
+
+    fn post(&self, login: &str, path: &str, body: &str) -> (u16, String) {
+        self.send(login, self.form(path, &self.token(login), body))
+    }
+
+    /// Gives everyone a page with a form, from which to take their token.
+    fn with_open_form(self) -> Self {
+        self.site.ok("group create vo/open");
+        self.site.ok("group set vo/open form={}");
+        self
+    }
+}
+
+fn every_route_serves_only_those_whom_it_is_for(engine: Engine) {
+    const PEOPLE: [&str; 5] = ["", "mia", "otto", "dana", "olga"];
+    let (managers_read, managers_write) = ([401, 403, 403, 200, 403], [401, 403, 403, 303, 403]);
+    let routes = [
+        ("/", None, [401, 200, 200, 200, 200]),
+        ("/apply?group=vo/lab", None, [401, 200, 200, 200, 200]),
+        ("/apply?group=vo/other", None, [401, 404, 404, 404, 404]),
+        ("/applications/1", None, managers_read),
+        ("/manage", None, [401, 403, 200, 200, 403]),
+        ("/group?group=vo/lab", None, managers_read),
+        ("/group?group=vo", None, [401, 403, 403, 403, 403]),
+        ("/group/members.csv?group=vo/lab", None, managers_read),
+        ("/group/member?group=vo/lab&login=mia", None, managers_read),
+        ("/group/member?group=vo/lab&login=otto", None, [401, 403, 403, 404, 403]),
+        ("/group/forecast?group=vo/lab", None, managers_read),
+        ("/group/rules?group=vo/lab", None, managers_read),
+        ("/group/form?group=vo/lab", None, managers_read),
+        ("/group/mail?group=vo/lab", None, managers_read),
+        ("/group/subgroups?group=vo/lab", None, managers_read),
+        ("/operator", None, [401, 403, 403, 403, 200]),
+        ("/operator/holds/2", None, [401, 403, 403, 403, 200]),
+        ("/auth/login", None, [404; 5]),
+        ("/auth/callback", None, [404; 5]),
+        ("/style.css", None, [200; 5]),
+        ("/rules.js", None, [200; 5]),
+        ("/api/v1/members?group=vo/lab", None, [401; 5]),
+        ("/applications/1", Some("decision=withdraw"), [401, 403, 403, 403, 403]),
+        ("/applications/1", Some("decision=approve"), managers_write),
+        ("/apply?group=vo/lab", Some("answer-why=x"), [401, 422, 303, 303, 303]),
+        ("/group/member?group=vo/lab", Some("action=add&login=new"), managers_write),
+        ("/group/rules?group=vo/lab", Some("rules.period=%2B1y"), managers_write),
+        ("/group/rules?group=vo/lab", Some("rules.gracePeriod=9m"), [401, 403, 403, 422, 403]),
+        ("/group/form?group=vo/lab", Some("form.approval=auto"), managers_write),
+        ("/group/mail?group=vo/lab", Some("reminders=7"), managers_write),
+        ("/group/subgroups?group=vo/lab", Some("name=gpu"), managers_write),
+        ("/group?group=vo/lab/gpu", None, managers_read),
+        ("/operator/holds/2", Some(""), [401, 403, 403, 403, 303]),
+        ("/auth/logout", Some(""), [401, 200, 200, 200, 200]),
+    ];
+    let pages = Pages::start(engine).with_open_form();
+    pages.site.ok("token create any");
+    for (path, body, statuses) in routes {
+        assert_eq!(
+            PEOPLE.map(|login| body
+                .map_or_else(|| pages.get(login, path), |body| pages.post(login, path, body))
+                .0),
+            statuses,
+            "{path} {body:?}"
+        );
+    }
+    assert_eq!(pages.site.valid("vo/lab"), "ann new");
+    let declared =
+        std::fs::read_to_string(crate::support::project("src/web/pages/mod.rs")).unwrap();
+    for route in
+        declared.split(".route(").skip(1).map(|rest| rest.split(['"', '{']).nth(1).unwrap())
+    {
+        assert!(routes.iter().any(|(path, ..)| path.starts_with(route)), "{route} is not tried");
+    }
+}
+
+#[test]
+fn untrusted_headers_forged_posts_and_oversized_bodies_are_refused() {
+    let pages = Pages::start(Engine::Sqlite).with_open_form();
+    let stranger = reqwest::blocking::Client::builder()
+        .no_proxy()
+        .local_address("127.0.0.2".parse().ok())
+        .build()
+        .unwrap();
+    assert_eq!(
+        pages
+            .send(
+                "dana",
+                stranger.get(pages.daemon.url("/manage")).header("X-Forwarded-For", "127.0.0.1")
+            )
+            .0,
+        403
+    );
+    assert_eq!(
+        pages.send("dana", http().get(pages.daemon.url("/manage")).header("Remote-User", "mia")).0,
+        400
+    );
+    let approval = |token: &str, more: &str| {
+        pages.form("/applications/1", token, &format!("decision=approve&{more}"))
+    };
+    let own = pages.token("dana");
+    let forged = [
+        approval("", ""),
+        approval(&pages.token("mia"), ""),
+        approval(&own, "").header("Sec-Fetch-Site", "cross-site"),
+    ];
+    assert_eq!(forged.map(|request| pages.send("dana", request).0), [403; 3]);
+    assert_eq!(pages.send("dana", approval(&own, &"x".repeat(525_000))).0, 413);
+    assert_eq!(column(&pages.site.json("application list"), "state"), "submitted");
+}
+
+#[test]
+fn managers_cannot_approve_themselves_or_add_past_a_group_above() {
+    let pages = Pages::start(Engine::Sqlite).with_open_form();
+    pages.post("dana", "/apply?group=vo/lab", "");
+    pages.post("dana", "/applications/2", "decision=approve");
+    assert_eq!(column(&pages.site.json("application list"), "state"), "submitted submitted");
+    pages.site.ok("member add lapsed vo --expires 2020-01-01");
+    pages.post("dana", "/group/member?group=vo/lab", "action=add&login=lapsed");
+    pages.site.ok("group set vo form={}");
+    pages.post("dana", "/group/member?group=vo/lab", "action=add&login=outsider");
+    assert_eq!(column(&pages.site.json("members vo/lab"), "login"), "mia");
+    pages.site.ok("group set vo managers=dana");
+    pages.post("dana", "/group/member?group=vo/lab", "action=add&login=outsider");
+    assert_eq!(pages.site.valid("vo/lab"), "mia outsider");
+}
+
+#[test]
+fn a_login_in_conflict_has_no_rights() {
+    let pages = Pages::start(Engine::Sqlite);
+    pages.site.syncs("hr", "mia,lab otto,lab,,1");
+    assert_eq!(pages.get("otto", "/manage").0, 200);
+    pages.site.syncs("hr", "mia,lab otto,lab,,2");
+    assert_eq!(pages.get("otto", "/manage").0, 403);
+}
+
+#[test]
+fn text_stays_text_and_members_are_searched_and_paged() {
+    let pages = Pages::start(Engine::Sqlite).with_open_form();
+    pages.site.syncs("hr", &crowd(0..60, "lab"));
+    pages.post("eve", "/apply?group=vo/lab", "answer-why=<script>alert(1)</script>");
+    pages.send(
+        "u07",
+        http()
+            .get(pages.daemon.url("/"))
+            .header("X-Name", "=HYPERLINK(\"<img src=x>\")")
+            .header("X-Loa", "2"),
+    );
+    assert_eq!(pages.site.json("explain u07")["loa"], 2);
+    has(&pages.get("dana", "/manage").1, "&lt;script&gt;alert");
+    let found = pages.get("dana", "/group?group=vo/lab&q=hyperLINK").1;
+    has(&found, "1 member");
+    lacks(&found, "<img");
+    has(&pages.get("dana", "/group/members.csv?group=vo/lab").1, "u07,\"'=HYPERLINK(");
+    let second = pages.get("dana", "/group?group=vo/lab&page=2").1;
+    has(&second, ">u50<");
+    lacks(&second, ">u49<");
+}

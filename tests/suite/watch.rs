@@ -1,0 +1,70 @@
+//! Changes that trigger a sync.
+
+use std::io::Write;
+use std::time::Duration;
+
+use crate::support::becomes;
+use crate::support::site::Site;
+use crate::support::slapd::{Slapd, group, person};
+use crate::{crowd, file_source};
+
+#[test]
+fn a_file_is_followed_through_renames_and_bursts_with_the_brake_on() {
+    let site = Site::new(&file_source("hr", "watch = true"));
+    let daemon = site.lists("hr", "first,lab").daemon();
+    for login in ["ann", "bob", "cy"] {
+        site.lists("hr", &format!("{login},lab"));
+        becomes(|| site.valid("vo"), login);
+    }
+    let runs = || daemon.metric("sync_runs_total{source='hr',outcome='ok'}");
+    let before = runs();
+    (1..=40).for_each(|people| _ = site.lists("hr", &crowd(0..people, "lab")));
+    becomes(|| site.count("vo"), 40);
+    assert!(runs() - before < 10.0);
+    site.lists("hr", "u00,lab");
+    daemon.reaches("holds{source='hr'}", 1);
+}
+
+#[test]
+fn a_file_that_is_still_being_written_is_not_read() {
+    let site = Site::new(&file_source("hr", "watch = true\nevery = '2s'"));
+    let daemon = site.lists("hr", "ann,lab bob,lab").daemon();
+    daemon.reaches("sync_runs_total{source='hr',outcome='ok'}", 2);
+    let mut file = std::fs::File::create(site.path("hr.csv")).unwrap();
+    file.write_all(b"login,group,ends,id,loa\nann,lab,,,\n").unwrap();
+    std::thread::sleep(Duration::from_secs(3));
+    file.write_all(b"bob,lab,,,\ncy,lab,,,\n").unwrap();
+    drop(file);
+    becomes(|| site.valid("vo"), "ann bob cy");
+    assert_eq!(daemon.metric("sync_changes_total{source='hr',change='removed'}"), 0.0);
+}
+
+fn lab() -> String {
+    person("ann", "") + &person("bob", "") + &group("lab", &["ann"])
+}
+
+#[test]
+fn a_directory_is_followed_across_a_restart() {
+    let mut directory = Slapd::with("", "overlay syncprov", &lab());
+    let site = Site::new(&directory.source("watch = true"));
+    let daemon = site.daemon();
+    daemon.reaches("sync_runs_total{source='directory',outcome='ok'}", 2);
+    directory.set_members("lab", &["bob"]);
+    becomes(|| site.valid("vo"), "bob");
+    directory.stop();
+    daemon.logs("the watch is lost");
+    directory.resume();
+    for login in ["ann", "bob"] {
+        directory.set_members("lab", &[login]);
+        becomes(|| site.valid("vo"), login);
+    }
+}
+
+#[test]
+fn a_directory_without_content_synchronization_is_reported_once() {
+    let directory = Slapd::start(&lab());
+    let site = Site::new(&directory.source("watch = true\nevery = '1s'"));
+    let daemon = site.daemon();
+    daemon.reaches("sync_runs_total{source='directory',outcome='ok'}", 3);
+    assert_eq!(daemon.process.log().matches("keeps to its schedule").count(), 1);
+}

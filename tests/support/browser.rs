@@ -1,0 +1,164 @@
+//! Chromium, driven over WebDriver, with JavaScript on or off.
+
+use std::process::Command;
+
+use base64::Engine;
+use nix::sys::signal::Signal;
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use super::process::{Process, folder, free_port};
+use super::{http, wait_for};
+
+pub struct Browser {
+    session: String,
+    _driver: Process,
+    _folder: TempDir,
+}
+
+impl Browser {
+    pub fn start(javascript: bool) -> Self {
+        let (folder, port) = (folder(), free_port());
+        let mut command = Command::new("chromedriver");
+        command
+            .arg(format!("--port={port}"))
+            .env("TMPDIR", folder.path())
+            .env("HOME", folder.path());
+        let driver = Process::start(&mut command, &folder.path().join("log"), Signal::SIGKILL)
+            .listening(port);
+        let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --no-proxy-server --disable-dev-shm-usage --lang=en-US --hide-scrollbars --window-size=1200,800";
+        let mut args: Vec<String> = flags.split(' ').map(str::to_owned).collect();
+        // Nothing but the tests' own servers can be reached.
+        args.extend([
+            "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1".to_owned(),
+            format!("--user-data-dir={}/profile", folder.path().display()),
+        ]);
+        args.extend(nix::unistd::geteuid().is_root().then(|| "--no-sandbox".to_owned()));
+        let options = json!({ "args": args, "prefs": { "profile.managed_default_content_settings.javascript": if javascript { 1 } else { 2 } } });
+        let mut it = Self {
+            session: format!("http://127.0.0.1:{port}/session"),
+            _driver: driver,
+            _folder: folder,
+        };
+        let opened = it.post(
+            "",
+            json!({ "capabilities": { "alwaysMatch": { "goog:chromeOptions": options } } }),
+        );
+        it.session = format!(
+            "{}/{}",
+            it.session,
+            opened["sessionId"].as_str().unwrap_or_else(|| panic!("{opened}"))
+        );
+        it
+    }
+
+    fn post(&self, path: &str, body: Value) -> Value {
+        http()
+            .post(format!("{}{path}", self.session))
+            .json(&body)
+            .send()
+            .unwrap()
+            .json::<Value>()
+            .unwrap()["value"]
+            .take()
+    }
+
+    fn get(&self, path: &str) -> Value {
+        http().get(format!("{}{path}", self.session)).send().unwrap().json::<Value>().unwrap()["value"].take()
+    }
+
+    fn find(&self, using: &str, value: &str) -> Option<String> {
+        let found = self.post("/element", json!({ "using": using, "value": value }));
+        Some(format!("/element/{}", found["element-6066-11e4-a52e-4f735466cecf"].as_str()?))
+    }
+
+    #[track_caller]
+    fn element(&self, using: &str, value: &str) -> String {
+        let look =
+            || self.find(using, value).ok_or_else(|| format!("no {value} in: {}", self.text()));
+        wait_for(look, Result::is_ok).unwrap()
+    }
+
+    pub fn open(&self, url: &str) {
+        assert_eq!(self.post("/url", json!({ "url": url })), Value::Null);
+    }
+
+    pub fn text(&self) -> String {
+        self.find("css selector", "body")
+            .and_then(|body| self.get(&format!("{body}/text")).as_str().map(str::to_owned))
+            .unwrap_or_default()
+    }
+
+    #[track_caller]
+    pub fn sees(&self, text: &str) {
+        wait_for(|| self.text(), |seen| seen.contains(text));
+    }
+
+    #[track_caller]
+    pub fn click(&self, selector: &str) {
+        assert_eq!(
+            self.post(&format!("{}/click", self.element("css selector", selector)), json!({})),
+            Value::Null
+        );
+    }
+
+    #[track_caller]
+    pub fn follow(&self, link: &str) {
+        assert_eq!(
+            self.post(&format!("{}/click", self.element("link text", link)), json!({})),
+            Value::Null
+        );
+    }
+
+    /// Types into the control of this name. A line break is the Enter key.
+    #[track_caller]
+    pub fn fill(&self, name: &str, text: &str) {
+        let control = self.element("css selector", &format!("[name='{name}']"));
+        self.post(&format!("{control}/clear"), json!({}));
+        assert_eq!(self.post(&format!("{control}/value"), json!({ "text": text })), Value::Null);
+    }
+
+    pub fn forget_cookies(&self) {
+        self.post(
+            "/goog/cdp/execute",
+            json!({ "cmd": "Network.clearBrowserCookies", "params": {} }),
+        );
+    }
+
+    /// Checks that the page fits a phone and a desk. With ROSTERD_SCREENSHOTS set to a folder, saves both there.
+    #[track_caller]
+    pub fn inspect(&self, name: &str) {
+        let devtools = |cmd: &str, params: Value| {
+            self.post("/goog/cdp/execute", json!({ "cmd": cmd, "params": params }))
+        };
+        for width in [360, 1100] {
+            devtools(
+                "Emulation.setDeviceMetricsOverride",
+                json!({ "width": width, "height": 600, "deviceScaleFactor": 1, "mobile": false }),
+            );
+            let size = devtools("Page.getLayoutMetrics", json!({}))["cssContentSize"].take();
+            assert!(
+                size["width"].as_f64().unwrap() <= width.into(),
+                "{name} is {size} at a width of {width}"
+            );
+            if let Some(folder) = std::env::var_os("ROSTERD_SCREENSHOTS") {
+                let shot =
+                    devtools("Page.captureScreenshot", json!({ "captureBeyondViewport": true }));
+                let image = base64::engine::general_purpose::STANDARD
+                    .decode(shot["data"].as_str().unwrap())
+                    .unwrap();
+                std::fs::write(
+                    std::path::Path::new(&folder).join(format!("{name}-{width}.png")),
+                    image,
+                )
+                .unwrap();
+            }
+        }
+    }
+}
+
+impl Drop for Browser {
+    fn drop(&mut self) {
+        _ = http().delete(&self.session).send();
+    }
+}

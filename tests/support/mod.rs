@@ -1,0 +1,73 @@
+//! The real binary, and the servers that it is tried against. All listen on loopback.
+#![allow(dead_code, reason = "the tests and the benchmark each use a part")]
+
+pub mod browser;
+pub mod certificates;
+pub mod daemon;
+pub mod nginx;
+pub mod postgres;
+pub mod process;
+pub mod samba;
+pub mod scripted_http;
+pub mod scripted_ldap;
+pub mod site;
+pub mod slapd;
+pub mod smtp;
+
+use std::fmt::Debug;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+/// Generous, since it is only ever reached by a failure.
+const PATIENCE: Duration = Duration::from_secs(40);
+
+pub fn project(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+#[track_caller]
+pub fn wait_for<T: Debug>(mut look: impl FnMut() -> T, is_right: impl Fn(&T) -> bool) -> T {
+    let began = Instant::now();
+    loop {
+        let seen = look();
+        if is_right(&seen) {
+            return seen;
+        }
+        assert!(began.elapsed() < PATIENCE, "gave up waiting; last seen: {seen:#?}");
+        std::thread::sleep(Duration::from_millis(30));
+    }
+}
+
+#[track_caller]
+pub fn becomes<T: Debug + PartialEq<U>, U>(look: impl FnMut() -> T, wanted: U) {
+    wait_for(look, |seen| *seen == wanted);
+}
+
+#[track_caller]
+pub fn has(text: &str, part: &str) {
+    assert!(text.contains(part), "{part:?} is not in:\n{text}");
+}
+
+#[track_caller]
+pub fn lacks(text: &str, part: &str) {
+    assert!(!text.contains(part), "{part:?} is in:\n{text}");
+}
+
+/// One field of each object in a JSON list, with spaces between.
+pub fn column(list: &serde_json::Value, field: &str) -> String {
+    let text =
+        |value: &serde_json::Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+    list.as_array().unwrap().iter().map(|item| text(&item[field])).collect::<Vec<_>>().join(" ")
+}
+
+pub fn http() -> reqwest::blocking::Client {
+    static CLIENT: std::sync::LazyLock<reqwest::blocking::Client> =
+        std::sync::LazyLock::new(|| {
+            let builder = reqwest::blocking::Client::builder()
+                .no_proxy()
+                .pool_max_idle_per_host(0)
+                .timeout(PATIENCE * 2);
+            builder.redirect(reqwest::redirect::Policy::none()).build().unwrap()
+        });
+    CLIENT.clone()
+}

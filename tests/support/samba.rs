@@ -1,0 +1,85 @@
+//! An Active Directory domain controller for ad.example.org. It needs port 389, so it gets a network of its own.
+
+use std::process::Command;
+
+use nix::sys::signal::Signal;
+use tempfile::TempDir;
+
+use super::process::{Process, folder, output};
+
+pub const PASSWORD: &str = "Samba-secret-1";
+pub const ROOT: &str = "DC=ad,DC=example,DC=org";
+
+pub struct Samba {
+    process: Process,
+    folder: TempDir,
+}
+
+impl Samba {
+    /// `entries` is LDIF to add.
+    pub fn start(entries: &str) -> Self {
+        assert!(nix::unistd::geteuid().is_root(), "Samba needs root; tests/run arranges that");
+        let folder = folder();
+        let here = folder.path().display();
+        let script = format!(
+            "ip link set lo up; touch empty.conf
+            samba-tool domain provision -s empty.conf --targetdir={here} --realm=AD.EXAMPLE.ORG --domain=AD --host-name=dc --adminpass={PASSWORD} \
+              --server-role=dc --dns-backend=NONE --host-ip=127.0.0.1 --option=interfaces=127.0.0.1 --option='bind interfaces only=yes' \
+              --option='server services=ldap' --option='pid directory={here}' --option='ncalrpc dir={here}/ncalrpc' --option='log file={here}/samba.log'
+            exec samba -i -M single -s etc/smb.conf --option='ldap server require strong auth=no' --option='tls enabled=no'"
+        );
+        let mut command = Command::new("unshare");
+        command
+            .args(["-n", "sh", "-ec", &script])
+            .current_dir(folder.path())
+            .env("PATH", "/usr/sbin:/usr/bin:/sbin:/bin");
+        let mut process = Process::start(&mut command, &folder.path().join("log"), Signal::SIGKILL);
+        let id = process.id();
+        // Until Samba itself runs, the process may still be in this machine's network.
+        let is_samba = || {
+            std::fs::read_to_string(format!("/proc/{id}/comm"))
+                .is_ok_and(|name| name.starts_with("samba"))
+        };
+        process.await_that(is_samba);
+        process.await_that(|| {
+            tool(id, "ldapsearch")
+                .args(["-s", "base", "-b", ROOT])
+                .output()
+                .unwrap()
+                .status
+                .success()
+        });
+        let it = Self { process, folder };
+        it.modify(entries);
+        it
+    }
+
+    pub fn modify(&self, ldif: &str) {
+        let file = self.folder.path().join("change.ldif");
+        std::fs::write(&file, ldif).unwrap();
+        output(tool(self.process.id(), "ldapmodify").arg("-a").arg("-f").arg(file));
+    }
+
+    /// The command that runs another one in the controller's network.
+    pub fn wrapper(&self) -> Vec<String> {
+        ["nsenter", "-n", "-t", &self.process.id().to_string()].map(str::to_owned).into()
+    }
+}
+
+fn tool(id: u32, name: &str) -> Command {
+    let mut command = Command::new("nsenter");
+    command.args([
+        "-n",
+        "-t",
+        &id.to_string(),
+        name,
+        "-x",
+        "-H",
+        "ldap://127.0.0.1",
+        "-D",
+        "Administrator@ad.example.org",
+        "-w",
+        PASSWORD,
+    ]);
+    command
+}
