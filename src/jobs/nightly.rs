@@ -1,7 +1,6 @@
 //! The nightly pass.
 
 use chrono::{NaiveDate, TimeDelta};
-use tokio::task::block_in_place;
 
 use super::{App, Work, reminders};
 use crate::clock::{self, Instant};
@@ -89,12 +88,13 @@ async fn attempt(app: &App, when: When) -> Result<Option<Run>> {
 }
 
 async fn plan(work: &mut Work) -> Result<Plan> {
-    let people = work.people(People::Due(work.model.today)).await?;
-    let edit = |person| {
-        let after = pass::run(&person, &work.model);
-        Edit::new(person, after)
+    let (model, mut edits) = (&work.model, Vec::new());
+    let take = |person| {
+        let after = pass::run(&person, model);
+        edits.push(Edit::new(person, after));
     };
-    Ok(block_in_place(|| people.into_iter().map(edit).collect()))
+    work.tx.each_person(People::Due(model.today), &model.tree, take).await?;
+    Ok(edits.into_iter().collect())
 }
 
 async fn record_failure(app: &App, started: Instant, error: &Error) -> Result<()> {

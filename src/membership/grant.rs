@@ -4,32 +4,23 @@ use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 
 use super::period::Period;
-use super::{Expiry, GroupId, SourceId, is_default};
+use super::{Expiry, GroupId, SourceId};
 
 /// One reason why a person is in one group.
-///
-/// The short keys are the stored format, of which there may be millions.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Grant {
-    #[serde(rename = "g")]
     pub group: GroupId,
-    #[serde(rename = "o")]
     pub origin: Origin,
-    #[serde(rename = "e", default, skip_serializing_if = "is_default")]
     pub expires: Expiry,
-    #[serde(rename = "s", default, skip_serializing_if = "is_default")]
     pub status: Status,
-    #[serde(rename = "d", default, skip_serializing_if = "is_default")]
     pub dating: Dating,
     /// The date that the source last sent, which a date set by hand may cover.
-    #[serde(rename = "t", default, skip_serializing_if = "is_default")]
     pub sent: Option<NaiveDate>,
-    #[serde(rename = "l", default, skip_serializing_if = "is_default")]
     pub left_over: Option<LeftOver>,
 }
 
 /// Marks a grant that was taken away, and stays only to hold back those below.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct LeftOver {
     /// Since when nothing below it is valid.
     pub idle_since: Option<NaiveDate>,
@@ -136,8 +127,7 @@ impl Status {
 }
 
 /// What gave a grant its date.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Dating {
     #[default]
     NoRule,

@@ -2,6 +2,7 @@
 
 use foldhash::HashMap;
 
+use super::bulk::{Feed, SQLITE_BATCH};
 use super::sql::{Param, json};
 use super::{Actor, Result, RunId, Tx};
 use crate::clock::Instant;
@@ -10,9 +11,9 @@ use crate::membership::{
 };
 
 /// Records are written in slices, so that their text is never all in memory.
-const SLICE: usize = 5000;
-/// After so many rows, the query planner needs new statistics.
-const MANY_ROWS: usize = 20_000;
+const POSTGRES_SLICE: usize = 2500;
+/// After so many new people, the query planner needs new statistics.
+const MANY_PEOPLE: usize = 2000;
 
 /// Who changes something, when and how.
 pub struct Author<'a> {
@@ -46,6 +47,33 @@ impl MembershipRows {
             (old, None) => self.gone.extend(old.map(|old| (old.group, edit.after.id))),
         }
     }
+
+    pub(super) fn write(mut self, feed: &Feed) -> Result<()> {
+        // In the order of the index, each page is visited once.
+        self.gone.sort_unstable();
+        [&mut self.fresh, &mut self.put]
+            .into_iter()
+            .for_each(|rows| rows.sort_unstable_by_key(|(person, it)| (it.group, *person)));
+        let gone = self.gone.into_iter().map(|(group, person)| [group.0.into(), person.0.into()]);
+        feed.run("DELETE FROM memberships WHERE (group_id, person_id) IN (SELECT * FROM ({rows}) AS gone)", gone)?;
+        feed.insert(
+            "memberships (group_id, person_id, valid, direct, expires)",
+            self.fresh.into_iter().map(membership_row),
+        )?;
+        feed.upsert(
+            "memberships",
+            "group_id, person_id",
+            "valid, direct, expires",
+            self.put.into_iter().map(membership_row),
+        )?;
+        let sizes = self.sizes.into_iter().filter(|(_, steps)| *steps != [0, 0]);
+        let sql = "UPDATE groups SET valid_members = valid_members + step.column2, expired_members = expired_members + step.column3
+            FROM ({rows}) AS step WHERE id = step.column1";
+        feed.run(
+            sql,
+            sizes.map(|(group, [valid, expired])| [group.0.into(), valid.into(), expired.into()]),
+        )
+    }
 }
 
 impl Tx {
@@ -57,107 +85,94 @@ impl Tx {
         tree: &Tree,
         author: &Author<'_>,
     ) -> Result<Counts> {
-        let (mut counts, mut memberships) = (Counts::default(), MembershipRows::default());
-        // Logins are let go first, since one may pass from one person to another within a plan.
-        let renamed = plan
-            .edits
-            .iter()
-            .filter(|edit| indexed_login(&edit.before) != indexed_login(&edit.after));
-        let renamed: Vec<[Param; 1]> = renamed.map(|edit| [edit.after.id.0.into()]).collect();
-        self.bulk("UPDATE people SET login = NULL WHERE id IN ({rows})", renamed).await?;
-        for edits in plan.edits.chunks(SLICE) {
-            let mut diffs = Vec::with_capacity(edits.len());
-            for edit in edits {
-                let diff =
-                    edit.effects(old_tree, tree, |old, new| memberships.note(edit, old, new));
-                counts.count(&diff);
-                if diff.is_worth_recording() {
-                    diffs.push((Some(edit.after.id), diff));
-                }
-            }
-            self.put_people(edits.iter().map(|edit| &edit.after).collect()).await?;
-            self.put_sources(edits).await?;
-            self.record(&diffs, author).await?;
+        if plan.edits.is_empty() {
+            return Ok(Counts::default());
         }
-        let large =
-            memberships.fresh.len() + memberships.put.len() + memberships.gone.len() > MANY_ROWS;
-        self.put_memberships(memberships).await?;
-        if large && self.is_sqlite() {
+        let mut recorder = self.recorder(author).await?;
+        let slice = if self.is_sqlite() { SQLITE_BATCH } else { POSTGRES_SLICE };
+        let counts = self.pipeline(|feed| {
+            let (mut counts, mut memberships) = (Counts::default(), MembershipRows::default());
+            // Logins are let go first, since one may pass from one person to another within a plan.
+            let renamed = plan
+                .edits
+                .iter()
+                .filter(|edit| indexed_login(&edit.before) != indexed_login(&edit.after));
+            feed.run(
+                "UPDATE people SET login = NULL WHERE id IN ({rows})",
+                renamed.map(|edit| [edit.after.id.0.into()]),
+            )?;
+            for edits in plan.edits.chunks(slice) {
+                let mut diffs = Vec::with_capacity(edits.len());
+                for edit in edits {
+                    let diff =
+                        edit.effects(old_tree, tree, |old, new| memberships.note(edit, old, new));
+                    counts.count(&diff);
+                    diffs.extend(diff.is_worth_recording().then_some((Some(edit.after.id), diff)));
+                }
+                write_people(feed, edits)?;
+                recorder.write(feed, &diffs)?;
+            }
+            memberships.write(feed).map(|()| counts)
+        })?;
+        if plan.edits.iter().filter(|edit| edit.is_new).count() > MANY_PEOPLE && self.is_sqlite() {
             self.script("PRAGMA analysis_limit = 1000; ANALYZE".to_owned()).await?;
         }
         Ok(counts)
     }
+}
 
-    pub(super) async fn put_people(&mut self, people: Vec<&Person>) -> Result<()> {
-        let mut rows = Vec::with_capacity(people.len());
-        for person in people {
-            let (merged, due_from, due_before) = (
-                person.merged_into.map(|id| id.0),
-                pass::due_from(person),
-                pass::due_before(person),
-            );
-            rows.push([
-                person.id.0.into(),
-                indexed_login(person).into(),
-                merged.into(),
-                due_from.into(),
-                due_before.into(),
-                json(person)?,
-            ]);
-        }
-        let sql = "INSERT INTO people (id, login, merged_into, due_from, due_before, record) {rows} ON CONFLICT (id) DO UPDATE SET
-            login = excluded.login, merged_into = excluded.merged_into, due_from = excluded.due_from,
-            due_before = excluded.due_before, record = excluded.record";
-        self.bulk(sql, rows).await
-    }
+const PEOPLE_COLUMNS: &str = "login, merged_into, due_from, due_before, record";
 
-    async fn put_sources(&mut self, edits: &[Edit]) -> Result<()> {
-        let (mut put, mut gone) = (Vec::new(), Vec::new());
-        for edit in edits {
-            let (had, has) = (source_rows(&edit.before), source_rows(&edit.after));
-            gone.extend(had.iter().filter(|row| !has.contains(row)));
-            put.extend(has.iter().filter(|row| !had.contains(row)));
-        }
-        self.replace_source_rows(&gone, &put).await
-    }
+fn person_row(person: &Person) -> Result<[Param<'_>; 6]> {
+    let (merged, due_from, due_before) =
+        (person.merged_into.map(|id| id.0), pass::due_from(person), pass::due_before(person));
+    Ok([
+        person.id.0.into(),
+        indexed_login(person).into(),
+        merged.into(),
+        due_from.into(),
+        due_before.into(),
+        json(person)?,
+    ])
+}
 
-    pub(super) async fn replace_source_rows(
-        &mut self,
-        gone: &[SourceRow],
-        put: &[SourceRow],
-    ) -> Result<()> {
-        let gone: Vec<[Param; 2]> =
-            gone.iter().map(|&(source, person, _)| [source.into(), person.into()]).collect();
-        self.bulk("DELETE FROM source_people WHERE (source_id, person_id) IN (SELECT * FROM ({rows}) AS gone)", gone).await?;
-        let put: Vec<[Param; 3]> = put
-            .iter()
-            .map(|&(source, person, conflict)| [source.into(), person.into(), conflict.into()])
-            .collect();
-        self.bulk("INSERT INTO source_people (source_id, person_id, in_conflict) {rows}", put).await
-    }
+pub(super) fn replace_people<'a>(
+    feed: &Feed,
+    people: impl Iterator<Item = &'a Person>,
+) -> Result<()> {
+    feed.upsert("people", "id", PEOPLE_COLUMNS, people.map(person_row).collect::<Result<Vec<_>>>()?)
+}
 
-    pub(super) async fn put_memberships(&mut self, rows: MembershipRows) -> Result<()> {
-        const INSERT: &str =
-            "INSERT INTO memberships (group_id, person_id, valid, direct, expires) {rows}";
-        const OR_UPDATE: &str = "ON CONFLICT (group_id, person_id) DO UPDATE SET valid = excluded.valid, direct = excluded.direct, expires = excluded.expires";
-        let MembershipRows { fresh, put, mut gone, sizes } = rows;
-        // In the order of the index, each page is visited once.
-        gone.sort_unstable();
-        let gone = gone.into_iter().map(|(group, person)| [group.0.into(), person.0.into()]);
-        self.bulk("DELETE FROM memberships WHERE (group_id, person_id) IN (SELECT * FROM ({rows}) AS gone)", gone).await?;
-        for (mut rows, sql) in [(fresh, INSERT.to_owned()), (put, format!("{INSERT} {OR_UPDATE}"))]
-        {
-            rows.sort_unstable_by_key(|(person, membership)| (membership.group, *person));
-            self.bulk(&sql, rows.into_iter().map(membership_row)).await?;
-        }
-        let sizes = sizes.into_iter().filter(|(_, steps)| *steps != [0, 0]);
-        let sizes: Vec<[Param; 3]> = sizes
-            .map(|(group, [valid, expired])| [group.0.into(), valid.into(), expired.into()])
-            .collect();
-        let sql = "UPDATE groups SET valid_members = valid_members + step.column2, expired_members = expired_members + step.column3
-            FROM ({rows}) AS step WHERE id = step.column1";
-        self.bulk(sql, sizes).await
+fn write_people(feed: &Feed, edits: &[Edit]) -> Result<()> {
+    let people = |is_new: bool| {
+        edits.iter().filter(move |edit| edit.is_new == is_new).map(|edit| &edit.after)
+    };
+    replace_people(feed, people(false))?;
+    feed.insert(
+        &format!("people (id, {PEOPLE_COLUMNS})"),
+        people(true).map(person_row).collect::<Result<Vec<_>>>()?,
+    )?;
+    let (mut put, mut gone) = (Vec::new(), Vec::new());
+    for edit in edits {
+        let (had, has) = (source_rows(&edit.before), source_rows(&edit.after));
+        gone.extend(had.iter().filter(|row| !has.contains(row)));
+        put.extend(has.iter().filter(|row| !had.contains(row)));
     }
+    replace_source_rows(feed, &gone, &put)
+}
+
+pub(super) fn replace_source_rows(
+    feed: &Feed,
+    gone: &[SourceRow],
+    put: &[SourceRow],
+) -> Result<()> {
+    let gone = gone.iter().map(|&(source, person, _)| [source.into(), person.into()]);
+    feed.run("DELETE FROM source_people WHERE (source_id, person_id) IN (SELECT * FROM ({rows}) AS gone)", gone)?;
+    feed.insert(
+        "source_people (source_id, person_id, in_conflict)",
+        put.iter()
+            .map(|&(source, person, conflict)| [source.into(), person.into(), conflict.into()]),
+    )
 }
 
 fn membership_row((person, it): (PersonId, Membership)) -> [Param<'static>; 5] {

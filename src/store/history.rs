@@ -1,5 +1,6 @@
 use std::fmt;
 
+use super::bulk::Feed;
 use super::sql::{Param, Row, json};
 use super::{Author, Result, RunId, StoreError, Tx};
 use crate::clock::Instant;
@@ -83,32 +84,45 @@ fn read(row: &Row, tree: &Tree) -> Result<Entry> {
     Ok(entry)
 }
 
+/// Numbers entries as it writes them.
+pub(super) struct Recorder<'a> {
+    next: i64,
+    author: &'a Author<'a>,
+}
+
+impl Recorder<'_> {
+    pub(super) fn write(&mut self, feed: &Feed, diffs: &[(Option<PersonId>, Diff)]) -> Result<()> {
+        let (Author { actor, action, at, run }, mut rows) =
+            (self.author, Vec::with_capacity(diffs.len()));
+        let (actor, run) = (actor.to_string(), run.map(|run| run.0));
+        for (person, diff) in diffs {
+            rows.push([
+                self.next.into(),
+                (*at).into(),
+                run.into(),
+                actor.as_str().into(),
+                (*action).into(),
+                person.map(|it| it.0).into(),
+                json(diff)?,
+            ]);
+            self.next += 1;
+        }
+        feed.insert("history (id, at, run_id, actor, action, person_id, diff)", rows)
+    }
+}
+
 impl Tx {
+    pub(super) async fn recorder<'a>(&mut self, author: &'a Author<'a>) -> Result<Recorder<'a>> {
+        Ok(Recorder { next: self.next_id("history").await?, author })
+    }
+
     pub async fn record(
         &mut self,
         diffs: &[(Option<PersonId>, Diff)],
         author: &Author<'_>,
     ) -> Result<()> {
-        let (first, actor, run) =
-            (self.next_id("history").await?, author.actor.to_string(), author.run.map(|run| run.0));
-        let mut rows = Vec::with_capacity(diffs.len());
-        for (id, (person, diff)) in (first..).zip(diffs) {
-            let person = person.map(|person| person.0);
-            rows.push([
-                id.into(),
-                author.at.into(),
-                run.into(),
-                actor.as_str().into(),
-                author.action.into(),
-                person.into(),
-                json(diff)?,
-            ]);
-        }
-        self.bulk(
-            "INSERT INTO history (id, at, run_id, actor, action, person_id, diff) {rows}",
-            rows,
-        )
-        .await
+        let mut recorder = self.recorder(author).await?;
+        self.pipeline(|feed| recorder.write(feed, diffs))
     }
 
     /// Up to `limit` entries, oldest first.

@@ -3,6 +3,7 @@
 mod access;
 mod applications;
 mod apply;
+mod bulk;
 mod copy;
 mod error;
 mod groups;

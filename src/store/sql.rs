@@ -20,10 +20,6 @@ use tokio::sync::OwnedMutexGuard;
 use super::{Engine, Result, Store, StoreError};
 use crate::clock::Instant;
 
-/// Rows in one statement. SQLite parses each placeholder; PostgreSQL gets one array for each column.
-const SQLITE_BATCH: usize = 500;
-const POSTGRES_BATCH: usize = 20_000;
-
 /// The key of PostgreSQL's advisory locks: "rost".
 pub(super) const LOCKS: i32 = 0x726f_7374;
 
@@ -51,7 +47,7 @@ macro_rules! params {
 
 params! {
     Int: i64 = i64::from, u32 = i64::from, u16 = i64::from, bool = i64::from, Instant = |at| at.timestamp_millis();
-    Text: &'a str = Cow::from, String = Cow::from, NaiveDate = |date| date.to_string().into();
+    Text: &'a str = Cow::from, String = Cow::from, NaiveDate = |date| crate::membership::date_text(date).into_string().into();
 }
 
 pub(super) fn json(value: &impl Serialize) -> Result<Param<'static>> {
@@ -139,7 +135,7 @@ enum Connection {
     BarePostgres(PoolConnection<Postgres>),
 }
 
-enum Raw<'c> {
+pub(super) enum Raw<'c> {
     Sqlite(&'c mut SqliteConnection),
     Postgres(&'c mut PgConnection),
 }
@@ -224,10 +220,11 @@ macro_rules! bound {
         })
     };
 }
+pub(super) use bound;
 
 /// SQL text is put together from constants alone. Every value travels as a parameter.
 impl Tx {
-    fn raw(&mut self) -> Raw<'_> {
+    pub(super) fn raw(&mut self) -> Raw<'_> {
         match &mut self.connection {
             Connection::Sqlite(it) => Raw::Sqlite(it),
             Connection::Postgres(it) => Raw::Postgres(it),
@@ -331,55 +328,9 @@ impl Tx {
     pub(super) async fn next_id(&mut self, table: &'static str) -> Result<i64> {
         Ok(self.number(&format!("SELECT MAX(id) FROM {table}"), vec![]).await? + 1)
     }
-
-    /// Runs `sql` on batches of rows, which stand at `{rows}` with the columns `column1`, `column2`, ….
-    pub(super) async fn bulk<'p, R>(
-        &mut self,
-        sql: &str,
-        rows: impl IntoIterator<Item = R>,
-    ) -> Result<()>
-    where
-        R: IntoIterator<Item = Param<'p>>,
-    {
-        self.bulk_each(sql, rows, |_| Ok(())).await
-    }
-
-    pub(super) async fn bulk_each<'p, R>(
-        &mut self,
-        sql: &str,
-        rows: impl IntoIterator<Item = R>,
-        mut take: impl FnMut(&Row) -> Result<()>,
-    ) -> Result<()>
-    where
-        R: IntoIterator<Item = Param<'p>>,
-    {
-        let (name, batch) =
-            (self.name.clone(), if self.is_sqlite() { SQLITE_BATCH } else { POSTGRES_BATCH });
-        let mut rows = rows.into_iter();
-        loop {
-            let mut count = 0;
-            let params: Vec<Param> =
-                rows.by_ref().take(batch).inspect(|_| count += 1).flatten().collect();
-            if count == 0 {
-                return Ok(());
-            }
-            let width = params.len() / count;
-            let results = match self.raw() {
-                Raw::Sqlite(connection) => {
-                    let values = vec![format!("({})", vec!["?"; width].join(",")); count].join(",");
-                    let query = bound!(sql.replace("{rows}", &format!("VALUES {values}")), params);
-                    query.persistent(count == batch).fetch(connection).map_ok(Row::Sqlite).boxed()
-                }
-                Raw::Postgres(connection) => {
-                    unnested(sql, params, width).fetch(connection).map_ok(Row::Postgres).boxed()
-                }
-            };
-            drain(results, &mut take).await.map_err(|error| error.of(&name))?;
-        }
-    }
 }
 
-async fn drain(
+pub(super) async fn drain(
     mut rows: BoxStream<'_, sqlx::Result<Row>>,
     mut take: impl FnMut(&Row) -> Result<()>,
 ) -> Result<()> {
@@ -387,27 +338,4 @@ async fn drain(
         take(&row)?;
     }
     Ok(())
-}
-
-/// Turns rows into one array for each column.
-fn unnested(
-    sql: &str,
-    params: Vec<Param<'_>>,
-    width: usize,
-) -> sqlx::query::Query<'static, Postgres, sqlx::postgres::PgArguments> {
-    let mut columns = vec![(Vec::new(), Vec::new()); width];
-    for (at, param) in params.into_iter().enumerate() {
-        match param {
-            Param::Int(number) => columns[at % width].0.push(number),
-            Param::Text(text) => columns[at % width].1.push(text.map(Cow::into_owned)),
-        }
-    }
-    let arrays: Vec<String> =
-        (1..=width).map(|at| format!("UNNEST(${at}) AS column{at}")).collect();
-    let query =
-        sqlx::query(AssertSqlSafe(sql.replace("{rows}", &format!("SELECT {}", arrays.join(", ")))));
-    // A cached plan would be made for the first batch's size, and for tables as they were then.
-    columns.into_iter().fold(query.persistent(false), |query, (numbers, texts)| {
-        if texts.is_empty() { query.bind(numbers) } else { query.bind(texts) }
-    })
 }

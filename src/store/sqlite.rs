@@ -25,6 +25,7 @@ pub(super) async fn open(file: PathBuf) -> Result<Engine> {
     let file = file.canonicalize()?;
     let options = SqliteConnectOptions::new()
         .filename(&file)
+        .page_size(16_384)
         .busy_timeout(PATIENCE)
         .synchronous(SqliteSynchronous::Full)
         .pragma("temp_store", "MEMORY")

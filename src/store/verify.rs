@@ -2,7 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::apply::{MembershipRows, SourceRow, indexed_login, source_rows};
+use super::apply::{
+    MembershipRows, SourceRow, indexed_login, replace_people, replace_source_rows, source_rows,
+};
+use super::bulk::Feed;
 use super::{Author, People, Result, StoreError, Tx, members};
 use crate::membership::{Diff, GroupId, Login, Membership, Note, PersonId, Tree, What, pass};
 
@@ -77,9 +80,11 @@ impl Tx {
             (None, noted(Some(group), "size", size(stored), size(fresh)))
         }));
         if let Some(author) = repair {
-            self.put_people(misindexed.iter().collect()).await?;
-            self.replace_source_rows(&surplus, &lacking).await?;
-            self.repair_memberships(&wrong, &wrong_sizes).await?;
+            self.pipeline(|feed| {
+                replace_people(feed, misindexed.iter())?;
+                replace_source_rows(feed, &surplus, &lacking)?;
+                repair_memberships(feed, &wrong, &wrong_sizes)
+            })?;
             self.record(&diffs, author).await?;
         }
         let notes = diffs
@@ -142,26 +147,25 @@ impl Tx {
             .filter(|(_, stored, fresh)| stored != fresh)
             .collect())
     }
+}
 
-    async fn repair_memberships(
-        &mut self,
-        wrong: &BTreeMap<(GroupId, PersonId), Pair>,
-        sizes: &[WrongSize],
-    ) -> Result<()> {
-        let mut rows = MembershipRows::default();
-        for (&(group, person), (_, fresh)) in wrong {
-            match fresh {
-                Some(fresh) => rows.put.push((person, *fresh)),
-                None => rows.gone.push((group, person)),
-            }
+fn repair_memberships(
+    feed: &Feed,
+    wrong: &BTreeMap<(GroupId, PersonId), Pair>,
+    sizes: &[WrongSize],
+) -> Result<()> {
+    let mut rows = MembershipRows::default();
+    for (&(group, person), (_, fresh)) in wrong {
+        match fresh {
+            Some(fresh) => rows.put.push((person, *fresh)),
+            None => rows.gone.push((group, person)),
         }
-        self.put_memberships(rows).await?;
-        let sizes: Vec<_> = sizes
-            .iter()
-            .map(|&(group, _, (valid, expired))| [group.0.into(), valid.into(), expired.into()])
-            .collect();
-        self.bulk("UPDATE groups SET valid_members = size.column2, expired_members = size.column3 FROM ({rows}) AS size WHERE id = size.column1", sizes).await
     }
+    rows.write(feed)?;
+    let sizes = sizes
+        .iter()
+        .map(|&(group, _, (valid, expired))| [group.0.into(), valid.into(), expired.into()]);
+    feed.run("UPDATE groups SET valid_members = size.column2, expired_members = size.column3 FROM ({rows}) AS size WHERE id = size.column1", sizes)
 }
 
 /// A group with its stored and its true numbers of valid and expired members.

@@ -96,8 +96,7 @@ fn a_backup_under_a_running_daemon_can_be_restored() {
 #[test]
 fn a_full_disk_changes_nothing() {
     let mut site = Site::new(&format!("database = 'small/rosterd.db'\n{}", file_source("hr", "")));
-    let script =
-        "mkdir small; mount -t tmpfs -o size=700k none small; echo mounted; exec sleep 600";
+    let script = "mkdir small; mount -t tmpfs -o size=2m none small; echo mounted; exec sleep 600";
     let disk = Process::start(
         Command::new("unshare").args(["-m", "sh", "-ec", script]).current_dir(site.path("")),
         &site.path("disk.log"),
@@ -106,7 +105,7 @@ fn a_full_disk_changes_nothing() {
     crate::support::becomes(|| disk.log(), "mounted\n");
     site.wrapper = ["nsenter", "-m", "-w", "-t", &disk.id().to_string()].map(str::to_owned).into();
     site.syncs("hr", "ann,lab");
-    site.lists("hr", &crowd(0..5000, "lab")).exits(1, "sync", "the disk is full");
+    site.lists("hr", &crowd(0..10_000, "lab")).exits(1, "sync", "the disk is full");
     assert_eq!(site.valid("vo"), "ann");
     site.ok("verify");
 }

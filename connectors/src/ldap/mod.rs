@@ -52,15 +52,15 @@ impl LdapSource {
         url: &LdapUrl,
         collector: &mut Collector<'_>,
     ) -> Result<(), ReadError> {
-        let mut session =
+        let session =
             Session::open(self, url, collector.limits(), &collector.context.folder).await?;
         let outcome = match &self.groups {
-            Some(groups) => join::read(self, groups, &session, collector).await,
-            None => people::read(self, &session, collector).await,
+            Some(groups) => session.driving(join::read(self, groups, &session, collector)).await,
+            None => session.driving(people::read(self, &session, collector)).await,
         };
         outcome.map_err(|error| session.explain(error))?;
         if collector.context.survey {
-            self.survey(&session, collector).await?;
+            session.driving(self.survey(&session, collector)).await?;
         }
         session.close().await;
         Ok(())

@@ -3,10 +3,11 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use futures_util::future::{BoxFuture, Shared};
+use futures_util::{FutureExt, TryFutureExt};
 use ldap3::asn1::{StructureTag, parse_tag};
 use ldap3::controls::{PagedResults, RawControl};
 use ldap3::{Ldap, LdapConnAsync, LdapConnSettings, LdapError, LdapResult};
-use tokio::task::JoinSet;
 
 use super::entry::{Attribute, Entry};
 use super::settings::{LdapSource, LdapUrl, Search};
@@ -20,8 +21,10 @@ pub(super) struct Session<'a> {
     pub(super) ldap: Ldap,
     source: &'a LdapSource,
     limits: &'a Limits,
-    /// Dropping it closes the connection.
-    driver: JoinSet<Result<(), LdapError>>,
+    /// Ends with the connection, and gives the cause. Dropping it closes the connection.
+    ///
+    /// It is not spawned, since ldap3 would then queue entries without bound.
+    driver: Shared<BoxFuture<'static, Option<ReadError>>>,
 }
 
 /// The answer to one request, apart from its entries.
@@ -53,15 +56,16 @@ impl<'a> Session<'a> {
                 }
                 error => broken(&error).at("cannot connect"),
             })?;
-        let mut session = Self { ldap, source, limits, driver: JoinSet::new() };
-        session.driver.spawn(connection.drive());
+        let driving = super::survive(connection.drive().map_err(|cause| connection_error(&cause)));
+        let session =
+            Self { ldap, source, limits, driver: driving.map(Result::err).boxed().shared() };
+        let mut ldap = session.ldap.clone();
+        let ldap = ldap.with_timeout(timeout);
         let bound = match (&source.bind_dn, password) {
             (Some(dn), Some(password)) => {
-                session.ldap.with_timeout(timeout).simple_bind(dn, password.expose()).await
+                session.driving(ldap.simple_bind(dn, password.expose())).await
             }
-            _ if source.sasl_external => {
-                session.ldap.with_timeout(timeout).sasl_external_bind().await
-            }
+            _ if source.sasl_external => session.driving(ldap.sasl_external_bind()).await,
             _ => return Ok(session),
         };
         match bound {
@@ -71,17 +75,28 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// Adds why the connection ended, which only its driver knows.
-    pub(super) fn explain(&mut self, error: ReadError) -> ReadError {
-        match self.driver.try_join_next() {
-            Some(Ok(Err(cause))) => error.hint(connection_error(&cause).to_string()),
-            Some(Err(_)) => error.hint("the server sent something that is not LDAP"),
-            _ => error,
+    /// Reads from the connection whenever `work` has to wait.
+    pub(super) async fn driving<T>(&self, work: impl Future<Output = T>) -> T {
+        tokio::select! {
+            biased;
+            outcome = work => outcome,
+            never = self.driver.clone().then(|_| std::future::pending()) => never,
         }
     }
 
-    pub(super) async fn close(mut self) {
-        _ = self.ldap.with_timeout(std::time::Duration::from_secs(1)).unbind().await;
+    /// Adds why the connection ended, which only its driver knows.
+    pub(super) fn explain(&self, error: ReadError) -> ReadError {
+        self.driver
+            .peek()
+            .into_iter()
+            .flatten()
+            .fold(error, |error, cause| error.hint(cause.to_string()))
+    }
+
+    pub(super) async fn close(self) {
+        _ = self
+            .driving(self.ldap.clone().with_timeout(std::time::Duration::from_secs(1)).unbind())
+            .await;
     }
 
     /// Gives every entry to `sink`, and returns the search references.

@@ -42,7 +42,7 @@ impl LdapSource {
                 let follows =
                     select_all(searches.map(|search| follow(&session, search, changed).boxed()));
                 tokio::select! {
-                    (refused, ..) = follows => refused,
+                    (refused, ..) = session.driving(follows) => refused,
                     Err(lost) = probe(&session) => Err(lost),
                 }
             };

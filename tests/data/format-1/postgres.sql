@@ -134,8 +134,8 @@ CREATE TABLE public.tokens (
     created bigint NOT NULL
 );
 COPY public.applications (id, person_id, group_id, kind, state, answers, submitted, decided, decided_by, reason) FROM stdin;
-1	13	1	initial	approved	[{"name":"why","label":"why","value":"work"}]	1780315200427	1780315200459	user:root	\N
-2	12	1	initial	submitted	[{"name":"why","label":"why","value":"play"}]	1780315200489	\N	\N	\N
+1	13	1	initial	approved	[{"name":"why","label":"why","value":"work"}]	1780315200716	1780315200755	user:root	\N
+2	12	1	initial	submitted	[{"name":"why","label":"why","value":"play"}]	1780315200793	\N	\N	\N
 \.
 COPY public.groups (id, path, path_key, cascades, valid_members, expired_members, settings) FROM stdin;
 0	vo	vo	1	11	2	\N
@@ -146,43 +146,43 @@ COPY public.groups (id, path, path_key, cascades, valid_members, expired_members
 5	vo/own/gpu	vo/own/gpu	1	0	1	\N
 \.
 COPY public.history (id, at, run_id, actor, action, person_id, diff) FROM stdin;
-1	1780315200106	1	source:hr	sync	1	{"links":[{"a":{"source":2,"id":"1","listed":{"name":"Ánn","email":"ann@example.org","loa":2}}}],"grants":[{"a":{"g":2,"o":2,"e":"2030-01-01","d":"source","t":"2030-01-01"}}],"gained":[0,2]}
-2	1780315200106	1	source:hr	sync	2	{"links":[{"a":{"source":2,"id":"2","listed":{"loa":1}}}],"grants":[{"a":{"g":2,"o":2}}],"gained":[0,2]}
-3	1780315200106	1	source:hr	sync	3	{"links":[{"a":{"source":2,"id":"3","listed":{}}}],"grants":[{"a":{"g":2,"o":2}}],"gained":[0,2]}
-4	1780315200106	1	source:hr	sync	4	{"links":[{"a":{"source":2,"id":"4","listed":{}}}],"grants":[{"a":{"g":2,"o":2}}],"gained":[0,2]}
-5	1780315200106	1	source:hr	sync	5	{"links":[{"a":{"source":2,"id":"11","listed":{}}}],"grants":[{"a":{"g":3,"o":2}}],"gained":[0,3]}
-6	1780315200106	1	source:hr	sync	6	{"links":[{"a":{"source":2,"id":"12","listed":{}}}],"grants":[{"a":{"g":3,"o":2}}],"gained":[0,3]}
-7	1780315200106	1	source:hr	sync	7	{"links":[{"a":{"source":2,"id":"13","listed":{}}}],"grants":[{"a":{"g":3,"o":2}}],"gained":[0,3]}
-8	1780315200106	1	source:hr	sync	8	{"links":[{"a":{"source":2,"id":"14","listed":{}}}],"grants":[{"a":{"g":3,"o":2}}],"gained":[0,3]}
-9	1780315200106	1	source:hr	sync	9	{"links":[{"a":{"source":2,"id":"15","listed":{}}}],"grants":[{"a":{"g":3,"o":2}}],"gained":[0,3]}
-10	1780315200106	1	source:hr	sync	10	{"links":[{"a":{"source":2,"id":"16","listed":{}}}],"grants":[{"a":{"g":3,"o":2}}],"gained":[0,3]}
-11	1780315200191	2	source:club	sync	1	{"links":[{"a":{"source":1,"listed":{}}}],"grants":[{"a":{"g":4,"o":1}}],"gained":[4]}
-12	1780315200191	2	source:club	sync	2	{"links":[{"a":{"source":1,"listed":{}}}],"grants":[{"a":{"g":4,"o":1}}],"gained":[4]}
-13	1780315200191	2	source:club	sync	11	{"links":[{"a":{"source":1,"listed":{}}}],"grants":[{"a":{"g":1,"o":1,"e":"2026-01-01","s":"expired","d":"source","t":"2026-01-01"}}]}
-14	1780315200191	2	source:club	sync	12	{"links":[{"a":{"source":1,"listed":{}}}],"grants":[{"a":{"g":4,"o":1}}],"gained":[0,4]}
-15	1780315200221	\N	user:root	group create	\N	{"notes":[{"what":"setting","group":5,"key":"group","before":null,"after":"vo/own/gpu"}]}
-16	1780315200245	\N	user:root	group set	\N	{"notes":[{"what":"setting","group":1,"key":"form.fields","before":null,"after":"[{\\"name\\":\\"why\\",\\"type\\":\\"text\\"}]"},{"what":"setting","group":1,"key":"mail.expired.subject","before":null,"after":"{group} is over"},{"what":"setting","group":1,"key":"managers","before":null,"after":"[\\"ann\\"]"},{"what":"setting","group":1,"key":"reminders","before":null,"after":"[30,7]"},{"what":"setting","group":1,"key":"rules.gracePeriod","before":null,"after":"1y"}]}
-17	1780315200278	\N	user:root	member add	2	{"grants":[{"a":{"g":0,"o":-1}},{"a":{"g":1,"o":0,"e":"2027-06-01","d":{"rule":"+1y"}}}],"gained":[1]}
-18	1780315200308	\N	user:root	member add	11	{"grants":[{"a":{"g":0,"o":-1}},{"a":{"g":5,"o":0}}],"gained":[0]}
-19	1780315200338	\N	user:root	person set	13	{"own":{"a":{"name":"Gus","email":"gus@example.org","loa":1}}}
-20	1780315200368	\N	user:root	member add	14	{"grants":[{"a":{"g":0,"o":-1}},{"a":{"g":4,"o":0,"e":"2026-06-03","d":"hand"}}],"gained":[0,4]}
-21	1780315200395	\N	user:root	person merge	14	{"merged_into":13,"grants":[{"b":{"g":0,"o":-1}},{"b":{"g":4,"o":0,"e":"2026-06-03","d":"hand"}}],"lost":[0,4]}
-22	1780315200395	\N	user:root	person merge	13	{"grants":[{"a":{"g":0,"o":-1}},{"a":{"g":4,"o":0,"e":"2026-06-03","d":"hand"}}],"gained":[0,4]}
-23	1780315200459	\N	user:root	application 1	13	{"grants":[{"a":{"g":1,"o":0,"e":"2027-06-01","d":{"rule":"+1y"}}}],"gained":[1]}
-24	1780315200549	\N	user:root	member add	15	{"grants":[{"a":{"g":0,"o":-1}},{"a":{"g":1,"o":0,"e":"2027-06-01","d":{"rule":"+1y"}}}],"gained":[0,1]}
-25	1780315200575	\N	user:root	person forget	15	{"grants":[{"b":{"g":0,"o":-1}},{"b":{"g":1,"o":0,"e":"2027-06-01","d":{"rule":"+1y"}}}],"lost":[0,1]}
-26	1780660800611	3	pass	nightly	13	{"grants":[{"b":{"g":4,"o":0,"e":"2026-06-03","d":"hand"},"a":{"g":4,"o":0,"e":"2026-06-03","s":"expired","d":"hand"}}],"lost":[4]}
-27	1780660800702	4	source:hr	sync	1	{"login":{"b":"ann","a":"anna"},"links":[{"b":{"source":1,"listed":{}},"a":{"source":1,"alias":"ann","listed":{}}}]}
-28	1780660800702	4	source:hr	sync	2	{"links":[{"b":{"source":2,"id":"2","listed":{"loa":1}},"a":{"source":2,"id":"2"}}],"grants":[{"b":{"g":0,"o":-1},"a":{"g":0,"o":-1,"e":"2026-06-05","s":"expired","d":"offboarding"}},{"b":{"g":1,"o":0,"e":"2027-06-01","d":{"rule":"+1y"}},"a":{"g":1,"o":0,"e":"2026-06-05","s":"expired","d":"offboarding"}},{"b":{"g":2,"o":2}}],"dropped":[{"a":{"grant":{"g":2,"o":2},"on":"2026-06-05"}}],"offboardings":[{"a":{"vo":0,"since":"2026-06-05","source":2,"group":2,"suspended":[{"g":0,"o":-1},{"g":1,"o":0,"e":"2027-06-01","d":{"rule":"+1y"}}]}}],"lost":[0,1,2,4]}
-29	1780660800702	4	source:hr	sync	3	{"conflicts":[{"a":{"source":2,"id":"33","since":"2026-06-05"}}],"lost":[0,2]}
-30	1780660800702	4	source:hr	sync	4	{"grants":[{"b":{"g":2,"o":2},"a":{"g":2,"o":2,"e":"2026-07-01","d":"source","t":"2026-07-01"}}]}
-31	1780660800789	5	source:club	sync	11	{"links":[{"b":{"source":1,"listed":{}},"a":{"source":1}}],"grants":[{"b":{"g":1,"o":1,"e":"2026-01-01","s":"expired","d":"source","t":"2026-01-01"},"a":{"g":1,"o":1,"e":"2026-01-01","s":"expired","d":"source","t":"2026-01-01","l":{"idle_since":null}}}],"dropped":[{"a":{"grant":{"g":1,"o":1,"e":"2026-01-01","s":"expired","d":"source","t":"2026-01-01"},"on":"2026-06-05"}}]}
-32	1780660800816	\N	user:root	source pause	\N	{"notes":[{"what":"setting","group":null,"key":"sources.club.paused","before":"false","after":"true"}]}
-33	1780660800849	\N	user:root	member extend	13	{"grants":[{"b":{"g":1,"o":0,"e":"2027-06-01","d":{"rule":"+1y"}},"a":{"g":1,"o":0,"e":"2027-06-05","d":{"extension":"+1y"}}}]}
-34	1780660800873	\N	user:root	member set-expiry	12	{"grants":[{"b":{"g":4,"o":1},"a":{"g":4,"o":1,"e":"2027-01-01","d":"shortened"}}]}
+1	1780315200201	1	source:hr	sync	1	{"links":[{"a":{"source":2,"id":"1","listed":{"name":"Ánn","email":"ann@example.org","loa":2}}}],"grants":[{"a":"2/2 source=2030-01-01"}],"gained":[0,2]}
+2	1780315200201	1	source:hr	sync	2	{"links":[{"a":{"source":2,"id":"2","listed":{"loa":1}}}],"grants":[{"a":"2/2"}],"gained":[0,2]}
+3	1780315200201	1	source:hr	sync	3	{"links":[{"a":{"source":2,"id":"3","listed":{}}}],"grants":[{"a":"2/2"}],"gained":[0,2]}
+4	1780315200201	1	source:hr	sync	4	{"links":[{"a":{"source":2,"id":"4","listed":{}}}],"grants":[{"a":"2/2"}],"gained":[0,2]}
+5	1780315200201	1	source:hr	sync	5	{"links":[{"a":{"source":2,"id":"11","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
+6	1780315200201	1	source:hr	sync	6	{"links":[{"a":{"source":2,"id":"12","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
+7	1780315200201	1	source:hr	sync	7	{"links":[{"a":{"source":2,"id":"13","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
+8	1780315200201	1	source:hr	sync	8	{"links":[{"a":{"source":2,"id":"14","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
+9	1780315200201	1	source:hr	sync	9	{"links":[{"a":{"source":2,"id":"15","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
+10	1780315200201	1	source:hr	sync	10	{"links":[{"a":{"source":2,"id":"16","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
+11	1780315200381	2	source:club	sync	1	{"links":[{"a":{"source":1,"listed":{}}}],"grants":[{"a":"4/1"}],"gained":[4]}
+12	1780315200381	2	source:club	sync	2	{"links":[{"a":{"source":1,"listed":{}}}],"grants":[{"a":"4/1"}],"gained":[4]}
+13	1780315200381	2	source:club	sync	11	{"links":[{"a":{"source":1,"listed":{}}}],"grants":[{"a":"1/1 source=2026-01-01 expired"}]}
+14	1780315200381	2	source:club	sync	12	{"links":[{"a":{"source":1,"listed":{}}}],"grants":[{"a":"4/1"}],"gained":[0,4]}
+15	1780315200442	\N	user:root	group create	\N	{"notes":[{"what":"setting","group":5,"key":"group","before":null,"after":"vo/own/gpu"}]}
+16	1780315200471	\N	user:root	group set	\N	{"notes":[{"what":"setting","group":1,"key":"form.fields","before":null,"after":"[{\\"name\\":\\"why\\",\\"type\\":\\"text\\"}]"},{"what":"setting","group":1,"key":"mail.expired.subject","before":null,"after":"{group} is over"},{"what":"setting","group":1,"key":"managers","before":null,"after":"[\\"ann\\"]"},{"what":"setting","group":1,"key":"reminders","before":null,"after":"[30,7]"},{"what":"setting","group":1,"key":"rules.gracePeriod","before":null,"after":"1y"}]}
+17	1780315200509	\N	user:root	member add	2	{"grants":[{"a":"0/-1"},{"a":"1/0 ends=2027-06-01 rule=+1y"}],"gained":[1]}
+18	1780315200546	\N	user:root	member add	11	{"grants":[{"a":"0/-1"},{"a":"5/0"}],"gained":[0]}
+19	1780315200585	\N	user:root	person set	13	{"own":{"a":{"name":"Gus","email":"gus@example.org","loa":1}}}
+20	1780315200620	\N	user:root	member add	14	{"grants":[{"a":"0/-1"},{"a":"4/0 ends=2026-06-03 by=hand"}],"gained":[0,4]}
+21	1780315200668	\N	user:root	person merge	14	{"merged_into":13,"grants":[{"b":"0/-1"},{"b":"4/0 ends=2026-06-03 by=hand"}],"lost":[0,4]}
+22	1780315200668	\N	user:root	person merge	13	{"grants":[{"a":"0/-1"},{"a":"4/0 ends=2026-06-03 by=hand"}],"gained":[0,4]}
+23	1780315200755	\N	user:root	application 1	13	{"grants":[{"a":"1/0 ends=2027-06-01 rule=+1y"}],"gained":[1]}
+24	1780315200875	\N	user:root	member add	15	{"grants":[{"a":"0/-1"},{"a":"1/0 ends=2027-06-01 rule=+1y"}],"gained":[0,1]}
+25	1780315200906	\N	user:root	person forget	15	{"grants":[{"b":"0/-1"},{"b":"1/0 ends=2027-06-01 rule=+1y"}],"lost":[0,1]}
+26	1780660800972	3	pass	nightly	13	{"grants":[{"b":"4/0 ends=2026-06-03 by=hand","a":"4/0 ends=2026-06-03 by=hand expired"}],"lost":[4]}
+27	1780660801073	4	source:hr	sync	1	{"login":{"b":"ann","a":"anna"},"links":[{"b":{"source":1,"listed":{}},"a":{"source":1,"alias":"ann","listed":{}}}]}
+28	1780660801073	4	source:hr	sync	2	{"links":[{"b":{"source":2,"id":"2","listed":{"loa":1}},"a":{"source":2,"id":"2"}}],"grants":[{"b":"0/-1","a":"0/-1 ends=2026-06-05 by=offboarding expired"},{"b":"1/0 ends=2027-06-01 rule=+1y","a":"1/0 ends=2026-06-05 by=offboarding expired"},{"b":"2/2"}],"dropped":[{"a":{"grant":"2/2","on":"2026-06-05"}}],"offboardings":[{"a":{"vo":0,"since":"2026-06-05","source":2,"group":2,"suspended":["0/-1","1/0 ends=2027-06-01 rule=+1y"]}}],"lost":[0,1,2,4]}
+29	1780660801073	4	source:hr	sync	3	{"conflicts":[{"a":{"source":2,"id":"33","since":"2026-06-05"}}],"lost":[0,2]}
+30	1780660801073	4	source:hr	sync	4	{"grants":[{"b":"2/2","a":"2/2 source=2026-07-01"}]}
+31	1780660800172	5	source:club	sync	11	{"links":[{"b":{"source":1,"listed":{}},"a":{"source":1}}],"grants":[{"b":"1/1 source=2026-01-01 expired","a":"1/1 source=2026-01-01 expired left="}],"dropped":[{"a":{"grant":"1/1 source=2026-01-01 expired","on":"2026-06-05"}}]}
+32	1780660800233	\N	user:root	source pause	\N	{"notes":[{"what":"setting","group":null,"key":"sources.club.paused","before":"false","after":"true"}]}
+33	1780660800267	\N	user:root	member extend	13	{"grants":[{"b":"1/0 ends=2027-06-01 rule=+1y","a":"1/0 ends=2027-06-05 extension=+1y"}]}
+34	1780660800306	\N	user:root	member set-expiry	12	{"grants":[{"b":"4/1","a":"4/1 ends=2027-01-01 by=shortened"}]}
 \.
 COPY public.holds (source_id, id, since, losses, reason, hold) FROM stdin;
-2	6	1780660800960	6	6 grants would be lost, and the source has 9 valid ones	{"reason":"6 grants would be lost, and the source has 9 valid ones","groups":[],"losses":[{"login":"u1","group":"vo/lab","origin":2,"how":"removed"},{"login":"u2","group":"vo/lab","origin":2,"how":"removed"},{"login":"u3","group":"vo/lab","origin":2,"how":"removed"},{"login":"u4","group":"vo/lab","origin":2,"how":"removed"},{"login":"u5","group":"vo/lab","origin":2,"how":"removed"},{"login":"u6","group":"vo/lab","origin":2,"how":"removed"}],"orders":[[null,{"login":"new","link":{"source":2,"id":"9","listed":{}},"steps":[["vo/fresh",{"list":null}]]}],[5,{"login":"u1","link":{"source":2,"id":"11"},"steps":[["vo/lab","drop"]]}],[6,{"login":"u2","link":{"source":2,"id":"12"},"steps":[["vo/lab","drop"]]}],[7,{"login":"u3","link":{"source":2,"id":"13"},"steps":[["vo/lab","drop"]]}],[8,{"login":"u4","link":{"source":2,"id":"14"},"steps":[["vo/lab","drop"]]}],[9,{"login":"u5","link":{"source":2,"id":"15"},"steps":[["vo/lab","drop"]]}],[10,{"login":"u6","link":{"source":2,"id":"16"},"steps":[["vo/lab","drop"]]}]]}
+2	6	1780660800404	6	6 grants would be lost, and the source has 9 valid ones	{"reason":"6 grants would be lost, and the source has 9 valid ones","groups":[],"losses":[{"login":"u1","group":"vo/lab","origin":2,"how":"removed"},{"login":"u2","group":"vo/lab","origin":2,"how":"removed"},{"login":"u3","group":"vo/lab","origin":2,"how":"removed"},{"login":"u4","group":"vo/lab","origin":2,"how":"removed"},{"login":"u5","group":"vo/lab","origin":2,"how":"removed"},{"login":"u6","group":"vo/lab","origin":2,"how":"removed"}],"orders":[[5,{"login":"u1","link":{"source":2,"id":"11"},"steps":[["vo/lab","drop"]]}],[6,{"login":"u2","link":{"source":2,"id":"12"},"steps":[["vo/lab","drop"]]}],[7,{"login":"u3","link":{"source":2,"id":"13"},"steps":[["vo/lab","drop"]]}],[8,{"login":"u4","link":{"source":2,"id":"14"},"steps":[["vo/lab","drop"]]}],[9,{"login":"u5","link":{"source":2,"id":"15"},"steps":[["vo/lab","drop"]]}],[10,{"login":"u6","link":{"source":2,"id":"16"},"steps":[["vo/lab","drop"]]}]]}
 \.
 COPY public.memberships (group_id, person_id, valid, direct, expires) FROM stdin;
 0	1	1	0	\N
@@ -217,25 +217,25 @@ COPY public.memberships (group_id, person_id, valid, direct, expires) FROM stdin
 5	11	0	1	2026-01-01
 \.
 COPY public.outbox (id, message_id, person_id, recipient, subject, body, queued, attempts, next_attempt, claimed_until) FROM stdin;
-1	IQfLsS4Af8cpd1wfZ82qW-xTEKhqboCBfzqRw84OMUA	13	ann@example.org	gus applies to join vo/own	Gus (gus) has applied to join vo/own.\n\nwhy\n  work\n\nApprove it with: rosterd application approve 1\nReject it with: rosterd application reject 1 --reason TEXT\n	1780315200427	0	0	0
-2	u3dehatM5b3VR9L6dNo7AodaUydqwy_Pn9ejvhmkZQA	13	gus@example.org	Your application to vo/own is waiting	Hello Gus,\n\nyour application to join vo/own has been submitted, and is waiting for a manager. You will get another mail when it is decided.\n	1780315200427	0	0	0
-3	qPpHtdocsszBUPZ6DO-3cOtjYTmd6fWMqHeMxLNdQVI	13	gus@example.org	Your application to vo/own was accepted	Hello Gus,\n\nyour application was accepted, and you are now a member of vo/own.\n\nExpires: 2027-06-01\n	1780315200459	0	0	0
-4	p9G5UpiWkKjNILlWmuaCJveCH5aPDN3_81gEV_uN7CY	12	ann@example.org	fay applies to join vo/own	fay (fay) has applied to join vo/own.\n\nwhy\n  play\n\nApprove it with: rosterd application approve 2\nReject it with: rosterd application reject 2 --reason TEXT\n	1780315200489	0	0	0
+1	m2Iml_9YewcLiYOuI2YP4ibr2Km7HtPOyOX-zfXti2I	13	ann@example.org	gus applies to join vo/own	Gus (gus) has applied to join vo/own.\n\nwhy\n  work\n\nApprove it with: rosterd application approve 1\nReject it with: rosterd application reject 1 --reason TEXT\n	1780315200716	0	0	0
+2	OORFuNf_kOfarRtJPiXLtPC_2CuIn7smjpFkz0ljYpE	13	gus@example.org	Your application to vo/own is waiting	Hello Gus,\n\nyour application to join vo/own has been submitted, and is waiting for a manager. You will get another mail when it is decided.\n	1780315200716	0	0	0
+3	g62xiyvj8HGSlYJxbBuRpcNaxRc5ZKgKUSNPAc-EDR8	13	gus@example.org	Your application to vo/own was accepted	Hello Gus,\n\nyour application was accepted, and you are now a member of vo/own.\n\nExpires: 2027-06-01\n	1780315200755	0	0	0
+4	Eu7a84E2G8i3qvojp-K5YX3DVuYExD8rESZhHLRWobY	12	ann@example.org	fay applies to join vo/own	fay (fay) has applied to join vo/own.\n\nwhy\n  play\n\nApprove it with: rosterd application approve 2\nReject it with: rosterd application reject 2 --reason TEXT\n	1780315200793	0	0	0
 \.
 COPY public.people (id, login, merged_into, due_from, due_before, record) FROM stdin;
-1	anna	\N	2030-01-01	\N	{"login":"anna","links":[{"source":1,"alias":"ann","listed":{}},{"source":2,"id":"1","listed":{"name":"Ánn","email":"ann@example.org","loa":2}}],"grants":[{"g":2,"o":2,"e":"2030-01-01","d":"source","t":"2030-01-01"},{"g":4,"o":1}]}
-2	bob	\N	2026-07-06	2026-06-05	{"login":"bob","links":[{"source":1,"listed":{}},{"source":2,"id":"2"}],"grants":[{"g":0,"o":-1,"e":"2026-06-05","s":"expired","d":"offboarding"},{"g":1,"o":0,"e":"2026-06-05","s":"expired","d":"offboarding"},{"g":4,"o":1}],"dropped":[{"grant":{"g":2,"o":2},"on":"2026-06-05"}],"offboardings":[{"vo":0,"since":"2026-06-05","source":2,"group":2,"suspended":[{"g":0,"o":-1},{"g":1,"o":0,"e":"2027-06-01","d":{"rule":"+1y"}}]}]}
-3	cy	\N	\N	\N	{"login":"cy","links":[{"source":2,"id":"3","listed":{}}],"grants":[{"g":2,"o":2}],"conflicts":[{"source":2,"id":"33","since":"2026-06-05"}]}
-4	dan	\N	2026-07-01	\N	{"login":"dan","links":[{"source":2,"id":"4","listed":{}}],"grants":[{"g":2,"o":2,"e":"2026-07-01","d":"source","t":"2026-07-01"}]}
-5	u1	\N	\N	\N	{"login":"u1","links":[{"source":2,"id":"11","listed":{}}],"grants":[{"g":3,"o":2}]}
-6	u2	\N	\N	\N	{"login":"u2","links":[{"source":2,"id":"12","listed":{}}],"grants":[{"g":3,"o":2}]}
-7	u3	\N	\N	\N	{"login":"u3","links":[{"source":2,"id":"13","listed":{}}],"grants":[{"g":3,"o":2}]}
-8	u4	\N	\N	\N	{"login":"u4","links":[{"source":2,"id":"14","listed":{}}],"grants":[{"g":3,"o":2}]}
-9	u5	\N	\N	\N	{"login":"u5","links":[{"source":2,"id":"15","listed":{}}],"grants":[{"g":3,"o":2}]}
-10	u6	\N	\N	\N	{"login":"u6","links":[{"source":2,"id":"16","listed":{}}],"grants":[{"g":3,"o":2}]}
-11	eve	\N	2026-07-06	\N	{"login":"eve","links":[{"source":1}],"grants":[{"g":0,"o":-1},{"g":1,"o":1,"e":"2026-01-01","s":"expired","d":"source","t":"2026-01-01","l":{"idle_since":null}},{"g":5,"o":0}],"dropped":[{"grant":{"g":1,"o":1,"e":"2026-01-01","s":"expired","d":"source","t":"2026-01-01"},"on":"2026-06-05"}]}
-12	fay	\N	2027-01-01	\N	{"login":"fay","links":[{"source":1,"listed":{}}],"grants":[{"g":4,"o":1,"e":"2027-01-01","d":"shortened"}]}
-13	gus	\N	2027-06-05	2026-06-03	{"login":"gus","own":{"name":"Gus","email":"gus@example.org","loa":1},"grants":[{"g":0,"o":-1},{"g":1,"o":0,"e":"2027-06-05","d":{"extension":"+1y"}},{"g":4,"o":0,"e":"2026-06-03","s":"expired","d":"hand"}]}
+1	anna	\N	2030-01-01	\N	{"login":"anna","links":[{"source":1,"alias":"ann","listed":{}},{"source":2,"id":"1","listed":{"name":"Ánn","email":"ann@example.org","loa":2}}],"grants":["2/2 source=2030-01-01","4/1"]}
+2	bob	\N	2026-07-06	2026-06-05	{"login":"bob","links":[{"source":1,"listed":{}},{"source":2,"id":"2"}],"grants":["0/-1 ends=2026-06-05 by=offboarding expired","1/0 ends=2026-06-05 by=offboarding expired","4/1"],"dropped":[{"grant":"2/2","on":"2026-06-05"}],"offboardings":[{"vo":0,"since":"2026-06-05","source":2,"group":2,"suspended":["0/-1","1/0 ends=2027-06-01 rule=+1y"]}]}
+3	cy	\N	\N	\N	{"login":"cy","links":[{"source":2,"id":"3","listed":{}}],"grants":["2/2"],"conflicts":[{"source":2,"id":"33","since":"2026-06-05"}]}
+4	dan	\N	2026-07-01	\N	{"login":"dan","links":[{"source":2,"id":"4","listed":{}}],"grants":["2/2 source=2026-07-01"]}
+5	u1	\N	\N	\N	{"login":"u1","links":[{"source":2,"id":"11","listed":{}}],"grants":["3/2"]}
+6	u2	\N	\N	\N	{"login":"u2","links":[{"source":2,"id":"12","listed":{}}],"grants":["3/2"]}
+7	u3	\N	\N	\N	{"login":"u3","links":[{"source":2,"id":"13","listed":{}}],"grants":["3/2"]}
+8	u4	\N	\N	\N	{"login":"u4","links":[{"source":2,"id":"14","listed":{}}],"grants":["3/2"]}
+9	u5	\N	\N	\N	{"login":"u5","links":[{"source":2,"id":"15","listed":{}}],"grants":["3/2"]}
+10	u6	\N	\N	\N	{"login":"u6","links":[{"source":2,"id":"16","listed":{}}],"grants":["3/2"]}
+11	eve	\N	2026-07-06	\N	{"login":"eve","links":[{"source":1}],"grants":["0/-1","1/1 source=2026-01-01 expired left=","5/0"],"dropped":[{"grant":"1/1 source=2026-01-01 expired","on":"2026-06-05"}]}
+12	fay	\N	2027-01-01	\N	{"login":"fay","links":[{"source":1,"listed":{}}],"grants":["4/1 ends=2027-01-01 by=shortened"]}
+13	gus	\N	2027-06-05	2026-06-03	{"login":"gus","own":{"name":"Gus","email":"gus@example.org","loa":1},"grants":["0/-1","1/0 ends=2027-06-05 extension=+1y","4/0 ends=2026-06-03 by=hand expired"]}
 14	\N	13	\N	\N	{"login":"gus2","merged_into":13}
 15	forgotten-15	\N	\N	\N	{"login":"forgotten-15","forgotten":true}
 \.
@@ -245,12 +245,12 @@ COPY public.rosterd_format (version) FROM stdin;
 1
 \.
 COPY public.runs (id, kind, source_id, actor, started, finished, outcome, changed, report) FROM stdin;
-1	sync	2	user:root	1780315200050	1780315200109	ok	1	{"message":null,"records":10,"unusable":0,"refused":0,"counts":{"added":10},"totals":{"runs":{"ok":1},"changes":{"added":10},"last_success":"2026-06-01T12:00:00.109740158Z","failures_in_a_row":0}}
-2	sync	1	user:root	1780315200136	1780315200195	ok	1	{"message":null,"records":4,"unusable":0,"refused":0,"counts":{"added":4},"totals":{"runs":{"ok":1},"changes":{"added":4},"last_success":"2026-06-01T12:00:00.195334072Z","failures_in_a_row":0}}
-3	pass	0	user:root	1780660800611	1780660800615	ok	1	{"message":null,"records":0,"unusable":0,"refused":0,"counts":{"expired":1},"totals":{"runs":{"ok":1},"changes":{"expired":1},"last_success":"2026-06-05T12:00:00.615048859Z","failures_in_a_row":0}}
-4	sync	2	user:root	1780660800646	1780660800706	ok	1	{"message":null,"records":9,"unusable":1,"refused":0,"counts":{"removed":1,"redated":1,"expired":2,"renamed":1,"offboarded":1},"totals":{"runs":{"ok":2},"changes":{"added":10,"removed":1,"redated":1,"expired":2,"renamed":1,"offboarded":1},"last_success":"2026-06-05T12:00:00.706862323Z","failures_in_a_row":0}}
-5	sync	1	user:root	1780660800734	1780660800792	ok	1	{"message":null,"records":3,"unusable":0,"refused":0,"counts":{"removed":1},"totals":{"runs":{"ok":2},"changes":{"added":4,"removed":1},"last_success":"2026-06-05T12:00:00.792144239Z","failures_in_a_row":0}}
-6	sync	2	user:root	1780660800904	1780660800963	held	0	{"message":"held by the brake: 6 grants would be lost, and the source has 9 valid ones\\n  rosterd holds shows who would lose what; rosterd holds approve 6 applies it","records":4,"unusable":1,"refused":0,"counts":{},"totals":{"runs":{"ok":2,"held":1},"changes":{"added":10,"removed":1,"redated":1,"expired":2,"renamed":1,"offboarded":1},"last_success":"2026-06-05T12:00:00.706862323Z","failures_in_a_row":0}}
+1	sync	2	user:root	1780315200144	1780315200218	ok	1	{"message":null,"records":10,"unusable":0,"refused":0,"counts":{"added":10},"totals":{"runs":{"ok":1},"changes":{"added":10},"last_success":"2026-06-01T12:00:00.218602415Z","failures_in_a_row":0}}
+2	sync	1	user:root	1780315200316	1780315200387	ok	1	{"message":null,"records":4,"unusable":0,"refused":0,"counts":{"added":4},"totals":{"runs":{"ok":1},"changes":{"added":4},"last_success":"2026-06-01T12:00:00.387317143Z","failures_in_a_row":0}}
+3	pass	0	user:root	1780660800972	1780660800976	ok	1	{"message":null,"records":0,"unusable":0,"refused":0,"counts":{"expired":1},"totals":{"runs":{"ok":1},"changes":{"expired":1},"last_success":"2026-06-05T12:00:00.976909203Z","failures_in_a_row":0}}
+4	sync	2	user:root	1780660801018	1780660801080	ok	1	{"message":null,"records":9,"unusable":1,"refused":0,"counts":{"removed":1,"redated":1,"expired":2,"renamed":1,"offboarded":1},"totals":{"runs":{"ok":2},"changes":{"added":10,"removed":1,"redated":1,"expired":2,"renamed":1,"offboarded":1},"last_success":"2026-06-05T12:00:01.080569493Z","failures_in_a_row":0}}
+5	sync	1	user:root	1780660800117	1780660800176	ok	1	{"message":null,"records":3,"unusable":0,"refused":0,"counts":{"removed":1},"totals":{"runs":{"ok":2},"changes":{"added":4,"removed":1},"last_success":"2026-06-05T12:00:00.176203479Z","failures_in_a_row":0}}
+6	sync	2	user:root	1780660800344	1780660800405	held	0	{"message":"held by the brake: 6 grants would be lost, and the source has 9 valid ones\\n  rosterd holds shows who would lose what; rosterd holds approve 6 applies it","records":3,"unusable":1,"refused":0,"counts":{},"totals":{"runs":{"ok":2,"held":1},"changes":{"added":10,"removed":1,"redated":1,"expired":2,"renamed":1,"offboarded":1},"last_success":"2026-06-05T12:00:01.080569493Z","failures_in_a_row":0}}
 \.
 COPY public.secrets (name, value) FROM stdin;
 \.
@@ -279,7 +279,7 @@ COPY public.sources (id, name, paused, dropped, requested) FROM stdin;
 2	hr	0	0	0
 \.
 COPY public.tokens (name, hash, scope, subtree, created) FROM stdin;
-service	K0t7smBpEFFWU9QT7c7VZoDeAoQCIKQE5TukR0u9ntM	read	vo/own	1780315200521
+service	1kuWtWYcbs_p7ztkUVYF9H6XntBOanhsN5BGZRoroOE	read	vo/own	1780315200834
 \.
 ALTER TABLE ONLY public.applications
     ADD CONSTRAINT applications_pkey PRIMARY KEY (id);
