@@ -4,8 +4,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use chrono::NaiveDate;
 use chrono_tz::Tz;
+use futures_util::FutureExt;
 
 use crate::collector::{Collector, DateColumns};
+use crate::ldap::on_its_own_thread;
 use crate::{
     CachedResponse, CsvSource, HttpSource, LdapSource, Listing, Mapping, Problem, ReadError,
 };
@@ -76,9 +78,15 @@ impl Source {
     /// Reads the whole source. Needs tokio's multi-threaded runtime.
     pub async fn read(&self, context: &Context) -> Result<Listing, ReadError> {
         let limit = self.mapping.limits.time();
-        tokio::time::timeout(limit.duration(), self.read_settled(context)).await.unwrap_or_else(
-            |_| Err(ReadError::past_limit(format!("the read timed out after {limit}"), "time")),
-        )
+        let (source, context) = (self.clone(), context.clone());
+        let reading = async move { source.read_settled(&context).await };
+        let reading = match self.connector {
+            Connector::Ldap(_) => on_its_own_thread(reading).boxed(),
+            Connector::Csv(_) | Connector::Http(_) => reading.boxed(),
+        };
+        tokio::time::timeout(limit.duration(), reading).await.unwrap_or_else(|_| {
+            Err(ReadError::past_limit(format!("the read timed out after {limit}"), "time"))
+        })
     }
 
     /// Reads a second time if late values show that early dates had the month first.

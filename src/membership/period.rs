@@ -52,8 +52,7 @@ impl FromStr for Term {
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
         let bare = text.trim().trim_start_matches('+');
-        let units: [(char, fn(u16) -> Self); 3] =
-            [('d', Self::Days), ('m', Self::Months), ('y', Self::Years)];
+        let units = [('d', Self::Days as fn(u16) -> Self), ('m', Self::Months), ('y', Self::Years)];
         let term = units
             .iter()
             .find_map(|(unit, make)| bare.strip_suffix(*unit)?.trim().parse().ok().map(make));

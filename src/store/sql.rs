@@ -331,11 +331,13 @@ impl Tx {
 }
 
 pub(super) async fn drain(
-    mut rows: BoxStream<'_, sqlx::Result<Row>>,
+    rows: BoxStream<'_, sqlx::Result<Row>>,
     mut take: impl FnMut(&Row) -> Result<()>,
 ) -> Result<()> {
-    while let Some(row) = rows.try_next().await? {
-        take(&row)?;
+    // Taking one row at a time would wake SQLite's thread for each.
+    let mut chunks = rows.ready_chunks(1024);
+    while let Some(chunk) = chunks.next().await {
+        chunk.into_iter().try_for_each(|row| take(&row?))?;
     }
     Ok(())
 }

@@ -84,6 +84,16 @@ impl fmt::Display for Dn {
 
 /// The key of a DN. What does not parse can still equal itself.
 pub(super) fn key(text: &str) -> String {
+    // Nearly every DN is this plain, and parsing one costs a tenth of reading its entry.
+    let is_plain = |name: &str| {
+        name.split_once('=').is_some_and(|(kind, value)| {
+            ALIASES.iter().any(|(short, ..)| kind.eq_ignore_ascii_case(short))
+                && value.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._@".contains(&byte))
+        })
+    };
+    if text.split(',').all(is_plain) {
+        return text.to_ascii_lowercase();
+    }
     Dn::parse(text).map_or_else(|| text.to_lowercase(), Dn::key)
 }
 
@@ -200,6 +210,7 @@ mod tests {
             ["cn=", "a", "É", ",", "+", "\\", "\\2c", "\"", " ", "#", "=", ",dc=", "0c01", ";"];
         for text in crate::random_texts(5, &pieces) {
             if let Some(key) = Dn::parse(&format!("cn={text}")).map(Dn::key) {
+                assert_eq!(super::key(&format!("CN={text}")), key);
                 assert_eq!(Dn::parse(&key).map(Dn::key), Some(key), "{text}");
             }
         }

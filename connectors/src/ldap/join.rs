@@ -1,5 +1,6 @@
 //! Group entries joined to people.
 
+use compact_str::CompactString;
 use foldhash::HashMap;
 
 use super::entry::{Entry, Mapped, Sid};
@@ -16,11 +17,36 @@ const MEMBER_OF: &str = "memberOf";
 /// A person whose record is unusable is known, but has no reference.
 type Known = Option<PersonRef>;
 
+/// People by the key of their DN.
+#[derive(Default)]
+struct ByDn {
+    base: String,
+    /// Most keys are short enough without the base to lie in the table itself, and so be found sooner.
+    known: HashMap<(CompactString, bool), Known>,
+}
+
+impl ByDn {
+    fn shortened(&self, key: &str) -> (CompactString, bool) {
+        let short = key.strip_suffix(&self.base);
+        (short.unwrap_or(key).into(), short.is_some())
+    }
+
+    fn insert(&mut self, dn: &str, known: Known) {
+        self.known.insert(self.shortened(&dn::key(dn)), known);
+    }
+
+    fn find(&self, dn: &str) -> Option<Known> {
+        let get = |key: &str| self.known.get(&self.shortened(key)).copied();
+        // A key is a DN too, so a hit on the plain text spares parsing it.
+        get(dn).or_else(|| get(&dn.to_ascii_lowercase())).or_else(|| get(&dn::key(dn)))
+    }
+}
+
 #[derive(Default)]
 struct Join {
     members: Vec<Member>,
     graph: Graph,
-    by_dn: HashMap<Box<str>, Known>,
+    by_dn: ByDn,
     by_uid: HashMap<Login, Vec<Known>>,
     /// The `uid` values, kept aside until some group has a `memberUid`.
     uids: Vec<(Login, Known)>,
@@ -48,6 +74,7 @@ pub(super) async fn read(
     let search =
         source.people.search(mapping).asking(mapped(false)).asking(["primaryGroupID", "objectSid"]);
     let search = search.asking(extra.map(|(_, attribute)| attribute));
+    join.by_dn.base = dn::key(&search.base);
     let references = session
         .search(&search, |entry| {
             let person = collector
@@ -86,7 +113,7 @@ impl Join {
     }
 
     fn add_person(&mut self, entry: &Entry, known: Known) {
-        self.by_dn.insert(dn::key(&entry.dn).into(), known);
+        self.by_dn.insert(&entry.dn, known);
         if self.uses(Member::Uid) {
             self.uids.extend(entry.texts("uid").filter_map(|uid| Some((uid.parse().ok()?, known))));
         }
@@ -129,11 +156,7 @@ impl Join {
 
     /// Gives the person that a member value names. Anything else may be a group inside `parent`.
     fn person_or_subgroup(&mut self, value: &str, parent: usize) -> Known {
-        // A key is a DN too, so a hit on the plain text spares parsing it.
-        let known = (self.by_dn.get(value))
-            .or_else(|| self.by_dn.get(value.to_ascii_lowercase().as_str()))
-            .or_else(|| self.by_dn.get(dn::key(value).as_str()));
-        if let Some(&known) = known {
+        if let Some(known) = self.by_dn.find(value) {
             return known;
         }
         let child = self.graph.node(value);

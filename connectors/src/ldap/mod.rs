@@ -7,6 +7,7 @@ mod join;
 mod people;
 mod session;
 mod settings;
+mod thread;
 mod watch;
 
 use std::convert::Infallible;
@@ -21,6 +22,7 @@ use crate::{Mapping, ReadError};
 use session::Session;
 pub use settings::LdapSource;
 use settings::{LdapUrl, Search};
+pub(crate) use thread::on_its_own_thread;
 pub use watch::WatchEnd;
 
 impl LdapSource {

@@ -108,7 +108,9 @@ impl Matched {
             named.chain(listing.unusable.iter().filter_map(|record| find(&record.id))).collect();
         drop(by_id);
 
-        let candidates = people.into_iter().map(|person| Candidate::new(person, false)).collect();
+        let unknown = listing.people.iter().filter(|it| !index.by_login.contains_key(&it.login));
+        let mut candidates = Vec::with_capacity(people.len() + unknown.count());
+        candidates.extend(people.into_iter().map(|person| Candidate::new(person, false)));
         let mut matched = Self { candidates, clashes: Vec::new(), source };
         unusable.into_iter().for_each(|at| matched.candidates[at].unusable = true);
         matched.match_by_id(listing, &known, &mut index);

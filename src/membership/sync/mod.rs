@@ -7,8 +7,8 @@ mod order;
 use rosterd_connectors::{Listing, Place};
 
 pub use brake::{Brake, Hold, Loss};
-use matching::Matched;
 pub use matching::clashes;
+use matching::{Candidate, Matched};
 use order::Order;
 
 use super::{Edit, GroupId, Login, Model, Person, PersonId, Plan, Refusal, SourceId};
@@ -59,16 +59,21 @@ pub fn plan(input: Input, model: &Model) -> Result<Outcome, TooManyUnusable> {
     if skipped.len() > 3 && skipped.len() * 20 > listing.records {
         return Err(TooManyUnusable { skipped, records: listing.records });
     }
-    let (mut orders, mut edits, mut refused) = (Vec::new(), Vec::new(), Vec::new());
-    for candidate in matched.candidates.drain(..) {
-        if let Some(order) = Order::for_candidate(&candidate, &listing, &groups, source, model) {
-            let after = order.execute(&candidate.person, source, model, &mut refused);
-            edits.push(Edit { is_new: candidate.is_new, ..Edit::new(candidate.person, after) });
-            orders.push(order);
-        }
-    }
+    let (mut changing, mut orders) = (std::mem::take(&mut matched.candidates), Vec::new());
+    changing.retain(|candidate| {
+        let order = Order::for_candidate(candidate, &listing, &groups, source, model);
+        order.map(|order| orders.push(order)).is_some()
+    });
     let empty = listing.empty;
+    // The edits take the listing's place in memory.
     drop((listing, matched));
+
+    let mut refused = Vec::new();
+    let execute = |(Candidate { person, is_new, .. }, order): (Candidate, &Order)| {
+        let after = order.execute(&person, source, model, &mut refused);
+        Edit { is_new, ..Edit::new(person, after) }
+    };
+    let edits: Vec<Edit> = changing.into_iter().zip(&orders).map(execute).collect();
     let tripped = brake.and_then(|brake| brake.test(&edits, &valid, empty, source, model));
     let outcome = match tripped {
         Some(tripped) => tripped.split(edits, orders, source, model),

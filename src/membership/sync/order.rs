@@ -91,6 +91,7 @@ impl Order {
             order.link = changed_link(person.links.find(source), records(), &order.login, source)
                 .map(Box::new);
             order.steps = steps(person, records(), groups, source, model);
+            order.steps.shrink_to_fit();
         }
         Some(order).filter(|order| !order.is_empty())
     }
