@@ -114,6 +114,20 @@ fn a_doubtful_or_damaged_file_changes_nothing_and_names_the_cause() {
 }
 
 #[test]
+fn a_row_of_totals_admits_nobody_and_a_damaged_name_is_reported() {
+    let site = Site::new(
+        "[sources.hr]\ntype = 'csv'\npath = 'hr.csv'\ngroup = 'vo'\nfields = { login = 'login', name = 'name' }",
+    );
+    site.write(
+        "hr.csv",
+        ["login,name,hours\nann,Růžena".as_bytes(), b"\xff,8\nTotal:,,8\n,,\n"].concat(),
+    );
+    let log = site.exits(0, "sync", "line 3: it looks like a row of totals").err;
+    has(&log, "some bytes are not utf-8");
+    assert_eq!(site.valid("vo"), "ann");
+}
+
+#[test]
 fn the_keys_settle_what_the_file_does_not() {
     let site =
         site("encoding = 'windows-1252'\ndelimiter = ':'\ndate_format = '%m/%d/%Y'\nsplit = ';'");

@@ -8,7 +8,7 @@ use super::{Delimiter, Encoding, quotes};
 use crate::collector::{Collector, Record, Values};
 use crate::mapping::{Resolved, Slot};
 use crate::text::{quote, trim};
-use crate::{Invalid, Mapping, Place, ReadError};
+use crate::{Invalid, Login, Mapping, Place, ReadError};
 
 struct Row<'a> {
     cells: &'a StringRecord,
@@ -54,6 +54,9 @@ pub(crate) fn read_table(
         collector.detected("header", Place::Line(header.lines_above + 1));
         collector.listing.survey.offered.extend(header.names.iter().cloned());
     }
+    if decoded.rival.is_none() && decoded.text.contains(char::REPLACEMENT_CHARACTER) {
+        collector.note(format!("some bytes are not {}, and were replaced", decoded.encoding));
+    }
     let width = header.names.len();
     let text = quotes::check(
         &decoded.text[header.offset..],
@@ -96,15 +99,32 @@ pub(crate) fn read_table(
                 return Err(quotes::unclosed(&place));
             }
             // The cells have shifted, so any of them may be the login.
-            let logins = cells.iter().take(64).filter_map(|cell| cell.parse().ok()).collect();
             let reason = format!("it has {} cells, but the header has {width}", cells.len());
-            collector.malformed(place, reason, logins)?;
+            collector.malformed(place, reason, possible_logins(&cells))?;
+            continue;
+        }
+        if is_totals(&cells) && text[end..].chars().all(|c| !c.is_alphanumeric()) {
+            let reason = "it looks like a row of totals".to_owned();
+            collector.malformed(place, reason, possible_logins(&cells))?;
             continue;
         }
         let row = Row { cells: &cells, columns: &columns };
         check_certain(&row, &decoded, mapping).map_err(|error| error.at(&place))?;
         collector.record(place, &row)?;
     }
+}
+
+fn possible_logins(cells: &StringRecord) -> Vec<Login> {
+    cells.iter().take(64).filter_map(|cell| cell.parse().ok()).collect()
+}
+
+/// Below the data, such a row would otherwise admit the login "total".
+fn is_totals(cells: &StringRecord) -> bool {
+    const LABELS: [&str; 6] = ["total", "totals", "grand total", "celkem", "gesamt", "summe"];
+    let mut filled = cells.iter().map(trim).filter(|cell| !cell.is_empty());
+    let label = filled.next().unwrap_or_default().trim_end_matches(':');
+    LABELS.iter().any(|known| known.eq_ignore_ascii_case(label))
+        && filled.all(|cell| !cell.contains(char::is_alphabetic))
 }
 
 /// Fails where a guess at the encoding would decide a login, a group or a date.
