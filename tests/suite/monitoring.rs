@@ -114,7 +114,7 @@ fn under_journald_the_fields_are_native() {
             .map(|length| String::from_utf8_lossy(&buffer[..length]).into_owned())
     })
     .collect();
-    ["PRIORITY\n", "\nSOURCE\n", "\nADDED\n", "sync finished"]
+    ["PRIORITY\n", "\nSOURCE\n", "\nADDED\n", "source \"hr\": sync finished run=1"]
         .iter()
         .for_each(|part| has(&entries, part));
 }

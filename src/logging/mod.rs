@@ -1,0 +1,62 @@
+//! Logs go to standard error as text or JSON, or to journald with native fields.
+
+mod journal;
+mod text;
+
+use std::io::IsTerminal;
+
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
+
+use crate::jobs;
+use journal::Journal;
+use text::Text;
+
+#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum LogFormat {
+    /// journald under systemd, else text
+    Auto,
+    Text,
+    Json,
+    Journald,
+}
+
+pub fn start(format: LogFormat, level: LevelFilter, is_daemon: bool) {
+    // Libraries stay quiet: what they log may hold a URL's query, or a secret.
+    let mut filter = Targets::new().with_target("rosterd", level);
+    if !is_daemon
+        && format == LogFormat::Auto
+        && std::io::stderr().is_terminal()
+        && std::io::stdout().is_terminal()
+    {
+        // The result on the same screen says it already.
+        filter = filter.with_target(jobs::SUMMARY, LevelFilter::OFF);
+    }
+    let wants_journal =
+        format == LogFormat::Journald || (format == LogFormat::Auto && journal::has_stderr());
+    let journal = wants_journal.then(Journal::connect).and_then(Result::ok);
+    let plain =
+        tracing_subscriber::fmt::layer().with_writer(std::io::stderr).log_internal_errors(false);
+    let layer = match journal {
+        Some(journal) => journal.boxed(),
+        None if format == LogFormat::Json => {
+            plain.json().flatten_event(true).with_current_span(false).with_span_list(false).boxed()
+        }
+        None => plain.event_format(Text { with_time: is_daemon }).boxed(),
+    };
+    _ = tracing_subscriber::registry().with(layer.with_filter(filter)).try_init();
+    quiet_caught_panics();
+}
+
+/// ldap3 panics on some malformed replies. The connector catches that, and reports a failed read.
+fn quiet_caught_panics() {
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|place| {
+            ["/ldap3-", "/lber-"].iter().any(|name| place.file().contains(name))
+        }) {
+            usual(panic);
+        }
+    }));
+}
