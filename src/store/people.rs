@@ -38,7 +38,12 @@ impl Tx {
         mut take: impl FnMut(Person),
     ) -> Result<()> {
         const SELECT: &str = "SELECT id, record FROM people";
-        const DUE: &str = "WHERE id IN (SELECT id FROM people WHERE due_from <= $2 UNION ALL SELECT id FROM people WHERE due_before > $1)";
+        // Only SQLite has indexes on these, and given an OR it may not use them.
+        let due = if self.is_sqlite() {
+            "WHERE id IN (SELECT id FROM people WHERE due_from <= $2 UNION ALL SELECT id FROM people WHERE due_before > $1)"
+        } else {
+            "WHERE due_from <= $2 OR due_before > $1"
+        };
         let take = |row: &Row| read(row, tree).map(&mut take);
         let (condition, params) = match which {
             People::All => ("", vec![]),
@@ -50,8 +55,8 @@ impl Tx {
                 "WHERE id IN (SELECT person_id FROM memberships WHERE group_id = $1)",
                 vec![group.0.into()],
             ),
-            People::Due(day) => (DUE, vec![day.into(), day.into()]),
-            People::DueBetween(first, last) => (DUE, vec![first.into(), last.into()]),
+            People::Due(day) => (due, vec![day.into(), day.into()]),
+            People::DueBetween(first, last) => (due, vec![first.into(), last.into()]),
             People::Ids(ids) => {
                 let rows: Vec<[Param; 1]> = ids.iter().map(|id| [id.0.into()]).collect();
                 return self

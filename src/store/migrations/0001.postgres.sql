@@ -27,6 +27,7 @@ CREATE TABLE source_caches (
 );
 
 -- The record, in JSON, is the truth about a person and their grants. The other columns index it.
+-- A pass may rewrite most rows. With room beside each, and no index on the due dates, that touches no index.
 CREATE TABLE people (
     id BIGINT PRIMARY KEY,
     login TEXT COLLATE "C",
@@ -34,11 +35,9 @@ CREATE TABLE people (
     due_from TEXT COLLATE "C",
     due_before TEXT COLLATE "C",
     record TEXT NOT NULL
-);
+) WITH (fillfactor = 50);
 CREATE UNIQUE INDEX people_login ON people (login);
 CREATE INDEX people_merged ON people (merged_into) WHERE merged_into IS NOT NULL;
-CREATE INDEX people_due_from ON people (due_from) WHERE due_from IS NOT NULL;
-CREATE INDEX people_due_before ON people (due_before) WHERE due_before IS NOT NULL;
 
 CREATE TABLE source_people (
     source_id BIGINT NOT NULL,
@@ -48,6 +47,7 @@ CREATE TABLE source_people (
 );
 CREATE INDEX source_conflicts ON source_people (source_id) WHERE in_conflict = 1;
 
+-- Room in each page lets a change of status leave the index alone.
 CREATE TABLE memberships (
     group_id BIGINT NOT NULL,
     person_id BIGINT NOT NULL,
@@ -55,7 +55,7 @@ CREATE TABLE memberships (
     direct BIGINT NOT NULL,
     expires TEXT COLLATE "C",
     PRIMARY KEY (group_id, person_id)
-);
+) WITH (fillfactor = 80);
 
 CREATE TABLE runs (
     id BIGINT PRIMARY KEY,
@@ -81,7 +81,8 @@ CREATE TABLE history (
     diff TEXT NOT NULL
 );
 CREATE INDEX history_by_person ON history (person_id);
-CREATE INDEX history_by_run ON history (run_id) WHERE run_id IS NOT NULL;
+-- A run's entries lie together, so this kind of index is enough, and costs next to nothing to keep.
+CREATE INDEX history_by_run ON history USING brin (run_id);
 
 CREATE TABLE holds (
     source_id BIGINT PRIMARY KEY,

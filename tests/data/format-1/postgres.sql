@@ -54,7 +54,8 @@ CREATE TABLE public.memberships (
     valid bigint NOT NULL,
     direct bigint NOT NULL,
     expires text COLLATE pg_catalog."C"
-);
+)
+WITH (fillfactor='80');
 CREATE TABLE public.outbox (
     id bigint NOT NULL,
     message_id text NOT NULL,
@@ -74,7 +75,8 @@ CREATE TABLE public.people (
     due_from text COLLATE pg_catalog."C",
     due_before text COLLATE pg_catalog."C",
     record text NOT NULL
-);
+)
+WITH (fillfactor='50');
 CREATE TABLE public.reminded (
     person_id bigint NOT NULL,
     day text NOT NULL
@@ -134,8 +136,8 @@ CREATE TABLE public.tokens (
     created bigint NOT NULL
 );
 COPY public.applications (id, person_id, group_id, kind, state, answers, submitted, decided, decided_by, reason) FROM stdin;
-1	13	1	initial	approved	[{"name":"why","label":"why","value":"work"}]	1780315200716	1780315200755	user:root	\N
-2	12	1	initial	submitted	[{"name":"why","label":"why","value":"play"}]	1780315200793	\N	\N	\N
+1	13	1	initial	approved	[{"name":"why","label":"why","value":"work"}]	1780315200408	1780315200441	user:root	\N
+2	12	1	initial	submitted	[{"name":"why","label":"why","value":"play"}]	1780315200474	\N	\N	\N
 \.
 COPY public.groups (id, path, path_key, cascades, valid_members, expired_members, settings) FROM stdin;
 0	vo	vo	1	11	2	\N
@@ -146,43 +148,43 @@ COPY public.groups (id, path, path_key, cascades, valid_members, expired_members
 5	vo/own/gpu	vo/own/gpu	1	0	1	\N
 \.
 COPY public.history (id, at, run_id, actor, action, person_id, diff) FROM stdin;
-1	1780315200201	1	source:hr	sync	1	{"links":[{"a":{"source":2,"id":"1","listed":{"name":"Ánn","email":"ann@example.org","loa":2}}}],"grants":[{"a":"2/2 source=2030-01-01"}],"gained":[0,2]}
-2	1780315200201	1	source:hr	sync	2	{"links":[{"a":{"source":2,"id":"2","listed":{"loa":1}}}],"grants":[{"a":"2/2"}],"gained":[0,2]}
-3	1780315200201	1	source:hr	sync	3	{"links":[{"a":{"source":2,"id":"3","listed":{}}}],"grants":[{"a":"2/2"}],"gained":[0,2]}
-4	1780315200201	1	source:hr	sync	4	{"links":[{"a":{"source":2,"id":"4","listed":{}}}],"grants":[{"a":"2/2"}],"gained":[0,2]}
-5	1780315200201	1	source:hr	sync	5	{"links":[{"a":{"source":2,"id":"11","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
-6	1780315200201	1	source:hr	sync	6	{"links":[{"a":{"source":2,"id":"12","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
-7	1780315200201	1	source:hr	sync	7	{"links":[{"a":{"source":2,"id":"13","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
-8	1780315200201	1	source:hr	sync	8	{"links":[{"a":{"source":2,"id":"14","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
-9	1780315200201	1	source:hr	sync	9	{"links":[{"a":{"source":2,"id":"15","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
-10	1780315200201	1	source:hr	sync	10	{"links":[{"a":{"source":2,"id":"16","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
-11	1780315200381	2	source:club	sync	1	{"links":[{"a":{"source":1,"listed":{}}}],"grants":[{"a":"4/1"}],"gained":[4]}
-12	1780315200381	2	source:club	sync	2	{"links":[{"a":{"source":1,"listed":{}}}],"grants":[{"a":"4/1"}],"gained":[4]}
-13	1780315200381	2	source:club	sync	11	{"links":[{"a":{"source":1,"listed":{}}}],"grants":[{"a":"1/1 source=2026-01-01 expired"}]}
-14	1780315200381	2	source:club	sync	12	{"links":[{"a":{"source":1,"listed":{}}}],"grants":[{"a":"4/1"}],"gained":[0,4]}
-15	1780315200442	\N	user:root	group create	\N	{"notes":[{"what":"setting","group":5,"key":"group","before":null,"after":"vo/own/gpu"}]}
-16	1780315200471	\N	user:root	group set	\N	{"notes":[{"what":"setting","group":1,"key":"form.fields","before":null,"after":"[{\\"name\\":\\"why\\",\\"type\\":\\"text\\"}]"},{"what":"setting","group":1,"key":"mail.expired.subject","before":null,"after":"{group} is over"},{"what":"setting","group":1,"key":"managers","before":null,"after":"[\\"ann\\"]"},{"what":"setting","group":1,"key":"reminders","before":null,"after":"[30,7]"},{"what":"setting","group":1,"key":"rules.gracePeriod","before":null,"after":"1y"}]}
-17	1780315200509	\N	user:root	member add	2	{"grants":[{"a":"0/-1"},{"a":"1/0 ends=2027-06-01 rule=+1y"}],"gained":[1]}
-18	1780315200546	\N	user:root	member add	11	{"grants":[{"a":"0/-1"},{"a":"5/0"}],"gained":[0]}
-19	1780315200585	\N	user:root	person set	13	{"own":{"a":{"name":"Gus","email":"gus@example.org","loa":1}}}
-20	1780315200620	\N	user:root	member add	14	{"grants":[{"a":"0/-1"},{"a":"4/0 ends=2026-06-03 by=hand"}],"gained":[0,4]}
-21	1780315200668	\N	user:root	person merge	14	{"merged_into":13,"grants":[{"b":"0/-1"},{"b":"4/0 ends=2026-06-03 by=hand"}],"lost":[0,4]}
-22	1780315200668	\N	user:root	person merge	13	{"grants":[{"a":"0/-1"},{"a":"4/0 ends=2026-06-03 by=hand"}],"gained":[0,4]}
-23	1780315200755	\N	user:root	application 1	13	{"grants":[{"a":"1/0 ends=2027-06-01 rule=+1y"}],"gained":[1]}
-24	1780315200875	\N	user:root	member add	15	{"grants":[{"a":"0/-1"},{"a":"1/0 ends=2027-06-01 rule=+1y"}],"gained":[0,1]}
-25	1780315200906	\N	user:root	person forget	15	{"grants":[{"b":"0/-1"},{"b":"1/0 ends=2027-06-01 rule=+1y"}],"lost":[0,1]}
-26	1780660800972	3	pass	nightly	13	{"grants":[{"b":"4/0 ends=2026-06-03 by=hand","a":"4/0 ends=2026-06-03 by=hand expired"}],"lost":[4]}
-27	1780660801073	4	source:hr	sync	1	{"login":{"b":"ann","a":"anna"},"links":[{"b":{"source":1,"listed":{}},"a":{"source":1,"alias":"ann","listed":{}}}]}
-28	1780660801073	4	source:hr	sync	2	{"links":[{"b":{"source":2,"id":"2","listed":{"loa":1}},"a":{"source":2,"id":"2"}}],"grants":[{"b":"0/-1","a":"0/-1 ends=2026-06-05 by=offboarding expired"},{"b":"1/0 ends=2027-06-01 rule=+1y","a":"1/0 ends=2026-06-05 by=offboarding expired"},{"b":"2/2"}],"dropped":[{"a":{"grant":"2/2","on":"2026-06-05"}}],"offboardings":[{"a":{"vo":0,"since":"2026-06-05","source":2,"group":2,"suspended":["0/-1","1/0 ends=2027-06-01 rule=+1y"]}}],"lost":[0,1,2,4]}
-29	1780660801073	4	source:hr	sync	3	{"conflicts":[{"a":{"source":2,"id":"33","since":"2026-06-05"}}],"lost":[0,2]}
-30	1780660801073	4	source:hr	sync	4	{"grants":[{"b":"2/2","a":"2/2 source=2026-07-01"}]}
-31	1780660800172	5	source:club	sync	11	{"links":[{"b":{"source":1,"listed":{}},"a":{"source":1}}],"grants":[{"b":"1/1 source=2026-01-01 expired","a":"1/1 source=2026-01-01 expired left="}],"dropped":[{"a":{"grant":"1/1 source=2026-01-01 expired","on":"2026-06-05"}}]}
-32	1780660800233	\N	user:root	source pause	\N	{"notes":[{"what":"setting","group":null,"key":"sources.club.paused","before":"false","after":"true"}]}
-33	1780660800267	\N	user:root	member extend	13	{"grants":[{"b":"1/0 ends=2027-06-01 rule=+1y","a":"1/0 ends=2027-06-05 extension=+1y"}]}
-34	1780660800306	\N	user:root	member set-expiry	12	{"grants":[{"b":"4/1","a":"4/1 ends=2027-01-01 by=shortened"}]}
+1	1780315201009	1	source:hr	sync	1	{"links":[{"a":{"source":2,"id":"1","listed":{"name":"Ánn","email":"ann@example.org","loa":2}}}],"grants":[{"a":"2/2 source=2030-01-01"}],"gained":[0,2]}
+2	1780315201009	1	source:hr	sync	2	{"links":[{"a":{"source":2,"id":"2","listed":{"loa":1}}}],"grants":[{"a":"2/2"}],"gained":[0,2]}
+3	1780315201009	1	source:hr	sync	3	{"links":[{"a":{"source":2,"id":"3","listed":{}}}],"grants":[{"a":"2/2"}],"gained":[0,2]}
+4	1780315201009	1	source:hr	sync	4	{"links":[{"a":{"source":2,"id":"4","listed":{}}}],"grants":[{"a":"2/2"}],"gained":[0,2]}
+5	1780315201009	1	source:hr	sync	5	{"links":[{"a":{"source":2,"id":"11","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
+6	1780315201009	1	source:hr	sync	6	{"links":[{"a":{"source":2,"id":"12","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
+7	1780315201009	1	source:hr	sync	7	{"links":[{"a":{"source":2,"id":"13","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
+8	1780315201009	1	source:hr	sync	8	{"links":[{"a":{"source":2,"id":"14","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
+9	1780315201009	1	source:hr	sync	9	{"links":[{"a":{"source":2,"id":"15","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
+10	1780315201009	1	source:hr	sync	10	{"links":[{"a":{"source":2,"id":"16","listed":{}}}],"grants":[{"a":"3/2"}],"gained":[0,3]}
+11	1780315200112	2	source:club	sync	1	{"links":[{"a":{"source":1,"listed":{}}}],"grants":[{"a":"4/1"}],"gained":[4]}
+12	1780315200112	2	source:club	sync	2	{"links":[{"a":{"source":1,"listed":{}}}],"grants":[{"a":"4/1"}],"gained":[4]}
+13	1780315200112	2	source:club	sync	11	{"links":[{"a":{"source":1,"listed":{}}}],"grants":[{"a":"1/1 source=2026-01-01 expired"}]}
+14	1780315200112	2	source:club	sync	12	{"links":[{"a":{"source":1,"listed":{}}}],"grants":[{"a":"4/1"}],"gained":[0,4]}
+15	1780315200153	\N	user:root	group create	\N	{"notes":[{"what":"setting","group":5,"key":"group","before":null,"after":"vo/own/gpu"}]}
+16	1780315200187	\N	user:root	group set	\N	{"notes":[{"what":"setting","group":1,"key":"form.fields","before":null,"after":"[{\\"name\\":\\"why\\",\\"type\\":\\"text\\"}]"},{"what":"setting","group":1,"key":"mail.expired.subject","before":null,"after":"{group} is over"},{"what":"setting","group":1,"key":"managers","before":null,"after":"[\\"ann\\"]"},{"what":"setting","group":1,"key":"reminders","before":null,"after":"[30,7]"},{"what":"setting","group":1,"key":"rules.gracePeriod","before":null,"after":"1y"}]}
+17	1780315200224	\N	user:root	member add	2	{"grants":[{"a":"0/-1"},{"a":"1/0 ends=2027-06-01 rule=+1y"}],"gained":[1]}
+18	1780315200261	\N	user:root	member add	11	{"grants":[{"a":"0/-1"},{"a":"5/0"}],"gained":[0]}
+19	1780315200299	\N	user:root	person set	13	{"own":{"a":{"name":"Gus","email":"gus@example.org","loa":1}}}
+20	1780315200338	\N	user:root	member add	14	{"grants":[{"a":"0/-1"},{"a":"4/0 ends=2026-06-03 by=hand"}],"gained":[0,4]}
+21	1780315200374	\N	user:root	person merge	14	{"merged_into":13,"grants":[{"b":"0/-1"},{"b":"4/0 ends=2026-06-03 by=hand"}],"lost":[0,4]}
+22	1780315200374	\N	user:root	person merge	13	{"grants":[{"a":"0/-1"},{"a":"4/0 ends=2026-06-03 by=hand"}],"gained":[0,4]}
+23	1780315200441	\N	user:root	application 1	13	{"grants":[{"a":"1/0 ends=2027-06-01 rule=+1y"}],"gained":[1]}
+24	1780315200544	\N	user:root	member add	15	{"grants":[{"a":"0/-1"},{"a":"1/0 ends=2027-06-01 rule=+1y"}],"gained":[0,1]}
+25	1780315200589	\N	user:root	person forget	15	{"grants":[{"b":"0/-1"},{"b":"1/0 ends=2027-06-01 rule=+1y"}],"lost":[0,1]}
+26	1780660800638	3	pass	nightly	13	{"grants":[{"b":"4/0 ends=2026-06-03 by=hand","a":"4/0 ends=2026-06-03 by=hand expired"}],"lost":[4]}
+27	1780660800737	4	source:hr	sync	1	{"login":{"b":"ann","a":"anna"},"links":[{"b":{"source":1,"listed":{}},"a":{"source":1,"alias":"ann","listed":{}}}]}
+28	1780660800737	4	source:hr	sync	2	{"links":[{"b":{"source":2,"id":"2","listed":{"loa":1}},"a":{"source":2,"id":"2"}}],"grants":[{"b":"0/-1","a":"0/-1 ends=2026-06-05 by=offboarding expired"},{"b":"1/0 ends=2027-06-01 rule=+1y","a":"1/0 ends=2026-06-05 by=offboarding expired"},{"b":"2/2"}],"dropped":[{"a":{"grant":"2/2","on":"2026-06-05"}}],"offboardings":[{"a":{"vo":0,"since":"2026-06-05","source":2,"group":2,"suspended":["0/-1","1/0 ends=2027-06-01 rule=+1y"]}}],"lost":[0,1,2,4]}
+29	1780660800737	4	source:hr	sync	3	{"conflicts":[{"a":{"source":2,"id":"33","since":"2026-06-05"}}],"lost":[0,2]}
+30	1780660800737	4	source:hr	sync	4	{"grants":[{"b":"2/2","a":"2/2 source=2026-07-01"}]}
+31	1780660800824	5	source:club	sync	11	{"links":[{"b":{"source":1,"listed":{}},"a":{"source":1}}],"grants":[{"b":"1/1 source=2026-01-01 expired","a":"1/1 source=2026-01-01 expired left="}],"dropped":[{"a":{"grant":"1/1 source=2026-01-01 expired","on":"2026-06-05"}}]}
+32	1780660800855	\N	user:root	source pause	\N	{"notes":[{"what":"setting","group":null,"key":"sources.club.paused","before":"false","after":"true"}]}
+33	1780660800888	\N	user:root	member extend	13	{"grants":[{"b":"1/0 ends=2027-06-01 rule=+1y","a":"1/0 ends=2027-06-05 extension=+1y"}]}
+34	1780660800921	\N	user:root	member set-expiry	12	{"grants":[{"b":"4/1","a":"4/1 ends=2027-01-01 by=shortened"}]}
 \.
 COPY public.holds (source_id, id, since, losses, reason, hold) FROM stdin;
-2	6	1780660800404	6	6 grants would be lost, and the source has 9 valid ones	{"reason":"6 grants would be lost, and the source has 9 valid ones","groups":[],"losses":[{"login":"u1","group":"vo/lab","origin":2,"how":"removed"},{"login":"u2","group":"vo/lab","origin":2,"how":"removed"},{"login":"u3","group":"vo/lab","origin":2,"how":"removed"},{"login":"u4","group":"vo/lab","origin":2,"how":"removed"},{"login":"u5","group":"vo/lab","origin":2,"how":"removed"},{"login":"u6","group":"vo/lab","origin":2,"how":"removed"}],"orders":[[5,{"login":"u1","link":{"source":2,"id":"11"},"steps":[["vo/lab","drop"]]}],[6,{"login":"u2","link":{"source":2,"id":"12"},"steps":[["vo/lab","drop"]]}],[7,{"login":"u3","link":{"source":2,"id":"13"},"steps":[["vo/lab","drop"]]}],[8,{"login":"u4","link":{"source":2,"id":"14"},"steps":[["vo/lab","drop"]]}],[9,{"login":"u5","link":{"source":2,"id":"15"},"steps":[["vo/lab","drop"]]}],[10,{"login":"u6","link":{"source":2,"id":"16"},"steps":[["vo/lab","drop"]]}]]}
+2	6	1780660801024	6	6 grants would be lost, and the source has 9 valid ones	{"reason":"6 grants would be lost, and the source has 9 valid ones","groups":[],"losses":[{"login":"u1","group":"vo/lab","origin":2,"how":"removed"},{"login":"u2","group":"vo/lab","origin":2,"how":"removed"},{"login":"u3","group":"vo/lab","origin":2,"how":"removed"},{"login":"u4","group":"vo/lab","origin":2,"how":"removed"},{"login":"u5","group":"vo/lab","origin":2,"how":"removed"},{"login":"u6","group":"vo/lab","origin":2,"how":"removed"}],"orders":[[5,{"login":"u1","link":{"source":2,"id":"11"},"steps":[["vo/lab","drop"]]}],[6,{"login":"u2","link":{"source":2,"id":"12"},"steps":[["vo/lab","drop"]]}],[7,{"login":"u3","link":{"source":2,"id":"13"},"steps":[["vo/lab","drop"]]}],[8,{"login":"u4","link":{"source":2,"id":"14"},"steps":[["vo/lab","drop"]]}],[9,{"login":"u5","link":{"source":2,"id":"15"},"steps":[["vo/lab","drop"]]}],[10,{"login":"u6","link":{"source":2,"id":"16"},"steps":[["vo/lab","drop"]]}]]}
 \.
 COPY public.memberships (group_id, person_id, valid, direct, expires) FROM stdin;
 0	1	1	0	\N
@@ -217,10 +219,10 @@ COPY public.memberships (group_id, person_id, valid, direct, expires) FROM stdin
 5	11	0	1	2026-01-01
 \.
 COPY public.outbox (id, message_id, person_id, recipient, subject, body, queued, attempts, next_attempt, claimed_until) FROM stdin;
-1	m2Iml_9YewcLiYOuI2YP4ibr2Km7HtPOyOX-zfXti2I	13	ann@example.org	gus applies to join vo/own	Gus (gus) has applied to join vo/own.\n\nwhy\n  work\n\nApprove it with: rosterd application approve 1\nReject it with: rosterd application reject 1 --reason TEXT\n	1780315200716	0	0	0
-2	OORFuNf_kOfarRtJPiXLtPC_2CuIn7smjpFkz0ljYpE	13	gus@example.org	Your application to vo/own is waiting	Hello Gus,\n\nyour application to join vo/own has been submitted, and is waiting for a manager. You will get another mail when it is decided.\n	1780315200716	0	0	0
-3	g62xiyvj8HGSlYJxbBuRpcNaxRc5ZKgKUSNPAc-EDR8	13	gus@example.org	Your application to vo/own was accepted	Hello Gus,\n\nyour application was accepted, and you are now a member of vo/own.\n\nExpires: 2027-06-01\n	1780315200755	0	0	0
-4	Eu7a84E2G8i3qvojp-K5YX3DVuYExD8rESZhHLRWobY	12	ann@example.org	fay applies to join vo/own	fay (fay) has applied to join vo/own.\n\nwhy\n  play\n\nApprove it with: rosterd application approve 2\nReject it with: rosterd application reject 2 --reason TEXT\n	1780315200793	0	0	0
+1	lojwqPj0ftZ0rbkkEVy9LmxSIezPVXBLt5AeYoKbxZE	13	ann@example.org	gus applies to join vo/own	Gus (gus) has applied to join vo/own.\n\nwhy\n  work\n\nApprove it with: rosterd application approve 1\nReject it with: rosterd application reject 1 --reason TEXT\n	1780315200408	0	0	0
+2	gBBclUTn131nPT0sCjLvas9vi9FX9GSHj7dNKXpYQYM	13	gus@example.org	Your application to vo/own is waiting	Hello Gus,\n\nyour application to join vo/own has been submitted, and is waiting for a manager. You will get another mail when it is decided.\n	1780315200408	0	0	0
+3	2K4H82NcTbFU682QKKo2iQcS4w8sb-CEh2lAYWD-QU8	13	gus@example.org	Your application to vo/own was accepted	Hello Gus,\n\nyour application was accepted, and you are now a member of vo/own.\n\nExpires: 2027-06-01\n	1780315200441	0	0	0
+4	t-sT25GNiBLrMboyX5NAnbZLWhX1rUADlBupK95-Dxk	12	ann@example.org	fay applies to join vo/own	fay (fay) has applied to join vo/own.\n\nwhy\n  play\n\nApprove it with: rosterd application approve 2\nReject it with: rosterd application reject 2 --reason TEXT\n	1780315200474	0	0	0
 \.
 COPY public.people (id, login, merged_into, due_from, due_before, record) FROM stdin;
 1	anna	\N	2030-01-01	\N	{"login":"anna","links":[{"source":1,"alias":"ann","listed":{}},{"source":2,"id":"1","listed":{"name":"Ánn","email":"ann@example.org","loa":2}}],"grants":["2/2 source=2030-01-01","4/1"]}
@@ -245,12 +247,12 @@ COPY public.rosterd_format (version) FROM stdin;
 1
 \.
 COPY public.runs (id, kind, source_id, actor, started, finished, outcome, changed, report) FROM stdin;
-1	sync	2	user:root	1780315200144	1780315200218	ok	1	{"message":null,"records":10,"unusable":0,"refused":0,"counts":{"added":10},"totals":{"runs":{"ok":1},"changes":{"added":10},"last_success":"2026-06-01T12:00:00.218602415Z","failures_in_a_row":0}}
-2	sync	1	user:root	1780315200316	1780315200387	ok	1	{"message":null,"records":4,"unusable":0,"refused":0,"counts":{"added":4},"totals":{"runs":{"ok":1},"changes":{"added":4},"last_success":"2026-06-01T12:00:00.387317143Z","failures_in_a_row":0}}
-3	pass	0	user:root	1780660800972	1780660800976	ok	1	{"message":null,"records":0,"unusable":0,"refused":0,"counts":{"expired":1},"totals":{"runs":{"ok":1},"changes":{"expired":1},"last_success":"2026-06-05T12:00:00.976909203Z","failures_in_a_row":0}}
-4	sync	2	user:root	1780660801018	1780660801080	ok	1	{"message":null,"records":9,"unusable":1,"refused":0,"counts":{"removed":1,"redated":1,"expired":2,"renamed":1,"offboarded":1},"totals":{"runs":{"ok":2},"changes":{"added":10,"removed":1,"redated":1,"expired":2,"renamed":1,"offboarded":1},"last_success":"2026-06-05T12:00:01.080569493Z","failures_in_a_row":0}}
-5	sync	1	user:root	1780660800117	1780660800176	ok	1	{"message":null,"records":3,"unusable":0,"refused":0,"counts":{"removed":1},"totals":{"runs":{"ok":2},"changes":{"added":4,"removed":1},"last_success":"2026-06-05T12:00:00.176203479Z","failures_in_a_row":0}}
-6	sync	2	user:root	1780660800344	1780660800405	held	0	{"message":"held by the brake: 6 grants would be lost, and the source has 9 valid ones\\n  rosterd holds shows who would lose what; rosterd holds approve 6 applies it","records":3,"unusable":1,"refused":0,"counts":{},"totals":{"runs":{"ok":2,"held":1},"changes":{"added":10,"removed":1,"redated":1,"expired":2,"renamed":1,"offboarded":1},"last_success":"2026-06-05T12:00:01.080569493Z","failures_in_a_row":0}}
+1	sync	2	user:root	1780315200955	1780315201011	ok	1	{"message":null,"records":10,"unusable":0,"refused":0,"counts":{"added":10},"totals":{"runs":{"ok":1},"changes":{"added":10},"last_success":"2026-06-01T12:00:01.011911528Z","failures_in_a_row":0}}
+2	sync	1	user:root	1780315200057	1780315200115	ok	1	{"message":null,"records":4,"unusable":0,"refused":0,"counts":{"added":4},"totals":{"runs":{"ok":1},"changes":{"added":4},"last_success":"2026-06-01T12:00:00.115950116Z","failures_in_a_row":0}}
+3	pass	0	user:root	1780660800638	1780660800642	ok	1	{"message":null,"records":0,"unusable":0,"refused":0,"counts":{"expired":1},"totals":{"runs":{"ok":1},"changes":{"expired":1},"last_success":"2026-06-05T12:00:00.642798123Z","failures_in_a_row":0}}
+4	sync	2	user:root	1780660800682	1780660800742	ok	1	{"message":null,"records":9,"unusable":1,"refused":0,"counts":{"removed":1,"redated":1,"expired":2,"renamed":1,"offboarded":1},"totals":{"runs":{"ok":2},"changes":{"added":10,"removed":1,"redated":1,"expired":2,"renamed":1,"offboarded":1},"last_success":"2026-06-05T12:00:00.742738880Z","failures_in_a_row":0}}
+5	sync	1	user:root	1780660800770	1780660800826	ok	1	{"message":null,"records":3,"unusable":0,"refused":0,"counts":{"removed":1},"totals":{"runs":{"ok":2},"changes":{"added":4,"removed":1},"last_success":"2026-06-05T12:00:00.826507057Z","failures_in_a_row":0}}
+6	sync	2	user:root	1780660800968	1780660801026	held	0	{"message":"held by the brake: 6 grants would be lost, and the source has 9 valid ones\\n  rosterd holds shows who would lose what; rosterd holds approve 6 applies it","records":3,"unusable":1,"refused":0,"counts":{},"totals":{"runs":{"ok":2,"held":1},"changes":{"added":10,"removed":1,"redated":1,"expired":2,"renamed":1,"offboarded":1},"last_success":"2026-06-05T12:00:00.742738880Z","failures_in_a_row":0}}
 \.
 COPY public.secrets (name, value) FROM stdin;
 \.
@@ -279,7 +281,7 @@ COPY public.sources (id, name, paused, dropped, requested) FROM stdin;
 2	hr	0	0	0
 \.
 COPY public.tokens (name, hash, scope, subtree, created) FROM stdin;
-service	1kuWtWYcbs_p7ztkUVYF9H6XntBOanhsN5BGZRoroOE	read	vo/own	1780315200834
+service	t7RQXz91RKBb_DY29Z4zmfwh94Jj7S9jFI5G4R_07T4	read	vo/own	1780315200510
 \.
 ALTER TABLE ONLY public.applications
     ADD CONSTRAINT applications_pkey PRIMARY KEY (id);
@@ -322,10 +324,8 @@ ALTER TABLE ONLY public.tokens
 CREATE INDEX applications_by_person ON public.applications USING btree (person_id);
 CREATE UNIQUE INDEX applications_open ON public.applications USING btree (group_id, person_id) WHERE (state = 'submitted'::text);
 CREATE INDEX history_by_person ON public.history USING btree (person_id);
-CREATE INDEX history_by_run ON public.history USING btree (run_id) WHERE (run_id IS NOT NULL);
+CREATE INDEX history_by_run ON public.history USING brin (run_id);
 CREATE INDEX outbox_due ON public.outbox USING btree (next_attempt, id);
-CREATE INDEX people_due_before ON public.people USING btree (due_before) WHERE (due_before IS NOT NULL);
-CREATE INDEX people_due_from ON public.people USING btree (due_from) WHERE (due_from IS NOT NULL);
 CREATE UNIQUE INDEX people_login ON public.people USING btree (login);
 CREATE INDEX people_merged ON public.people USING btree (merged_into) WHERE (merged_into IS NOT NULL);
 CREATE INDEX runs_by_source ON public.runs USING btree (source_id, id);
