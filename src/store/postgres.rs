@@ -7,6 +7,8 @@ use sqlx::{ConnectOptions, Connection, PgConnection};
 use super::{Engine, Result, StoreError};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+/// The pool tests each connection that comes back. Under load, a second test is a third of all round trips.
+const JUST_TESTED: Duration = Duration::from_millis(50);
 
 pub(super) async fn open(
     url: &url::Url,
@@ -31,6 +33,15 @@ pub(super) async fn open(
     let pool = PgPoolOptions::new()
         .max_connections(8)
         .acquire_timeout(CONNECT_TIMEOUT)
+        .test_before_acquire(false)
+        .before_acquire(|connection, about| {
+            Box::pin(async move {
+                if about.idle_for > JUST_TESTED {
+                    connection.ping().await?;
+                }
+                Ok(true)
+            })
+        })
         .connect_lazy_with(options);
     Ok(Engine::Postgres { pool, takeover_after })
 }

@@ -152,10 +152,9 @@ impl Tx {
             0
         };
         (run.report.totals, run.finished) = (totals, Some(finished));
-        run.changed = self
-            .number("SELECT id FROM history WHERE run_id = $1 LIMIT 1", vec![run.id.0.into()])
-            .await?
-            > 0;
+        // Writers take turns, so its entries are the last. Asking for them by run can scan all history.
+        let latest = "SELECT run_id FROM history WHERE run_id IS NOT NULL ORDER BY id DESC LIMIT 1";
+        run.changed = self.number(latest, vec![]).await? == run.id.0;
         let params = vec![
             finished.into(),
             run.outcome.as_str().into(),
