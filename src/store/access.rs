@@ -28,6 +28,21 @@ impl Token {
     }
 }
 
+/// A service's question.
+pub struct Inquiry {
+    pub token: Hash,
+    pub about: Option<(Login, GroupPath)>,
+}
+
+#[derive(Clone)]
+pub struct Standing {
+    pub token: Token,
+    pub membership: Option<Membership>,
+}
+
+/// Each number up to this has a prepared statement of its own.
+const INQUIRIES_AT_ONCE: usize = 16;
+
 fn read_at(row: &Row, at: usize) -> Result<Token> {
     Ok(Token {
         name: row.get(at)?,
@@ -56,23 +71,41 @@ impl Tx {
         .await
     }
 
-    /// Both in one statement, for services that ask at every request.
-    pub async fn token_and_membership(
-        &mut self,
-        hash: &Hash,
-        asked: Option<(&Login, &GroupPath)>,
-    ) -> Result<Option<(Token, Option<Membership>)>> {
-        let sql = format!(
-            "SELECT {}, t.name, t.scope, t.subtree, t.created FROM tokens t LEFT JOIN memberships m
-            ON m.group_id = (SELECT id FROM groups WHERE path_key = $2) AND m.person_id = (SELECT id FROM people WHERE login = $3) WHERE t.hash = $1",
-            members::COLUMNS
-        );
-        let (login, group) = asked.map(|(login, group)| (login.as_str(), group.key())).unzip();
-        self.first(&sql, vec![hash.as_str().into(), group.into(), login.into()], |row| {
-            let membership = row.maybe::<i64>(0)?.map(|_| members::read(row)).transpose()?;
-            Ok((read_at(row, 5)?, membership.map(|(_, membership)| membership)))
-        })
-        .await
+    /// An answer for each inquiry, in their order; nothing for an unknown token.
+    pub async fn standings(&mut self, inquiries: &[Inquiry]) -> Result<Vec<Option<Standing>>> {
+        let mut all = Vec::with_capacity(inquiries.len());
+        for inquiries in inquiries.chunks(INQUIRIES_AT_ONCE) {
+            let row = |at: usize| {
+                format!("(CAST({at} AS BIGINT), ${}, ${}, ${})", 3 * at + 1, 3 * at + 2, 3 * at + 3)
+            };
+            let sql = format!(
+                "SELECT {}, t.name, t.scope, t.subtree, t.created, q.column1 FROM (VALUES {}) AS q
+                CROSS JOIN tokens t LEFT JOIN memberships m
+                ON m.group_id = (SELECT id FROM groups WHERE path_key = q.column3)
+                AND m.person_id = (SELECT id FROM people WHERE login = q.column4) WHERE t.hash = q.column2",
+                members::COLUMNS,
+                (0..inquiries.len()).map(row).collect::<Vec<_>>().join(", ")
+            );
+            let params = inquiries.iter().flat_map(|Inquiry { token, about }| {
+                let (login, group) =
+                    about.as_ref().map(|(login, group)| (login.as_str(), group.key())).unzip();
+                [token.as_str().into(), group.into(), login.into()]
+            });
+            let mut answers = vec![None; inquiries.len()];
+            self.each(&sql, params.collect(), |row| {
+                let membership = row.maybe::<i64>(0)?.map(|_| members::read(row)).transpose()?;
+                if let Some(answer) = answers.get_mut(usize::from(row.get::<u16>(9)?)) {
+                    *answer = Some(Standing {
+                        token: read_at(row, 5)?,
+                        membership: membership.map(|it| it.1),
+                    });
+                }
+                Ok(())
+            })
+            .await?;
+            all.append(&mut answers);
+        }
+        Ok(all)
     }
 
     /// False if the name is taken.

@@ -29,7 +29,7 @@ use rosterd_connectors::Secret;
 use sqlx::{PgPool, SqlitePool};
 use tokio::sync::Mutex;
 
-pub use access::{Scope, Token};
+pub use access::{Inquiry, Scope, Standing, Token};
 pub use applications::{Application, ApplicationId, Applications};
 pub use apply::Author;
 pub use error::StoreError;

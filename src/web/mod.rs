@@ -41,7 +41,7 @@ pub fn apply_page(group: &GroupPath) -> String {
 pub async fn serve(live: Live, services: &mut JoinSet<()>) -> Result<()> {
     let site = Site(live);
     let (main, apart) = site.app().config.web.addresses();
-    let public = api::routes().merge(pages::routes(site.clone()));
+    let public = api::routes(&site).merge(pages::routes(site.clone()));
     match apart {
         None => listen(main, public.merge(monitoring::routes()), &site, services).await,
         Some(apart) => {

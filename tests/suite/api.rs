@@ -12,6 +12,7 @@ use crate::{crowd, file_source};
 
 on_both_engines!(
     check_admits_only_valid_members_to_a_token_that_may_ask,
+    checks_that_come_together_each_get_their_own_answer,
     a_service_that_follows_the_feed_misses_nothing
 );
 
@@ -95,6 +96,34 @@ fn lists_are_paged_and_a_webhook_triggers_a_sync() {
     becomes(|| site.valid("vo"), "new");
     let document: Value = serde_json::from_str(&daemon.get("/api/v1/openapi.json").1).unwrap();
     assert_eq!(document["paths"].as_object().unwrap().len(), 5);
+}
+
+fn checks_that_come_together_each_get_their_own_answer(engine: Engine) {
+    let site = Site::on(engine, &file_source("hr", ""));
+    site.syncs("hr", "ann,lab old,lab,2020-01-01");
+    let (known, daemon) = (token(&site, "all"), site.daemon());
+    let cases = [
+        (&*known, "ann", "valid"),
+        (&known, "old", "expired"),
+        (&known, "cy", "not-a-member"),
+        (&known, "", "bad-request"),
+        ("wrong", "ann", "bad-token"),
+    ];
+    let (client, start) = (http(), std::sync::Barrier::new(40));
+    std::thread::scope(|scope| {
+        for (token, login, reason) in cases.into_iter().cycle().take(40) {
+            let url = daemon.url(&format!("/api/v1/check?login={login}&group=vo/lab"));
+            let (client, start) = (&client, &start);
+            scope.spawn(move || {
+                start.wait();
+                for _ in 0..15 {
+                    let answer: Value =
+                        client.get(&url).bearer_auth(token).send().unwrap().json().unwrap();
+                    assert_eq!(answer["reason"], reason);
+                }
+            });
+        }
+    });
 }
 
 fn a_service_that_follows_the_feed_misses_nothing(engine: Engine) {

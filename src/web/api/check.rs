@@ -1,16 +1,17 @@
 //! The question that services ask at every request.
 
-use axum::Json;
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, State};
 use axum::http::{HeaderMap, StatusCode};
+use axum::{Extension, Json};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::Denial;
 use super::bearer::{self, Bearer};
+use super::inquiries::Inquiries;
 use crate::membership::{Expiry, GroupPath, Login};
-use crate::store::Scope;
+use crate::store::{Inquiry, Scope, Standing};
 use crate::web::Site;
 
 /// A repeated or unknown parameter is refused, since it may have come in with a proxy's unescaped login.
@@ -42,16 +43,15 @@ pub(super) struct Admitted {
 ))]
 pub(super) async fn check(
     State(site): State<Site>,
+    Extension(inquiries): Extension<Inquiries>,
     headers: HeaderMap,
     question: Result<Query<Question>, QueryRejection>,
 ) -> Result<Json<Admitted>, Denial> {
     let app = site.app();
-    let mut tx = app.store.glance().await?;
-    let asked = question.as_ref().ok().map(|it| (&it.login, &it.group));
-    let Some((token, membership)) =
-        tx.token_and_membership(&bearer::presented(&headers), asked).await?
-    else {
-        return Err(bearer::stranger(&mut tx).await);
+    let about = question.as_ref().ok().map(|it| (it.login.clone(), it.group.clone()));
+    let inquiry = Inquiry { token: bearer::presented(&headers), about };
+    let Some(Standing { token, membership }) = inquiries.ask(inquiry).await? else {
+        return Err(bearer::stranger(&mut app.store.glance().await?).await);
     };
     let (bearer, refuse) = (Bearer { app, token }, |reason, message: String| {
         Denial::new(StatusCode::FORBIDDEN, reason, message)

@@ -2,13 +2,14 @@
 
 mod bearer;
 mod check;
+mod inquiries;
 mod lists;
 
 use axum::extract::{Path, State};
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
-use axum::{Json, Router};
+use axum::{Extension, Json, Router};
 use serde::Serialize;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::{OpenApi, ToSchema};
@@ -19,8 +20,10 @@ use crate::jobs::sources;
 use crate::membership::SourceName;
 use crate::store::{Scope, StoreError};
 use bearer::Bearer;
+use inquiries::Inquiries;
 
-pub(super) fn routes() -> Router<Site> {
+pub(super) fn routes(site: &Site) -> Router<Site> {
+    let inquiries = Extension(Inquiries::start(site.app().store));
     let uncached = async |mut response: Response| {
         response
             .headers_mut()
@@ -28,7 +31,7 @@ pub(super) fn routes() -> Router<Site> {
         response
     };
     Router::new()
-        .route("/api/v1/check", get(check::check))
+        .route("/api/v1/check", get(check::check).layer(inquiries))
         .route("/api/v1/members", get(lists::members))
         .route("/api/v1/groups", get(lists::groups))
         .route("/api/v1/changes", get(lists::changes))

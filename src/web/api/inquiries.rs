@@ -1,0 +1,55 @@
+//! Puts the checks that wait at one moment to the database together.
+//!
+//! Nothing is cached: each is answered by a statement that starts after it arrived.
+
+use std::time::Duration;
+
+use tokio::sync::{mpsc, oneshot};
+
+use crate::error::{Error, Result};
+use crate::store::{Inquiry, Standing, Store};
+
+const MOST_WAITING: usize = 1024;
+/// A connection that hangs must not hold up all later checks.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+type Reply = oneshot::Sender<Result<Option<Standing>>>;
+
+#[derive(Clone)]
+pub(super) struct Inquiries(mpsc::Sender<(Inquiry, Reply)>);
+
+impl Inquiries {
+    /// Its task ends with the last copy.
+    pub(super) fn start(store: Store) -> Self {
+        let (sender, mut queue) = mpsc::channel(MOST_WAITING);
+        tokio::spawn(async move {
+            let mut waiting = Vec::new();
+            while queue.recv_many(&mut waiting, MOST_WAITING).await > 0 {
+                let (inquiries, replies): (Vec<Inquiry>, Vec<Reply>) = waiting.drain(..).unzip();
+                match answer(&store, &inquiries).await {
+                    Ok(answers) => replies
+                        .into_iter()
+                        .zip(answers)
+                        .for_each(|(reply, answer)| _ = reply.send(Ok(answer))),
+                    Err(error) => replies
+                        .into_iter()
+                        .for_each(|reply| _ = reply.send(Err(Error::Failed(error.to_string())))),
+                }
+            }
+        });
+        Self(sender)
+    }
+
+    /// Nothing for an unknown token.
+    pub(super) async fn ask(&self, inquiry: Inquiry) -> Result<Option<Standing>> {
+        let (reply, answer) = oneshot::channel();
+        _ = self.0.send((inquiry, reply)).await;
+        answer.await.map_err(|_| Error::Failed("the daemon is stopping".to_owned()))?
+    }
+}
+
+async fn answer(store: &Store, inquiries: &[Inquiry]) -> Result<Vec<Option<Standing>>> {
+    let asking = async { store.glance().await?.standings(inquiries).await };
+    let answers = tokio::time::timeout(PATIENCE, asking).await;
+    Ok(answers.map_err(|_| Error::Failed("the database does not answer".to_owned()))??)
+}
