@@ -78,11 +78,12 @@ impl Source {
     /// Reads the whole source. Needs tokio's multi-threaded runtime.
     pub async fn read(&self, context: &Context) -> Result<Listing, ReadError> {
         let limit = self.mapping.limits.time();
-        let (source, context) = (self.clone(), context.clone());
-        let reading = async move { source.read_settled(&context).await };
         let reading = match self.connector {
-            Connector::Ldap(_) => on_its_own_thread(reading).boxed(),
-            Connector::Csv(_) | Connector::Http(_) => reading.boxed(),
+            Connector::Ldap(_) => {
+                let (source, context) = (self.clone(), context.clone());
+                on_its_own_thread(async move { source.read_settled(&context).await }).boxed()
+            }
+            Connector::Csv(_) | Connector::Http(_) => self.read_settled(context).boxed(),
         };
         tokio::time::timeout(limit.duration(), reading).await.unwrap_or_else(|_| {
             Err(ReadError::past_limit(format!("the read timed out after {limit}"), "time"))
