@@ -1,7 +1,6 @@
 //! Many rows at once. A statement for each row would be about 50 times slower.
 
 use std::borrow::Cow;
-use std::io::Write;
 
 use futures_util::{StreamExt, TryStreamExt};
 use sqlx::postgres::PgArguments;
@@ -74,22 +73,22 @@ impl Batch {
     }
 
     /// In the binary format of COPY, which needs no escaping.
-    fn copy(table: &str, params: &[Param<'_>], width: usize) -> std::io::Result<Self> {
+    fn copy(table: &str, params: &[Param<'_>], width: usize) -> Self {
         let mut data = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0".to_vec();
         for row in params.chunks(width) {
-            data.write_all(&(width as i16).to_be_bytes())?;
+            data.extend((width as i16).to_be_bytes());
             for param in row {
                 let bytes = match param {
                     Param::Int(Some(number)) => Some(&number.to_be_bytes()[..]),
                     Param::Text(Some(text)) => Some(text.as_bytes()),
                     Param::Int(None) | Param::Text(None) => None,
                 };
-                data.write_all(&bytes.map_or(-1, |bytes| bytes.len() as i32).to_be_bytes())?;
-                data.write_all(bytes.unwrap_or_default())?;
+                data.extend(bytes.map_or(-1, |bytes| bytes.len() as i32).to_be_bytes());
+                data.extend_from_slice(bytes.unwrap_or_default());
             }
         }
-        data.write_all(&(-1_i16).to_be_bytes())?;
-        Ok(Self::Copy(format!("COPY {table} FROM STDIN (FORMAT binary)"), data))
+        data.extend((-1_i16).to_be_bytes());
+        Self::Copy(format!("COPY {table} FROM STDIN (FORMAT binary)"), data)
     }
 }
 
@@ -128,7 +127,7 @@ impl Feed {
         }
         let mut rows = rows.into_iter();
         std::iter::from_fn(|| next_rows(&mut rows, POSTGRES_BATCH))
-            .try_for_each(|(params, width)| self.send(Batch::copy(table, &params, width)?))
+            .try_for_each(|(params, width)| self.send(Batch::copy(table, &params, width)))
     }
 
     /// Adds rows, or updates those whose `key` is there already.

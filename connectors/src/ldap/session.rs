@@ -86,11 +86,10 @@ impl<'a> Session<'a> {
 
     /// Adds why the connection ended, which only its driver knows.
     pub(super) fn explain(&self, error: ReadError) -> ReadError {
-        self.driver
-            .peek()
-            .into_iter()
-            .flatten()
-            .fold(error, |error, cause| error.hint(cause.to_string()))
+        match self.driver.peek() {
+            Some(Some(cause)) => error.hint(cause.to_string()),
+            _ => error,
+        }
     }
 
     pub(super) async fn close(self) {
