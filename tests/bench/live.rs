@@ -76,9 +76,9 @@ fn serve(engine: Engine, campus: &Campus) {
         slowest[0].as_millis(),
         slowest[1].as_millis()
     );
-    let token = site.ok("token create bench").out;
-    let health = rate(&daemon, token.trim(), &|_| "/healthz".to_owned());
-    let check = rate(&daemon, token.trim(), &|person| {
+    let token = site.token("bench");
+    let health = rate(&daemon, &token, &|_| "/healthz".to_owned());
+    let check = rate(&daemon, &token, &|person| {
         format!("/api/v1/check?login=u{person:06}&group=vo/g{:04}", person % 7)
     });
     println!(

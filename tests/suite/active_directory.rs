@@ -1,8 +1,9 @@
 //! A real Samba domain controller.
 
+use crate::examples::directory;
 use crate::support::samba::{PASSWORD, ROOT, Samba};
 use crate::support::site::Site;
-use crate::support::{column, has, project};
+use crate::support::{column, has};
 
 fn user(login: &str, more: &str) -> String {
     format!(
@@ -29,15 +30,9 @@ fn the_example_reads_primary_and_nested_groups_binary_ids_and_expiry() {
         group("lab", &["inner", "bob"]),
     ];
     let samba = Samba::start(&entries.concat());
-    let example =
-        std::fs::read_to_string(project("config/examples/active-directory.toml")).unwrap();
-    let local = example.lines().map(|line| match line.split(' ').next() {
-        Some("url") => "url = 'ldap://127.0.0.1'",
-        Some("bind_dn") => "bind_dn = 'Administrator@ad.example.org'",
-        Some("ca_file") => "",
-        _ => line,
-    });
-    let config = local.collect::<Vec<_>>().join("\n").replace("OU=Groups,", "");
+    let config = directory("active-directory", "ldap://127.0.0.1")
+        .replace("rosterd@", "Administrator@")
+        .replace("OU=Groups,", "");
     let mut site = Site::new(&config);
     site.wrapper = samba.wrapper();
     site.write("secrets/ad", PASSWORD);

@@ -7,7 +7,7 @@ use serde_json::Value;
 use crate::support::daemon::Daemon;
 use crate::support::nginx::Nginx;
 use crate::support::site::{Engine, Site};
-use crate::support::{becomes, column, has, http, lacks, project};
+use crate::support::{becomes, column, has, http, lacks, project_text};
 use crate::{crowd, file_source};
 
 on_both_engines!(
@@ -15,10 +15,6 @@ on_both_engines!(
     checks_that_come_together_each_get_their_own_answer,
     a_service_that_follows_the_feed_misses_nothing
 );
-
-fn token(site: &Site, line: &str) -> String {
-    site.ok(&format!("token create {line}")).out.trim().to_owned()
-}
 
 fn ask(daemon: &Daemon, token: &str, path: &str) -> (u16, Value) {
     let reply =
@@ -29,11 +25,8 @@ fn ask(daemon: &Daemon, token: &str, path: &str) -> (u16, Value) {
 fn check_admits_only_valid_members_to_a_token_that_may_ask(engine: Engine) {
     let site = Site::on(engine, &file_source("hr", ""));
     site.syncs("hr", "ann,lab ann,lab2 old,lab,2020-01-01");
-    let (all, lab, hook) = (
-        token(&site, "all"),
-        token(&site, "lab --group vo/lab"),
-        token(&site, "hook --scope sync"),
-    );
+    let (all, lab, hook) =
+        (site.token("all"), site.token("lab --group vo/lab"), site.token("hook --scope sync"));
     let daemon = site.daemon();
     let cases = [
         (&all, "login=%20Ann&group=VO/lab", 200, "valid"),
@@ -65,9 +58,9 @@ fn lists_are_paged_and_a_webhook_triggers_a_sync() {
     let site = Site::new(&format!("[groups.other]\n{}", file_source("hr", "")));
     site.syncs("hr", &(crowd(0..5, "lab") + "u00,b u00,c"));
     let (read, hook, elsewhere) = (
-        token(&site, "read"),
-        token(&site, "hook --scope sync --group vo"),
-        token(&site, "far --scope sync --group other"),
+        site.token("read"),
+        site.token("hook --scope sync --group vo"),
+        site.token("far --scope sync --group other"),
     );
     let daemon = site.daemon();
     let pages = |path: &str, field: &str| {
@@ -101,7 +94,7 @@ fn lists_are_paged_and_a_webhook_triggers_a_sync() {
 fn checks_that_come_together_each_get_their_own_answer(engine: Engine) {
     let site = Site::on(engine, &file_source("hr", ""));
     site.syncs("hr", "ann,lab old,lab,2020-01-01");
-    let (known, daemon) = (token(&site, "all"), site.daemon());
+    let (known, daemon) = (site.token("all"), site.daemon());
     let cases = [
         (&*known, "ann", "valid"),
         (&known, "old", "expired"),
@@ -129,7 +122,7 @@ fn checks_that_come_together_each_get_their_own_answer(engine: Engine) {
 fn a_service_that_follows_the_feed_misses_nothing(engine: Engine) {
     let site = Site::on(engine, &file_source("hr", ""));
     site.at("2026-06-01").syncs("hr", "ann,lab,,1 bob,lab,2026-06-05 secret,other,,2");
-    let token = token(&site, "lab --group vo/lab");
+    let token = site.token("lab --group vo/lab");
     site.syncs("hr", "ann,other,,1 bob,lab,2026-06-05 cy,lab,,3 secret2,other,,2");
     site.syncs("hr", "anna,other,,1 bob,lab,2026-06-05 cyril,lab,,3");
     site.ok("member add dan vo/lab");
@@ -159,11 +152,11 @@ fn a_service_that_follows_the_feed_misses_nothing(engine: Engine) {
 fn nginx_admits_a_member_and_refuses_them_after_the_pass() {
     let site = Site::new("[groups.'physics/cluster']");
     site.at("2026-06-01").ok("member add ann physics/cluster --expires 2026-06-02");
-    let manual = std::fs::read_to_string(project("docs/api.md")).unwrap();
+    let manual = project_text("docs/api.md");
     let recipe = manual.split("```nginx").nth(1).unwrap().split("```").next().unwrap();
     let directives = recipe
         .replace("9477", &site.port.to_string())
-        .replace("TOKEN", &token(&site, "nginx"))
+        .replace("TOKEN", &site.token("nginx"))
         .replace("/etc/nginx/users", "users");
     let (daemon, nginx) = (site.daemon(), Nginx::start(false, &directives));
     nginx.write("users", "ann:{PLAIN}pw\nbob:{PLAIN}pw\n");

@@ -8,7 +8,7 @@ use std::time::Duration;
 use nix::sys::signal::Signal;
 
 use crate::file_source;
-use crate::support::process::Process;
+use crate::support::process::{Process, output};
 use crate::support::scripted_http::{Reply, Server, people};
 use crate::support::site::Site;
 use crate::support::{becomes, column, has, wait_for};
@@ -190,14 +190,7 @@ fn a_secret_is_found_among_the_credentials() {
     let server = Server::start(|request| Reply::json(people(request.header("x-api-key"))));
     let site = Site::new(&server.source("key_file = 'secrets/api'"));
     site.write("credentials/secrets_api", "ann");
-    assert!(
-        site.command("sync")
-            .env("CREDENTIALS_DIRECTORY", site.path("credentials"))
-            .output()
-            .unwrap()
-            .status
-            .success()
-    );
+    output(site.command("sync").env("CREDENTIALS_DIRECTORY", site.path("credentials")));
     assert_eq!(site.valid("vo"), "ann");
 }
 

@@ -10,10 +10,10 @@ use crate::support::scripted_http::{Reply, Request, Server};
 use crate::support::scripted_ldap::{self, Message::Done, entry};
 use crate::support::site::Site;
 use crate::support::slapd::{self, Slapd};
-use crate::support::{column, has, project};
+use crate::support::{column, has, project, project_text};
 
 fn example(name: &str) -> String {
-    std::fs::read_to_string(project(&format!("config/examples/{name}.toml"))).unwrap()
+    project_text(&format!("config/examples/{name}.toml"))
 }
 
 fn site(config: &str) -> Site {
@@ -26,20 +26,11 @@ fn site(config: &str) -> Site {
 }
 
 /// An LDAP example, pointed at a server on loopback.
-fn directory(name: &str, url: &str) -> Site {
-    let lines =
-        example(name)
-            .lines()
-            .filter(|line| !line.starts_with("ca_file"))
-            .map(|line| {
-                if line.starts_with("url") {
-                    format!("url = '{url}'\n")
-                } else {
-                    format!("{line}\n")
-                }
-            })
-            .collect::<String>();
-    site(&lines)
+pub fn directory(name: &str, url: &str) -> String {
+    let local = |line: &str| {
+        if line.starts_with("url") { format!("url = '{url}'\n") } else { format!("{line}\n") }
+    };
+    example(name).lines().filter(|line| !line.starts_with("ca_file")).map(local).collect()
 }
 
 #[test]
@@ -85,7 +76,7 @@ print(*(validator.is_valid(tomllib.load(open(name, 'rb'))) for name in sys.argv[
 #[test]
 fn openldap() {
     let server = Slapd::start(&(slapd::person("ann", "") + &slapd::group("lab", &["ann"])));
-    let site = directory("openldap", &server.url());
+    let site = site(&directory("openldap", &server.url()));
     site.ok("sync");
     assert_eq!(site.valid("physics/lab"), "ann");
 }
@@ -110,7 +101,7 @@ fn freeipa() {
         };
         vec![found, Done(0, Some(""))]
     });
-    let site = directory("freeipa", &url);
+    let site = site(&directory("freeipa", &url));
     site.ok("sync");
     assert_eq!(site.member("ann", "physics/lab"), "valid indirect 2099-02-01");
 }

@@ -1,6 +1,7 @@
 //! The model and the rules, through the commands.
 
 use crate::file_source;
+use crate::support::process::output;
 use crate::support::site::{Engine, Site};
 use crate::support::{column, has, lacks};
 
@@ -171,13 +172,8 @@ fn a_typed_date_is_stored_alike_in_every_time_zone() {
     let site = Site::on(Engine::Postgres, "timezone = 'Europe/Prague'\n[groups.vo]");
     site.sql("ALTER ROLE rosterd SET timezone = 'Pacific/Kiritimati'; ALTER ROLE rosterd SET datestyle = 'SQL, DMY'");
     for (login, zone) in [("east", "Pacific/Auckland"), ("west", "America/Los_Angeles")] {
-        assert!(
-            site.command(&format!("member add {login} vo --expires 2027-02-01"))
-                .env("TZ", zone)
-                .output()
-                .unwrap()
-                .status
-                .success()
+        output(
+            site.command(&format!("member add {login} vo --expires 2027-02-01")).env("TZ", zone),
         );
     }
     assert_eq!(column(&site.json("members vo"), "expires"), "2027-02-01 2027-02-01");

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use crate::file_source;
 use crate::support::process::output;
-use crate::support::site::{BINARY, Engine, Site};
+use crate::support::site::{Engine, Site};
 use crate::support::{column, has, lacks};
 
 on_both_engines!(
@@ -73,14 +73,7 @@ fn the_forecast_draws_a_chart_on_a_terminal_only() {
     let site = Site::new("[groups.vo]\nrules = { period = '+9d' }");
     site.ok("member add ann vo");
     lacks(&site.ok("forecast").out, "█");
-    has(
-        &output(
-            Command::new("script")
-                .args(["-qec", &format!("{BINARY} forecast"), "/dev/null"])
-                .current_dir(site.path("")),
-        ),
-        "█",
-    );
+    has(&site.on_a_terminal("forecast"), "█");
 }
 
 fn a_forgotten_person_leaves_no_trace(engine: Engine) {

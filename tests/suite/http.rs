@@ -1,6 +1,5 @@
 //! APIs that work, each in its own way.
 
-use std::io::Write;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -84,11 +83,7 @@ fn every_format_is_read_compressed_or_not() {
             ),
         )
     });
-    reads_all("", |_| {
-        let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-        packed.write_all(people("a b c d e").to_string().as_bytes()).unwrap();
-        Reply::new(200, &["Content-Encoding: gzip"], packed.finish().unwrap())
-    });
+    reads_all("", |_| Reply::gzip(people("a b c d e").to_string()));
 }
 
 #[test]
@@ -229,9 +224,5 @@ fn a_long_read_shows_progress_on_a_terminal_and_none_in_a_log() {
     });
     let site = Site::new(&server.source(""));
     lacks(&site.ok("sync").err, "records read");
-    let mut terminal = std::process::Command::new("script");
-    terminal
-        .args(["-qec", &format!("{} sync", crate::support::site::BINARY), "/dev/null"])
-        .current_dir(site.path(""));
-    has(&crate::support::process::output(&mut terminal), "api: 0 records read");
+    has(&site.on_a_terminal("sync"), "api: 0 records read");
 }

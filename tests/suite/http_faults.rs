@@ -1,19 +1,11 @@
 //! APIs that misbehave.
 
-use std::io::Write;
-
 use serde_json::json;
 
 use crate::support::scripted_http::{Reply, Request, Server, people};
 use crate::support::site::Site;
 
 type Case = (&'static str, fn(&Request) -> Reply, &'static str);
-
-fn bomb(_: &Request) -> Reply {
-    let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    packed.write_all(&vec![b' '; 1 << 20]).unwrap();
-    Reply::new(200, &["Content-Encoding: gzip"], packed.finish().unwrap())
-}
 
 fn silence(_: &Request) -> Reply {
     std::thread::sleep(std::time::Duration::from_secs(5));
@@ -65,7 +57,7 @@ const CASES: [Case; 19] = [
         "limits.pages",
     ),
     ("", |_| Reply::new(200, &[], "[".repeat(100_000)), "limits.json_depth"),
-    ("limits.body_size = '64KiB'", bomb, "limits.body_size"),
+    ("limits.body_size = '64KiB'", |_| Reply::gzip(vec![b' '; 1 << 20]), "limits.body_size"),
     ("timeout = '1s'\nretries = 0", silence, "timed out"),
     ("limits.time = '1s'", silence, "limits.time"),
 ];

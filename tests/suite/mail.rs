@@ -70,9 +70,8 @@ fn reminders_come_once_a_day_and_never_as_a_flood(engine: Engine) {
         .for_each(|day| _ = site.at(day).ok("nightly"));
     let daemon = site.daemon();
     becomes(|| daemon.metric("mail_backlog"), 0.0);
-    let subjects: Vec<String> = smtp.mails().into_iter().map(|mail| mail.subject).collect();
     assert_eq!(
-        subjects,
+        smtp.subjects(),
         [
             "2 of your memberships expire soon or have expired",
             "Your membership of vo/a expires in 1 day",
@@ -97,9 +96,8 @@ fn operators_hear_once_of_a_hold_and_of_a_failing_source() {
     }
     let daemon = site.daemon();
     becomes(|| daemon.metric("mail_backlog"), 0.0);
-    let subjects: Vec<String> = smtp.mails().into_iter().map(|mail| mail.subject).collect();
     assert_eq!(
-        subjects,
+        smtp.subjects(),
         [
             "rosterd: The sync of api is held",
             "rosterd: The source api keeps failing",

@@ -8,11 +8,7 @@ use serde_json::Value;
 use crate::file_source;
 use crate::support::process::{free_port, output};
 use crate::support::site::Site;
-use crate::support::{has, http, lacks, project};
-
-fn read(path: &str) -> String {
-    std::fs::read_to_string(project(path)).unwrap()
-}
+use crate::support::{has, http, lacks, project, project_text};
 
 #[test]
 fn the_metrics_pass_promtool_and_have_all_that_is_named_elsewhere() {
@@ -31,9 +27,9 @@ fn the_metrics_pass_promtool_and_have_all_that_is_named_elsewhere() {
     );
     let (named, manual) = (
         ["config/monitoring/alerts.yml", "config/monitoring/dashboard.json", "docs/runbook.md"]
-            .map(read)
+            .map(project_text)
             .concat(),
-        read("docs/monitoring.md"),
+        project_text("docs/monitoring.md"),
     );
     let words = named
         .split(|c: char| !c.is_alphanumeric() && c != '_')
@@ -50,18 +46,19 @@ fn each_alert_fires_and_has_its_place_in_the_runbook() {
     output(
         Command::new("promtool").args(["test", "rules"]).arg(project("tests/data/alerts-test.yml")),
     );
-    for alert in read("config/monitoring/alerts.yml")
+    for alert in project_text("config/monitoring/alerts.yml")
         .lines()
         .filter_map(|line| line.trim().strip_prefix("- alert: "))
     {
-        has(&read("docs/runbook.md"), &format!("## {alert}\n"));
-        has(&read("tests/data/alerts-test.yml"), alert);
+        has(&project_text("docs/runbook.md"), &format!("## {alert}\n"));
+        has(&project_text("tests/data/alerts-test.yml"), alert);
     }
 }
 
 #[test]
 fn the_dashboard_queries_parse() {
-    let dashboard: Value = serde_json::from_str(&read("config/monitoring/dashboard.json")).unwrap();
+    let dashboard: Value =
+        serde_json::from_str(&project_text("config/monitoring/dashboard.json")).unwrap();
     let rule = |panel: &Value| {
         format!("  - {{ record: panel{}, expr: {} }}\n", panel["id"], panel["targets"][0]["expr"])
     };

@@ -5,16 +5,14 @@ use std::process::Command;
 use crate::file_source;
 use crate::support::process::output;
 use crate::support::site::{BINARY, Site};
-use crate::support::{has, project};
+use crate::support::{has, project, project_text};
 
 #[test]
 fn the_unit_is_clean_and_locked_down() {
     let site = Site::new("");
     site.write(
         "rosterd.service",
-        std::fs::read_to_string(project("systemd/rosterd.service"))
-            .unwrap()
-            .replace("/usr/bin/rosterd", BINARY),
+        project_text("systemd/rosterd.service").replace("/usr/bin/rosterd", BINARY),
     );
     let verified = Command::new("systemd-analyze")
         .arg("verify")

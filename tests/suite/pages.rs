@@ -4,7 +4,7 @@ use reqwest::blocking::RequestBuilder;
 
 use crate::support::daemon::Daemon;
 use crate::support::site::{Engine, Site};
-use crate::support::{column, has, http, lacks};
+use crate::support::{column, has, http, lacks, project_text};
 use crate::{crowd, file_source};
 
 on_both_engines!(every_route_serves_only_those_whom_it_is_for);
@@ -122,8 +122,7 @@ fn every_route_serves_only_those_whom_it_is_for(engine: Engine) {
         );
     }
     assert_eq!(pages.site.valid("vo/lab"), "ann new");
-    let declared =
-        std::fs::read_to_string(crate::support::project("src/web/pages/mod.rs")).unwrap();
+    let declared = project_text("src/web/pages/mod.rs");
     for route in
         declared.split(".route(").skip(1).map(|rest| rest.split(['"', '{']).nth(1).unwrap())
     {

@@ -61,13 +61,13 @@ fn a_database_restart_fails_the_running_job_and_the_daemon_recovers() {
     let (server, gate) = gated();
     let mut site =
         Site::on(Engine::Postgres, &(server.source("") + &file_source("hr", "every = '1s'")));
-    let token = site.lists("hr", "ann,lab").ok("token create test").out;
+    let token = site.lists("hr", "ann,lab").token("test");
     let closed = gate.lock().unwrap();
     let daemon = site.daemon();
     let check = || {
         crate::support::http()
             .get(daemon.url("/api/v1/check?login=ann&group=vo"))
-            .bearer_auth(token.trim())
+            .bearer_auth(&token)
             .send()
             .unwrap()
             .status()

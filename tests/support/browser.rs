@@ -67,6 +67,10 @@ impl Browser {
         http().get(format!("{}{path}", self.session)).send().unwrap().json::<Value>().unwrap()["value"].take()
     }
 
+    fn devtools(&self, cmd: &str, params: Value) -> Value {
+        self.post("/goog/cdp/execute", json!({ "cmd": cmd, "params": params }))
+    }
+
     fn find(&self, using: &str, value: &str) -> Option<String> {
         let found = self.post("/element", json!({ "using": using, "value": value }));
         Some(format!("/element/{}", found["element-6066-11e4-a52e-4f735466cecf"].as_str()?))
@@ -77,6 +81,11 @@ impl Browser {
         let look =
             || self.find(using, value).ok_or_else(|| format!("no {value} in: {}", self.text()));
         wait_for(look, Result::is_ok).unwrap()
+    }
+
+    #[track_caller]
+    fn press(&self, element: &str) {
+        assert_eq!(self.post(&format!("{element}/click"), json!({})), Value::Null);
     }
 
     pub fn open(&self, url: &str) {
@@ -96,18 +105,12 @@ impl Browser {
 
     #[track_caller]
     pub fn click(&self, selector: &str) {
-        assert_eq!(
-            self.post(&format!("{}/click", self.element("css selector", selector)), json!({})),
-            Value::Null
-        );
+        self.press(&self.element("css selector", selector));
     }
 
     #[track_caller]
     pub fn follow(&self, link: &str) {
-        assert_eq!(
-            self.post(&format!("{}/click", self.element("link text", link)), json!({})),
-            Value::Null
-        );
+        self.press(&self.element("link text", link));
     }
 
     /// Types into the control of this name. A line break is the Enter key.
@@ -119,31 +122,25 @@ impl Browser {
     }
 
     pub fn forget_cookies(&self) {
-        self.post(
-            "/goog/cdp/execute",
-            json!({ "cmd": "Network.clearBrowserCookies", "params": {} }),
-        );
+        self.devtools("Network.clearBrowserCookies", json!({}));
     }
 
     /// Checks that the page fits a phone and a desk. With ROSTERD_SCREENSHOTS set to a folder, saves both there.
     #[track_caller]
     pub fn inspect(&self, name: &str) {
-        let devtools = |cmd: &str, params: Value| {
-            self.post("/goog/cdp/execute", json!({ "cmd": cmd, "params": params }))
-        };
         for width in [360, 1100] {
-            devtools(
+            self.devtools(
                 "Emulation.setDeviceMetricsOverride",
                 json!({ "width": width, "height": 600, "deviceScaleFactor": 1, "mobile": false }),
             );
-            let size = devtools("Page.getLayoutMetrics", json!({}))["cssContentSize"].take();
+            let size = self.devtools("Page.getLayoutMetrics", json!({}))["cssContentSize"].take();
             assert!(
                 size["width"].as_f64().unwrap() <= width.into(),
                 "{name} is {size} at a width of {width}"
             );
             if let Some(folder) = std::env::var_os("ROSTERD_SCREENSHOTS") {
-                let shot =
-                    devtools("Page.captureScreenshot", json!({ "captureBeyondViewport": true }));
+                let shot = self
+                    .devtools("Page.captureScreenshot", json!({ "captureBeyondViewport": true }));
                 let image = base64::engine::general_purpose::STANDARD
                     .decode(shot["data"].as_str().unwrap())
                     .unwrap();

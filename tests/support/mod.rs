@@ -25,6 +25,10 @@ pub fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
+pub fn project_text(path: &str) -> String {
+    std::fs::read_to_string(project(path)).unwrap()
+}
+
 #[track_caller]
 pub fn wait_for<T: Debug>(mut look: impl FnMut() -> T, is_right: impl Fn(&T) -> bool) -> T {
     let began = Instant::now();

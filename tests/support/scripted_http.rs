@@ -49,6 +49,12 @@ impl Reply {
         Self::new(200, &["Content-Type: application/json"], value.to_string())
     }
 
+    pub fn gzip(body: impl AsRef<[u8]>) -> Self {
+        let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        packed.write_all(body.as_ref()).unwrap();
+        Self::new(200, &["Content-Encoding: gzip"], packed.finish().unwrap())
+    }
+
     pub fn status(status: u16) -> Self {
         Self::new(status, &[], "")
     }

@@ -148,6 +148,17 @@ impl Site {
         self.ok(&format!("{line} --format json")).json()
     }
 
+    /// All that the command shows on a terminal.
+    pub fn on_a_terminal(&self, line: &str) -> String {
+        let arguments = ["-qec", &format!("{BINARY} {line}"), "/dev/null"];
+        output(Command::new("script").args(arguments).current_dir(self.folder.path()))
+    }
+
+    /// Creates a bearer token.
+    pub fn token(&self, arguments: &str) -> String {
+        self.ok(&format!("token create {arguments}")).out.trim().to_owned()
+    }
+
     /// The valid members' logins; none while the group does not exist.
     pub fn valid(&self, group: &str) -> String {
         let ran = self.run(&format!("members '{group}' --status valid --format json"));

@@ -27,7 +27,7 @@ pub fn person(uid: &str, more: &str) -> String {
 }
 
 /// A member is a login, `@group`, or a DN.
-pub fn member(name: &str) -> String {
+fn member(name: &str) -> String {
     match name.strip_prefix('@') {
         Some(group) => format!("cn={group},{GROUPS}"),
         None if name.contains('=') || name.is_empty() => name.to_owned(),
@@ -35,9 +35,12 @@ pub fn member(name: &str) -> String {
     }
 }
 
+fn member_lines(members: &[&str]) -> String {
+    members.iter().map(|name| format!("member: {}\n", member(name))).collect()
+}
+
 pub fn group(cn: &str, members: &[&str]) -> String {
-    let members: String =
-        members.iter().map(|name| format!("member: {}\n", member(name))).collect();
+    let members = member_lines(members);
     format!("dn: cn={cn},{GROUPS}\nobjectClass: groupOfNames\ncn: {cn}\n{members}\n")
 }
 
@@ -125,8 +128,7 @@ impl Slapd {
     }
 
     pub fn set_members(&self, cn: &str, members: &[&str]) {
-        let members: String =
-            members.iter().map(|name| format!("member: {}\n", member(name))).collect();
+        let members = member_lines(members);
         self.modify(&format!(
             "dn: cn={cn},{GROUPS}\nchangetype: modify\nreplace: member\n{members}"
         ));

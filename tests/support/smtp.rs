@@ -52,6 +52,10 @@ impl Smtp {
         self.process.log().lines().filter_map(|line| serde_json::from_str(line).ok()).collect()
     }
 
+    pub fn subjects(&self) -> Vec<String> {
+        self.mails().into_iter().map(|mail| mail.subject).collect()
+    }
+
     /// Waits for a mail to `login`@example.org with this in its subject.
     #[track_caller]
     pub fn receives(&self, login: &str, subject: &str) -> Mail {
