@@ -94,6 +94,8 @@ async fn plan(work: &mut Work) -> Result<Plan> {
         edits.push(Edit::new(person, after));
     };
     work.tx.each_person(People::Due(model.today), &model.tree, take).await?;
+    // PostgreSQL gives rows as they lie, and history should read like the dry run.
+    edits.sort_unstable_by_key(|edit| edit.after.id);
     Ok(edits.into_iter().collect())
 }
 

@@ -11,7 +11,8 @@ on_both_engines!(
     the_past_is_what_was_answered_then,
     the_forecast_is_what_the_passes_then_do,
     a_forgotten_person_leaves_no_trace,
-    idle_runs_are_pruned
+    idle_runs_are_pruned,
+    a_pass_records_its_changes_in_the_order_of_its_dry_run
 );
 
 fn the_past_is_what_was_answered_then(engine: Engine) {
@@ -115,4 +116,15 @@ fn idle_runs_are_pruned(engine: Engine) {
     site.ok("sync");
     assert_eq!(column(&site.json("runs"), "id"), "1 4 5 6");
     assert_eq!(site.daemon().metric("sync_runs_total{source='hr',outcome='ok'}"), 5.0);
+}
+
+fn a_pass_records_its_changes_in_the_order_of_its_dry_run(engine: Engine) {
+    let site = Site::on(engine, &file_source("hr", ""));
+    site.at("2026-06-01").syncs("hr", "ann,lab,2026-06-02 bob,lab,2026-06-02");
+    // PostgreSQL stores a changed row after the others.
+    site.ok("person set ann --loa 1");
+    let planned = site.at("2026-06-02").json("nightly --dry-run");
+    site.ok("nightly");
+    let done = site.json("history --run 2");
+    assert_eq!([column(&planned, "login"), column(&done, "login")], ["ann ann bob bob"; 2]);
 }
