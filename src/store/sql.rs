@@ -341,3 +341,18 @@ pub(super) async fn drain(
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use sqlx::{Connection, SqliteConnection};
+
+    use super::Row;
+
+    #[tokio::test]
+    async fn null_is_neither_zero_nor_empty() {
+        let mut connection = SqliteConnection::connect("sqlite::memory:").await.unwrap();
+        let row = Row::Sqlite(sqlx::query("SELECT NULL").fetch_one(&mut connection).await.unwrap());
+        assert!(row.get::<i64>(0).is_err() && row.get::<String>(0).is_err());
+        assert_eq!(row.maybe::<i64>(0).unwrap(), None);
+    }
+}

@@ -16,6 +16,7 @@ use crate::{crowd, file_source};
 on_both_engines!(
     verify_finds_and_repairs_what_was_tampered_with,
     a_newer_database_is_refused_untouched,
+    first_uses_at_one_moment_all_succeed,
     changes_by_hand_during_syncs_are_all_kept,
     a_database_of_the_first_format_opens_whole,
 );
@@ -51,6 +52,19 @@ fn a_newer_database_is_refused_untouched(engine: Engine) {
         .into_iter()
         .for_each(|line| _ = site.exits(1, line, "newer than this program"));
     assert!(state() == before);
+}
+
+fn first_uses_at_one_moment_all_succeed(engine: Engine) {
+    let site = &Site::on(engine, "[groups.vo]");
+    for _ in 0..5 {
+        site.forget_database();
+        std::thread::scope(|scope| {
+            for login in ["a", "b", "c", "d"] {
+                scope.spawn(move || site.ok(&format!("member add {login} vo")));
+            }
+        });
+        assert_eq!(site.valid("vo"), "a b c d");
+    }
 }
 
 fn changes_by_hand_during_syncs_are_all_kept(engine: Engine) {

@@ -89,6 +89,15 @@ fn a_read_that_is_not_known_to_be_complete_changes_nothing() {
 }
 
 #[test]
+fn a_server_that_answers_slowly_for_ever_meets_the_time_limit() {
+    let url = paged(first_page, || {
+        std::thread::sleep(std::time::Duration::from_millis(200));
+        vec![Done(0, Some("next"))]
+    });
+    Site::new(&on(&url, "limits.time = '1s'")).exits(1, "sync", "limits.time");
+}
+
+#[test]
 fn pages_from_two_servers_are_never_mixed() {
     let (broken, whole) = (
         paged(first_page, || vec![HangUp]),

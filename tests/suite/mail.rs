@@ -129,3 +129,15 @@ fn tls_is_demanded_and_checked_before_the_password_is_sent() {
     site.exits(1, "mail test ann@example.org", "does not offer STARTTLS");
     assert!(plain.mails().is_empty());
 }
+
+#[test]
+fn an_address_with_a_control_character_never_reaches_the_server() {
+    let smtp = Smtp::start();
+    let site = Site::new(&section(smtp.port));
+    for address in ["\"a\tb\"@example.org", "\"a\r\nQUIT\r\n\"@example.org"] {
+        site.exits(2, &format!("mail test '{address}'"), "address");
+    }
+    site.ok("mail test ann@example.org");
+    smtp.receives("ann", "test mail");
+    assert_eq!(smtp.mails().len(), 1);
+}

@@ -96,7 +96,15 @@ fn every_route_serves_only_those_whom_it_is_for(engine: Engine) {
         ("/auth/callback", None, [404; 5]),
         ("/style.css", None, [200; 5]),
         ("/rules.js", None, [200; 5]),
+        ("/healthz", None, [200; 5]),
+        ("/readyz", None, [200; 5]),
+        ("/metrics", None, [200; 5]),
+        ("/api/v1/openapi.json", None, [200; 5]),
+        ("/api/v1/check?login=mia&group=vo/lab", None, [401; 5]),
         ("/api/v1/members?group=vo/lab", None, [401; 5]),
+        ("/api/v1/groups?login=mia", None, [401; 5]),
+        ("/api/v1/changes", None, [401; 5]),
+        ("/api/v1/sources/hr/sync", Some(""), [401; 5]),
         ("/applications/1", Some("decision=withdraw"), [401, 403, 403, 403, 403]),
         ("/applications/1", Some("decision=approve"), managers_write),
         ("/apply?group=vo/lab", Some("answer-why=x"), [401, 422, 303, 303, 303]),
@@ -122,7 +130,9 @@ fn every_route_serves_only_those_whom_it_is_for(engine: Engine) {
         );
     }
     assert_eq!(pages.site.valid("vo/lab"), "ann new");
-    let declared = project_text("src/web/pages/mod.rs");
+    let declared = ["src/web/pages/mod.rs", "src/web/api/mod.rs", "src/web/monitoring.rs"]
+        .map(project_text)
+        .concat();
     for route in
         declared.split(".route(").skip(1).map(|rest| rest.split(['"', '{']).nth(1).unwrap())
     {
