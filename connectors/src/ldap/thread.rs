@@ -18,9 +18,13 @@ pub(crate) async fn on_its_own_thread<T: Send + 'static>(
     work: impl Future<Output = Result<T, ReadError>> + Send + 'static,
 ) -> Result<T, ReadError> {
     let (mut reply, outcome) = oneshot::channel();
-    let thread = tokio::task::spawn_blocking(move || {
+    let failed = |cause: &dyn std::fmt::Display| ReadError::new(format!("cannot read: {cause}"));
+    let read = move || {
         let nap = || std::thread::sleep(NAP);
-        let runtime = Builder::new_current_thread().enable_all().on_thread_park(nap).build()?;
+        let runtime = match Builder::new_current_thread().enable_all().on_thread_park(nap).build() {
+            Ok(runtime) => runtime,
+            Err(cause) => return drop(reply.send(Err(failed(&cause)))),
+        };
         runtime.block_on(async {
             tokio::select! {
                 done = work => drop(reply.send(done)),
@@ -29,9 +33,8 @@ pub(crate) async fn on_its_own_thread<T: Send + 'static>(
         });
         // A name lookup may still hang.
         runtime.shutdown_background();
-        std::io::Result::Ok(())
-    });
-    let failed = |cause: &dyn std::fmt::Display| ReadError::new(format!("cannot read: {cause}"));
-    thread.await.map_err(|cause| failed(&cause))?.map_err(|cause| failed(&cause))?;
+    };
+    // Not one of tokio's, which would live on and keep the listing's memory from other threads.
+    std::thread::Builder::new().spawn(read).map_err(|cause| failed(&cause))?;
     outcome.await.map_err(|cause| failed(&cause))?
 }
