@@ -54,16 +54,22 @@ impl Nesting {
     }
 
     pub(crate) fn grant(&self, nested: bool, collector: &mut Collector) -> Result<(), ReadError> {
+        let (mut fillings, mut grants) = (Vec::new(), 0);
         for (index, node) in
             self.nodes.iter().enumerate().filter(|(_, node)| !node.people.is_empty())
         {
             for enclosing in self.enclosing(&[index], nested) {
                 for &group in &self.nodes[enclosing].paths {
-                    node.people.iter().try_for_each(|&person| collector.grant(person, group))?;
+                    grants += node.people.len();
+                    collector.limits().check_records(grants)?;
+                    fillings.push((group, &node.people));
                 }
             }
         }
-        Ok(())
+        collector.reserve(fillings.iter().flat_map(|(_, people)| *people));
+        fillings.into_iter().try_for_each(|(group, people)| {
+            people.iter().try_for_each(|&person| collector.grant(person, group))
+        })
     }
 }
 

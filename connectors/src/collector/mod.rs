@@ -105,6 +105,15 @@ impl<'a> Collector<'a> {
         Ok(())
     }
 
+    /// Makes room for one more grant each time that a person is named, so that no list has to grow.
+    pub(crate) fn reserve<'p>(&mut self, people: impl Iterator<Item = &'p PersonRef>) {
+        let mut counts = vec![0; self.listing.people.len()];
+        people.for_each(|person| counts[person.index as usize] += 1);
+        for (listed, count) in self.listing.people.iter_mut().zip(counts) {
+            listed.grants.reserve_exact(count);
+        }
+    }
+
     /// Counts and skips a record that the connector itself could not take apart.
     pub(crate) fn malformed(
         &mut self,

@@ -35,10 +35,16 @@ impl ByDn {
         self.known.insert(self.shortened(&dn::key(dn)), known);
     }
 
-    fn find(&self, dn: &str) -> Option<Known> {
-        let get = |key: &str| self.known.get(&self.shortened(key)).copied();
+    fn find(&self, dns: &[&str]) -> Vec<Option<Known>> {
         // A key is a DN too, so a hit on the plain text spares parsing it.
-        get(dn).or_else(|| get(&dn.to_ascii_lowercase())).or_else(|| get(&dn::key(dn)))
+        let plain: Vec<_> = dns.iter().map(|dn| self.shortened(dn)).collect();
+        // Back to back, these lookups wait for memory together.
+        let mut found: Vec<_> = plain.iter().map(|key| self.known.get(key).copied()).collect();
+        let get = |key: &str| self.known.get(&self.shortened(key)).copied();
+        for (dn, known) in dns.iter().zip(&mut found).filter(|(_, known)| known.is_none()) {
+            *known = get(&dn.to_ascii_lowercase()).or_else(|| get(&dn::key(dn)));
+        }
+        found
     }
 }
 
@@ -130,14 +136,12 @@ impl Join {
         let node = self.graph.found(entry, self.uses(Member::Of).then_some(MEMBER_OF));
         let mut people = Vec::new();
         for member in self.members.clone().into_iter().filter(|&member| member != Member::Of) {
-            for value in entry.texts(member.attribute()) {
-                match member {
-                    Member::Uid => self.add_uid(&value, &mut people),
-                    Member::Unique => {
-                        people.extend(self.person_or_subgroup(dn::without_uid(&value), node))
-                    }
-                    _ => people.extend(self.person_or_subgroup(&value, node)),
-                }
+            let values: Vec<_> = entry.texts(member.attribute()).collect();
+            let values = values.iter().map(|value| &**value);
+            match member {
+                Member::Uid => values.for_each(|value| self.add_uid(value, &mut people)),
+                Member::Unique => self.add_dns(values.map(dn::without_uid), node, &mut people),
+                _ => self.add_dns(values, node, &mut people),
             }
         }
         self.graph.nesting.nodes[node].people.append(&mut people);
@@ -154,14 +158,23 @@ impl Join {
         }
     }
 
-    /// Gives the person that a member value names. Anything else may be a group inside `parent`.
-    fn person_or_subgroup(&mut self, value: &str, parent: usize) -> Known {
-        if let Some(known) = self.by_dn.find(value) {
-            return known;
+    /// Adds the people whom member values name. Anything else may be a group inside `parent`.
+    fn add_dns<'d>(
+        &mut self,
+        dns: impl Iterator<Item = &'d str>,
+        parent: usize,
+        people: &mut Vec<PersonRef>,
+    ) {
+        let dns: Vec<&str> = dns.collect();
+        for (dn, found) in dns.iter().zip(self.by_dn.find(&dns)) {
+            match found {
+                Some(known) => people.extend(known),
+                None => {
+                    let child = self.graph.node(dn);
+                    self.graph.nesting.nodes[child].parents.push(parent);
+                }
+            }
         }
-        let child = self.graph.node(value);
-        self.graph.nesting.nodes[child].parents.push(parent);
-        None
     }
 
     async fn follow_nesting(
