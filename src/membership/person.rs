@@ -166,6 +166,15 @@ impl<T: Fact> Facts<T> {
         self.0.extract_if(.., |fact| which(fact)).collect()
     }
 
+    /// Moves them, since the allocator shrinks nothing that is at least half full.
+    fn shrink(&mut self) {
+        if self.0.capacity() > self.0.len() {
+            let mut exact = Vec::with_capacity(self.0.len());
+            exact.append(&mut self.0);
+            self.0 = exact;
+        }
+    }
+
     /// The caller must leave the keys as they are.
     pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = &mut T> {
         self.0.iter_mut()
@@ -191,9 +200,9 @@ impl Person {
 
     /// Gives back spare room, which adds up over a large plan.
     pub fn shrink(&mut self) {
-        self.links.0.shrink_to_fit();
-        self.grants.0.shrink_to_fit();
-        self.dropped.0.shrink_to_fit();
+        self.links.shrink();
+        self.grants.shrink();
+        self.dropped.shrink();
     }
 
     /// Whether the entry stays only for the sake of its history.
