@@ -48,7 +48,7 @@ pub async fn relink(
     let mut found: Vec<(PersonId, ExternalId)> = Vec::new();
     let people = match (listing, login) {
         (Some(listing), _) => {
-            let people = sync::candidates(work, source, listing).await?;
+            let people = sync::candidates(work, source, listing, None).await?;
             let clashes = crate::membership::sync::clashes(
                 listing,
                 people.clone(),

@@ -90,7 +90,7 @@ impl Tx {
         }
         let mut recorder = self.recorder(author).await?;
         let slice = if self.is_sqlite() { SQLITE_BATCH } else { POSTGRES_SLICE };
-        let counts = self.pipeline(|feed| {
+        let write = |feed: &Feed| {
             let (mut counts, mut memberships) = (Counts::default(), MembershipRows::default());
             // Logins are let go first, since one may pass from one person to another within a plan.
             let renamed = plan
@@ -113,7 +113,8 @@ impl Tx {
                 recorder.write(feed, &diffs)?;
             }
             memberships.write(feed).map(|()| counts)
-        })?;
+        };
+        let counts = self.change_people(write).await?;
         if plan.edits.iter().filter(|edit| edit.is_new).count() > MANY_PEOPLE && self.is_sqlite() {
             self.script("PRAGMA analysis_limit = 1000; ANALYZE".to_owned()).await?;
         }

@@ -38,7 +38,7 @@ pub use holds::HoldSummary;
 pub use lease::Lease;
 pub use members::MemberFilter;
 pub use outbox::{Letter, Queued};
-pub use people::People;
+pub use people::{People, Revision};
 pub use runs::{Outcome, Run, RunId, RunKind, Totals};
 pub use sources::StoredSource;
 pub use sql::Tx;

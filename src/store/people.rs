@@ -1,5 +1,6 @@
 use chrono::NaiveDate;
 
+use super::bulk::Feed;
 use super::sql::{Param, Row, json};
 use super::{Result, StoreError, Tx};
 use crate::membership::{Diff, GroupId, Login, Person, PersonId, SourceId, Tree};
@@ -18,6 +19,10 @@ pub enum People<'a> {
     DueBetween(NaiveDate, NaiveDate),
 }
 
+/// People who were loaded at one revision are still current while the database has the same.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Revision(i64);
+
 fn read(row: &Row, tree: &Tree) -> Result<Person> {
     let mut person = Person { id: PersonId(row.get(0)?), ..row.json(1)? };
     if !person.groups().all(|group| tree.contains(group)) {
@@ -31,6 +36,20 @@ fn read(row: &Row, tree: &Tree) -> Result<Person> {
 }
 
 impl Tx {
+    pub async fn revision(&mut self) -> Result<Revision> {
+        self.number("SELECT changes FROM revision", vec![]).await.map(Revision)
+    }
+
+    /// Every write to `people` or `source_people` must go through here, to move the revision on.
+    pub(super) async fn change_people<T: Send>(
+        &mut self,
+        produce: impl FnOnce(&Feed) -> Result<T> + Send,
+    ) -> Result<T> {
+        let sql = "INSERT INTO revision VALUES (1, 1) ON CONFLICT (id) DO UPDATE SET changes = revision.changes + 1";
+        self.execute(sql, vec![]).await?;
+        self.pipeline(produce)
+    }
+
     pub async fn each_person(
         &mut self,
         which: People<'_>,

@@ -80,11 +80,12 @@ impl Tx {
             (None, noted(Some(group), "size", size(stored), size(fresh)))
         }));
         if let Some(author) = repair {
-            self.pipeline(|feed| {
+            self.change_people(|feed| {
                 replace_people(feed, misindexed.iter())?;
                 replace_source_rows(feed, &surplus, &lacking)?;
                 repair_memberships(feed, &wrong, &wrong_sizes)
-            })?;
+            })
+            .await?;
             self.record(&diffs, author).await?;
         }
         let notes = diffs

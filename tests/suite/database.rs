@@ -6,11 +6,13 @@ use std::process::Command;
 use nix::sys::signal::Signal;
 use serde_json::Value;
 
+use crate::daemon::gated;
 use crate::support::certificates::Certificates;
 use crate::support::postgres::Postgres;
 use crate::support::process::{Process, output};
+use crate::support::scripted_http::{Reply, people};
 use crate::support::site::{Engine, Site};
-use crate::support::{column, has, lacks, project};
+use crate::support::{becomes, column, has, lacks, project};
 use crate::{crowd, file_source};
 
 on_both_engines!(
@@ -18,6 +20,7 @@ on_both_engines!(
     a_newer_database_is_refused_untouched,
     first_uses_at_one_moment_all_succeed,
     changes_by_hand_during_syncs_are_all_kept,
+    a_sync_plans_from_people_as_they_are_after_its_read,
     a_database_of_the_first_format_opens_whole,
 );
 
@@ -85,6 +88,37 @@ fn changes_by_hand_during_syncs_are_all_kept(engine: Engine) {
         (Some(0), added, 8000)
     );
     site.ok("verify");
+}
+
+fn a_sync_plans_from_people_as_they_are_after_its_read(engine: Engine) {
+    let (server, gate) = gated();
+    let site = Site::on(engine, &format!("[groups.'vo/own']\n{}", server.source("")));
+    let sync_around = |line: &str| {
+        let (closed, asked) = (gate.lock().unwrap(), server.requests().len());
+        let mut sync =
+            Process::start(&mut site.command("sync"), &site.path("sync.log"), Signal::SIGKILL);
+        becomes(|| server.requests().len(), asked + 1);
+        site.ok(line);
+        drop(closed);
+        assert_eq!(sync.wait().code(), Some(0));
+        site.ok("verify");
+    };
+    site.ok("sync");
+    site.configure(&format!("[groups.'vo/own']\n{}", server.source("").replace("/api", "/new")));
+    sync_around("member add slow vo/own");
+    assert_eq!(site.everything(), "vo|slow|\nvo/new|slow|\nvo/own|slow|");
+
+    site.configure(&server.source(""));
+    site.sql("DELETE FROM source_people");
+    server.then({
+        let gate = gate.clone();
+        move |_| {
+            drop(gate.lock());
+            Reply::json(people("x"))
+        }
+    });
+    sync_around("verify --repair");
+    assert_eq!((site.valid("vo/new"), site.valid("vo/api")), ("".into(), "x".into()));
 }
 
 #[test]

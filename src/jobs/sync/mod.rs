@@ -70,7 +70,7 @@ pub async fn dry_run(
 ) -> Result<(sync::Outcome, Model)> {
     let listing = read(&app.config, name, None, false, progress).await?;
     let mut work = app.rehearse().await?;
-    let planned = planning::plan(&mut work, name, listing, options.allow_removals).await?;
+    let planned = planning::plan(&mut work, name, listing, None, options.allow_removals).await?;
     report::log_findings(&planned, name, &work.model);
     if let Some(hold) = &planned.outcome.hold {
         tracing::warn!(source = name.as_str(), "the sync would be held: {}", hold.reason);
@@ -173,7 +173,10 @@ impl Job<'_> {
         cache: Option<CachedResponse>,
         progress: Progress,
     ) -> Result<()> {
+        let preloading = tokio::spawn(planning::preload(self.app.clone(), self.source));
         let mut listing = read(&self.app.config, self.name, cache.clone(), false, progress).await?;
+        // If it has failed, planning loads them again and reports what is wrong.
+        let preloaded = preloading.await.ok().and_then(Result::ok);
         let fresh_cache = listing.cache.take();
         run.report.records = listing.records;
         let mut work = self.app.write().await?;
@@ -185,7 +188,8 @@ impl Job<'_> {
         refuse_if_paused(&work, self.name)?;
         let old_tree = work.model.tree.clone();
         let planned =
-            planning::plan(&mut work, self.name, listing, self.options.allow_removals).await?;
+            planning::plan(&mut work, self.name, listing, preloaded, self.options.allow_removals)
+                .await?;
         report::log_findings(&planned, self.name, &work.model);
         let outcome = planned.outcome;
         if outcome.hold.as_ref().is_some_and(|hold| hold.groups.is_empty()) {

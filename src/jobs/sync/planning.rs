@@ -4,10 +4,10 @@ use foldhash::HashSet;
 use rosterd_connectors::Listing;
 
 use crate::error::{Error, Result};
-use crate::jobs::Work;
+use crate::jobs::{App, Work};
 use crate::membership::sync::{self, Input, Outcome, TooManyUnusable};
 use crate::membership::{Login, Person, SourceId, SourceName};
-use crate::store::People;
+use crate::store::{People, Revision};
 
 pub struct Planned {
     pub outcome: Outcome,
@@ -15,13 +15,30 @@ pub struct Planned {
     pub notes: Vec<String>,
 }
 
+/// Everyone whom the source knew while it was being read.
+pub struct Preloaded {
+    revision: Revision,
+    people: Vec<Person>,
+}
+
+pub(super) async fn preload(app: App, source: SourceId) -> Result<Preloaded> {
+    let mut work = app.read().await?;
+    let revision = work.tx.revision().await?;
+    Ok(Preloaded { revision, people: work.people(People::KnownTo(source)).await? })
+}
+
 /// Everyone whom the source knows, and everyone whose login it lists.
 pub async fn candidates(
     work: &mut Work,
     source: SourceId,
     listing: &Listing,
+    preloaded: Option<Preloaded>,
 ) -> Result<Vec<Person>> {
-    let mut people = work.people(People::KnownTo(source)).await?;
+    let revision = work.tx.revision().await?;
+    let mut people = match preloaded.filter(|it| it.revision == revision) {
+        Some(current) => current.people,
+        None => work.people(People::KnownTo(source)).await?,
+    };
     if work.tx.next_person().await?.0 as usize == people.len() + 1 {
         return Ok(people);
     }
@@ -41,13 +58,14 @@ pub(super) async fn plan(
     work: &mut Work,
     name: &SourceName,
     mut listing: Listing,
+    preloaded: Option<Preloaded>,
     allow_removals: bool,
 ) -> Result<Planned> {
     let (source, notes) = (work.source(name)?, std::mem::take(&mut listing.notes));
     let input = Input {
         source,
         groups: listing.groups.iter().map(|path| work.ensure_group(path)).collect(),
-        people: candidates(work, source, &listing).await?,
+        people: candidates(work, source, &listing, preloaded).await?,
         next_person: work.tx.next_person().await?,
         brake: work.config.source(name)?.brake.filter(|_| !allow_removals),
         listing,
