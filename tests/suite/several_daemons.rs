@@ -83,3 +83,17 @@ fn a_database_restart_fails_the_running_job_and_the_daemon_recovers() {
     site.postgres.as_mut().unwrap().resume();
     becomes(|| (daemon.get("/readyz").0, site.valid("vo")), (200, "bob slow".to_owned()));
 }
+
+#[test]
+fn a_sync_that_a_quick_restart_has_cut_off_is_tried_once_more() {
+    let (server, gate) = gated();
+    let mut site = Site::on(Engine::Postgres, &server.source("every = '1h'"));
+    let closed = gate.lock().unwrap();
+    let _daemon = site.daemon();
+    becomes(|| server.requests().len(), 1);
+    site.postgres.as_mut().unwrap().stop();
+    site.postgres.as_mut().unwrap().resume();
+    drop(closed);
+    becomes(|| outcomes(&site), "failed ok");
+    assert_eq!((server.requests().len(), site.valid("vo")), (2, "slow".into()));
+}

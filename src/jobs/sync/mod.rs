@@ -241,11 +241,16 @@ impl Job<'_> {
     async fn fail(&self, run: &mut Run, error: &Error) -> Result<()> {
         (run.outcome, run.report.message, run.report.counts) =
             (Outcome::Failed, Some(error.to_string()), Default::default());
+        let was_cut_off = !self.lease.is_alive().await;
         let mut work = self.app.write().await?;
         if !is_running(&mut work, run).await? {
             return Ok(());
         }
         work.tx.finish_run(run, clock::now()).await?;
+        // The next scheduled run may be a day away. Only once, in case the lease is lost each time.
+        if was_cut_off && run.report.totals.failures_in_a_row == 1 {
+            work.tx.request_sync(self.source, work.now).await?;
+        }
         if run.report.totals.failures_in_a_row == FAILURES_BEFORE_MAIL {
             let body = format!(
                 "The last {FAILURES_BEFORE_MAIL} syncs of {} have failed, and its grants stay as they were.\n\n{error}",
