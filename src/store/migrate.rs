@@ -3,8 +3,10 @@
 use super::{Result, Store, StoreError, Tx};
 
 /// For each format version, the script for SQLite and the one for PostgreSQL.
-const MIGRATIONS: [(&str, &str); 1] =
-    [(include_str!("migrations/0001.sqlite.sql"), include_str!("migrations/0001.postgres.sql"))];
+const MIGRATIONS: [(&str, &str); 2] = [
+    (include_str!("migrations/0001.sqlite.sql"), include_str!("migrations/0001.postgres.sql")),
+    (include_str!("migrations/0002.sqlite.sql"), include_str!("migrations/0002.postgres.sql")),
+];
 const FORMAT: i64 = MIGRATIONS.len() as i64;
 
 impl Store {

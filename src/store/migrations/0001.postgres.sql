@@ -39,12 +39,6 @@ CREATE TABLE people (
 CREATE UNIQUE INDEX people_login ON people (login);
 CREATE INDEX people_merged ON people (merged_into) WHERE merged_into IS NOT NULL;
 
--- At most one row, which counts the changes to people and source_people.
-CREATE TABLE revision (
-    id BIGINT PRIMARY KEY,
-    changes BIGINT NOT NULL
-);
-
 CREATE TABLE source_people (
     source_id BIGINT NOT NULL,
     person_id BIGINT NOT NULL,

@@ -37,12 +37,6 @@ CREATE INDEX people_merged ON people (merged_into) WHERE merged_into IS NOT NULL
 CREATE INDEX people_due_from ON people (due_from) WHERE due_from IS NOT NULL;
 CREATE INDEX people_due_before ON people (due_before) WHERE due_before IS NOT NULL;
 
--- At most one row, which counts the changes to people and source_people.
-CREATE TABLE revision (
-    id INTEGER PRIMARY KEY,
-    changes INTEGER NOT NULL
-);
-
 CREATE TABLE source_people (
     source_id INTEGER NOT NULL,
     person_id INTEGER NOT NULL,

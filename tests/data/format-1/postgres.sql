@@ -81,10 +81,6 @@ CREATE TABLE public.reminded (
     person_id bigint NOT NULL,
     day text NOT NULL
 );
-CREATE TABLE public.revision (
-    id bigint NOT NULL,
-    changes bigint NOT NULL
-);
 CREATE TABLE public.rosterd_format (
     version bigint NOT NULL
 );
@@ -247,9 +243,6 @@ COPY public.people (id, login, merged_into, due_from, due_before, record) FROM s
 \.
 COPY public.reminded (person_id, day) FROM stdin;
 \.
-COPY public.revision (id, changes) FROM stdin;
-1	12
-\.
 COPY public.rosterd_format (version) FROM stdin;
 1
 \.
@@ -310,8 +303,6 @@ ALTER TABLE ONLY public.people
     ADD CONSTRAINT people_pkey PRIMARY KEY (id);
 ALTER TABLE ONLY public.reminded
     ADD CONSTRAINT reminded_pkey PRIMARY KEY (person_id);
-ALTER TABLE ONLY public.revision
-    ADD CONSTRAINT revision_pkey PRIMARY KEY (id);
 ALTER TABLE ONLY public.runs
     ADD CONSTRAINT runs_pkey PRIMARY KEY (id);
 ALTER TABLE ONLY public.secrets

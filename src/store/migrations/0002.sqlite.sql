@@ -1,0 +1,7 @@
+-- Released: never edit this file.
+
+-- At most one row, which counts the changes to people and source_people.
+CREATE TABLE revision (
+    id INTEGER PRIMARY KEY,
+    changes INTEGER NOT NULL
+);
