@@ -20,7 +20,9 @@ sign wrong-name server 30 subjectAltName=DNS:other.example.org
 sign client client 30 extendedKeyUsage=clientAuth
 sign v1 server 30
 openssl req -new -key server.key -subj /CN=localhost -out server.csr
-faketime -f -10d openssl x509 -req -in server.csr -CA ca.pem -CAkey ca.key -days 1 -out expired.pem -extfile <(echo $names)
+# Not the faketime command, which fails where a killed process with its id has left a semaphore.
+export LD_PRELOAD=/usr/lib/$(uname -m)-linux-gnu/faketime/libfaketimeMT.so.1 FAKETIME=-10d FAKETIME_DISABLE_SHM=1
+openssl x509 -req -in server.csr -CA ca.pem -CAkey ca.key -days 1 -out expired.pem -extfile <(echo $names)
 "#;
 
 impl Certificates {
