@@ -21,7 +21,7 @@ on_both_engines!(
     first_uses_at_one_moment_all_succeed,
     changes_by_hand_during_syncs_are_all_kept,
     a_sync_plans_from_people_as_they_are_after_its_read,
-    a_database_of_the_first_format_opens_whole,
+    a_database_of_each_format_opens_whole,
 );
 
 fn verify_finds_and_repairs_what_was_tampered_with(engine: Engine) {
@@ -250,18 +250,21 @@ fn answers_as_it_did(site: &Site) {
     site.ok("verify");
 }
 
-fn a_database_of_the_first_format_opens_whole(engine: Engine) {
-    let site = Site::on(engine, &String::from_utf8(fixture("groups-and-sources.toml")).unwrap());
-    match &site.postgres {
-        Some(postgres) => {
-            _ =
-                output(postgres.shell().stdin(
-                    std::fs::File::open(project("tests/data/format-1/postgres.sql")).unwrap(),
-                ))
+/// Each later fixture is the first one, as that format's release upgraded it.
+fn a_database_of_each_format_opens_whole(engine: Engine) {
+    let config = String::from_utf8(fixture("groups-and-sources.toml")).unwrap();
+    for format in 1..=2 {
+        let (site, folder) =
+            (Site::on(engine, &config), project(&format!("tests/data/format-{format}")));
+        match &site.postgres {
+            Some(postgres) => {
+                let dump = std::fs::File::open(folder.join("postgres.sql")).unwrap();
+                output(postgres.shell().stdin(dump));
+            }
+            None => site.write("rosterd.db", std::fs::read(folder.join("sqlite.db")).unwrap()),
         }
-        None => site.write("rosterd.db", fixture("sqlite.db")),
+        answers_as_it_did(&site);
     }
-    answers_as_it_did(&site);
 }
 
 #[test]
