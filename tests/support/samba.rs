@@ -21,18 +21,18 @@ impl Samba {
         assert!(nix::unistd::geteuid().is_root(), "Samba needs root; tests/run arranges that");
         let folder = folder();
         let here = folder.path().display();
-        let script = format!(
-            "ip link set lo up; touch empty.conf
+        let provision = format!(
+            "touch empty.conf
             samba-tool domain provision -s empty.conf --targetdir={here} --realm=AD.EXAMPLE.ORG --domain=AD --host-name=dc --adminpass={PASSWORD} \
               --server-role=dc --dns-backend=NONE --host-ip=127.0.0.1 --option=interfaces=127.0.0.1 --option='bind interfaces only=yes' \
-              --option='server services=ldap' --option='pid directory={here}' --option='ncalrpc dir={here}/ncalrpc' --option='log file={here}/samba.log'
-            exec samba -i -M single -s etc/smb.conf --option='ldap server require strong auth=no' --option='tls enabled=no'"
+              --option='server services=ldap' --option='pid directory={here}' --option='ncalrpc dir={here}/ncalrpc' --option='log file={here}/samba.log'"
         );
-        let mut command = Command::new("unshare");
-        command
-            .args(["-n", "sh", "-ec", &script])
-            .current_dir(folder.path())
-            .env("PATH", "/usr/sbin:/usr/bin:/sbin:/bin");
+        // On a busy machine this takes longer than a server is given to start.
+        output(&mut in_new_network(&folder, &provision));
+        let mut command = in_new_network(
+            &folder,
+            "exec samba -i -M single -s etc/smb.conf --option='ldap server require strong auth=no' --option='tls enabled=no'",
+        );
         let mut process = Process::start(&mut command, &folder.path().join("log"), Signal::SIGKILL);
         let id = process.id();
         // Until Samba itself runs, the process may still be in this machine's network.
@@ -64,6 +64,15 @@ impl Samba {
     pub fn wrapper(&self) -> Vec<String> {
         ["nsenter", "-n", "-t", &self.process.id().to_string()].map(str::to_owned).into()
     }
+}
+
+fn in_new_network(folder: &TempDir, script: &str) -> Command {
+    let mut command = Command::new("unshare");
+    command
+        .args(["-n", "sh", "-ec", &format!("ip link set lo up; {script}")])
+        .current_dir(folder.path())
+        .env("PATH", "/usr/sbin:/usr/bin:/sbin:/bin");
+    command
 }
 
 fn tool(id: u32, name: &str) -> Command {
