@@ -1,6 +1,7 @@
 //! HTTP: monitoring, the API for services, and the pages.
 
 mod api;
+mod connections;
 mod metrics;
 mod monitoring;
 mod pages;
@@ -9,7 +10,6 @@ mod sign_in;
 use std::net::SocketAddr;
 
 use axum::Router;
-use axum::serve::ListenerExt;
 use tokio::task::JoinSet;
 
 use crate::daemon::{self, Live};
@@ -64,11 +64,7 @@ async fn listen(
     };
     let listener = tokio::net::TcpListener::bind(address).await.map_err(failed)?;
     tracing::info!("listening on http://{}", listener.local_addr().map_err(failed)?);
-    let service =
-        routes.with_state(site.clone()).into_make_service_with_connect_info::<SocketAddr>();
-    let listener = listener.tap_io(|stream| _ = stream.set_nodelay(true));
-    let serving =
-        axum::serve(listener, service).with_graceful_shutdown(daemon::stopped(site.0.clone()));
-    services.spawn(async move { _ = serving.await });
+    let (routes, stop) = (routes.with_state(site.clone()), daemon::stopped(site.0.clone()));
+    services.spawn(connections::serve(listener, routes, connections::HEADER_PATIENCE, stop));
     Ok(())
 }
