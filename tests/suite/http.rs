@@ -87,6 +87,15 @@ fn every_format_is_read_compressed_or_not() {
 }
 
 #[test]
+fn a_damaged_name_is_reported_and_costs_nobody_their_grant() {
+    let body = b"[{\"login\":\"a\",\"cn\":\"A\"},{\"login\":\"b\",\"cn\":\"B\xff\"},{\"login\":\"c\",\"cn\":\"\xe1\"}]";
+    let server = Server::start(move |_| Reply::new(200, &[], body));
+    let site = Site::new(&server.source("").replace("'login'", "'login', name = 'cn'"));
+    site.exits(0, "sync", "the name or address of \"b\", and of 1 more, holds a damaged character");
+    assert_eq!(site.valid("vo/api"), "a b c");
+}
+
+#[test]
 fn each_kind_of_credential_is_sent() {
     let cases = [
         ("token_file = 'secret'", "authorization", "Bearer s3cret"),

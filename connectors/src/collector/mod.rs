@@ -173,6 +173,7 @@ impl<'a> Collector<'a> {
             person.grants.dedup_by_key(|grant| grant.group);
         }
         self.skip_shared_ids();
+        self.note_damaged_details();
         for (column, slot) in self.dates.clone().iter().zip(DATE_SLOTS) {
             column.order().into_iter().for_each(|order| self.detected(slot.key(), order));
         }

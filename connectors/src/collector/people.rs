@@ -140,6 +140,23 @@ impl Collector<'_> {
         index
     }
 
+    /// Such a name or address decides nothing and is kept, but mail to it will go astray.
+    pub(super) fn note_damaged_details(&mut self) {
+        let mut damaged = self.listing.people.iter().filter(|person| {
+            let mut details = person.name.iter().chain(&person.email);
+            details.any(|text| text.contains(char::REPLACEMENT_CHARACTER))
+        });
+        let Some(first) = damaged.next() else { return };
+        let others = match damaged.count() {
+            0 => String::new(),
+            count => format!(", and of {count} more,"),
+        };
+        let (place, login) = (&first.place, quote(first.login.as_str()));
+        self.note(format!(
+            "{place}: the name or address of {login}{others} holds a damaged character"
+        ));
+    }
+
     /// One id under two logins could be a rename either way, so neither is used.
     pub(super) fn skip_shared_ids(&mut self) {
         let people = &self.listing.people;
