@@ -3,10 +3,12 @@
 use std::process::Stdio;
 use std::time::{Duration, Instant};
 
+use crate::database::{answers_as_it_did, fixture_config, load_fixture};
+use crate::support::process::tidy_after;
 use crate::support::site::{Engine, Site};
 use crate::{crowd, file_source};
 
-on_both_engines!(a_kill_leaves_the_state_before_or_after);
+on_both_engines!(a_kill_leaves_the_state_before_or_after, a_kill_in_an_upgrade_loses_nothing);
 
 const PEOPLE: usize = 1500;
 
@@ -22,7 +24,9 @@ fn kill(site: &Site, line: &str, after: Duration) -> bool {
     let mut child = site.command(line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
     std::thread::sleep(after);
     child.kill().unwrap();
-    child.wait().unwrap().code().is_none()
+    let status = child.wait().unwrap();
+    tidy_after(&child);
+    status.code().is_none()
 }
 
 fn timed(site: &Site, line: &str) -> Duration {
@@ -31,8 +35,12 @@ fn timed(site: &Site, line: &str) -> Duration {
     began.elapsed()
 }
 
+fn kills() -> usize {
+    std::env::var("ROSTERD_KILLS").map_or(9, |count| count.parse().unwrap())
+}
+
 fn a_kill_leaves_the_state_before_or_after(engine: Engine) {
-    let kills: usize = std::env::var("ROSTERD_KILLS").map_or(9, |count| count.parse().unwrap());
+    let kills = kills();
     let (site, empty) = (
         Site::on(engine, &file_source("hr", "brake = false")),
         Site::on(engine, &file_source("hr", "")),
@@ -80,4 +88,18 @@ fn a_kill_leaves_the_state_before_or_after(engine: Engine) {
         assert_eq!(empty.valid("vo"), "ann");
     }
     println!("{engine:?}, migration: {landed} kills");
+}
+
+fn a_kill_in_an_upgrade_loses_nothing(engine: Engine) {
+    let (site, mut rng) = (Site::on(engine, &fixture_config()), fastrand::Rng::with_seed(9));
+    load_fixture(&site, 1);
+    let takes = timed(&site, "groups");
+    let mut landed = 0;
+    while landed < kills() / 5 {
+        site.forget_database();
+        load_fixture(&site, 1);
+        landed += usize::from(kill(&site, "groups", takes.mul_f64(rng.f64())));
+        answers_as_it_did(&site);
+    }
+    println!("{engine:?}, upgrade: {landed} kills");
 }

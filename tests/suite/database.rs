@@ -236,7 +236,22 @@ fn fixture(name: &str) -> Vec<u8> {
     std::fs::read(project("tests/data/format-1").join(name)).unwrap()
 }
 
-fn answers_as_it_did(site: &Site) {
+pub fn fixture_config() -> String {
+    String::from_utf8(fixture("groups-and-sources.toml")).unwrap()
+}
+
+pub fn load_fixture(site: &Site, format: u32) {
+    let folder = project(&format!("tests/data/format-{format}"));
+    match &site.postgres {
+        Some(postgres) => {
+            let dump = std::fs::File::open(folder.join("postgres.sql")).unwrap();
+            output(postgres.shell().stdin(dump));
+        }
+        None => site.write("rosterd.db", std::fs::read(folder.join("sqlite.db")).unwrap()),
+    }
+}
+
+pub fn answers_as_it_did(site: &Site) {
     let answers: serde_json::Map<String, Value> =
         serde_json::from_slice(&fixture("answers.json")).unwrap();
     site.at("2026-06-20").ok("verify");
@@ -252,24 +267,16 @@ fn answers_as_it_did(site: &Site) {
 
 /// Each later fixture is the first one, as that format's release upgraded it.
 fn a_database_of_each_format_opens_whole(engine: Engine) {
-    let config = String::from_utf8(fixture("groups-and-sources.toml")).unwrap();
     for format in 1..=2 {
-        let (site, folder) =
-            (Site::on(engine, &config), project(&format!("tests/data/format-{format}")));
-        match &site.postgres {
-            Some(postgres) => {
-                let dump = std::fs::File::open(folder.join("postgres.sql")).unwrap();
-                output(postgres.shell().stdin(dump));
-            }
-            None => site.write("rosterd.db", std::fs::read(folder.join("sqlite.db")).unwrap()),
-        }
+        let site = Site::on(engine, &fixture_config());
+        load_fixture(&site, format);
         answers_as_it_did(&site);
     }
 }
 
 #[test]
 fn a_copy_to_postgres_answers_as_the_original_did() {
-    let config = String::from_utf8(fixture("groups-and-sources.toml")).unwrap();
+    let config = fixture_config();
     let (from, to) = (Site::new(&config), Site::on(Engine::Postgres, &config));
     from.write("rosterd.db", fixture("sqlite.db"));
     let copy = format!("database copy {}", to.postgres.as_ref().unwrap().url());

@@ -50,6 +50,13 @@ pub fn output(command: &mut Command) -> String {
     out
 }
 
+/// libfaketime removes its two files only when a process exits by itself.
+pub fn tidy_after(child: &Child) {
+    for name in ["faketime_shm", "sem.faketime_sem"] {
+        _ = std::fs::remove_file(format!("/dev/shm/{name}_{}", child.id()));
+    }
+}
+
 /// A process that ends with its handle.
 pub struct Process {
     child: Child,
@@ -105,6 +112,7 @@ impl Drop for Process {
         if self.ended().is_none() {
             self.signal(self.ends_by);
             _ = self.child.wait();
+            tidy_after(&self.child);
         }
         if std::thread::panicking() {
             let log = self.log();
