@@ -1,4 +1,4 @@
-//! `kill -9` at seeded moments. ROSTERD_KILLS sets how many there are on each engine.
+//! `kill -9` at seeded moments. ROSTERD_KILLS sets how many there are on each engine, with a fifth more in upgrades.
 
 use std::process::Stdio;
 use std::time::{Duration, Instant};
