@@ -4,7 +4,7 @@ use std::process::Stdio;
 use std::time::{Duration, Instant};
 
 use crate::database::{answers_as_it_did, fixture_config, load_fixture};
-use crate::support::process::tidy_after;
+use crate::support::faketime::tidy_after;
 use crate::support::site::{Engine, Site};
 use crate::{crowd, file_source};
 

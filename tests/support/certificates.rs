@@ -8,6 +8,7 @@ use super::process::{folder, output};
 /// `good.pem`, and the faulty `cn-only.pem`, `v1.pem`, `self-signed.pem`, `wrong-name.pem` and `expired.pem`.
 pub struct Certificates(TempDir);
 
+/// Its arguments are the wrapper that moves the clock.
 const SCRIPT: &str = r#"
 for name in ca other-ca server client; do openssl genpkey -algorithm EC -pkeyopt ec_paramgen_curve:P-256 -out $name.key; done
 for name in ca other-ca; do openssl req -x509 -key $name.key -subj /CN=$name -days 30 -out $name.pem; done
@@ -20,15 +21,18 @@ sign wrong-name server 30 subjectAltName=DNS:other.example.org
 sign client client 30 extendedKeyUsage=clientAuth
 sign v1 server 30
 openssl req -new -key server.key -subj /CN=localhost -out server.csr
-# Not the faketime command, which fails where a killed process with its id has left a semaphore.
-export LD_PRELOAD=/usr/lib/$(uname -m)-linux-gnu/faketime/libfaketimeMT.so.1 FAKETIME=-10d FAKETIME_DISABLE_SHM=1
-openssl x509 -req -in server.csr -CA ca.pem -CAkey ca.key -days 1 -out expired.pem -extfile <(echo $names)
+FAKETIME=-10d "$@" openssl x509 -req -in server.csr -CA ca.pem -CAkey ca.key -days 1 -out expired.pem -extfile <(echo $names)
 "#;
 
 impl Certificates {
     pub fn new() -> Self {
         let folder = folder();
-        output(Command::new("bash").args(["-ec", SCRIPT]).current_dir(folder.path()));
+        output(
+            Command::new("bash")
+                .args(["-ec", SCRIPT, "bash"])
+                .args(super::faketime::wrapper())
+                .current_dir(folder.path()),
+        );
         Self(folder)
     }
 

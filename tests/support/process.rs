@@ -9,6 +9,7 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use tempfile::TempDir;
 
+use super::faketime::tidy_after;
 use super::wait_for;
 
 /// Below the ports that the kernel hands out, and never the same one twice.
@@ -48,13 +49,6 @@ pub fn output(command: &mut Command) -> String {
         [&done.stdout, &done.stderr].map(|bytes| String::from_utf8_lossy(bytes).into_owned());
     assert!(done.status.success(), "{command:?} failed:\n{out}{err}");
     out
-}
-
-/// libfaketime removes its two files only when a process exits by itself.
-pub fn tidy_after(child: &Child) {
-    for name in ["faketime_shm", "sem.faketime_sem"] {
-        _ = std::fs::remove_file(format!("/dev/shm/{name}_{}", child.id()));
-    }
 }
 
 /// A process that ends with its handle.

@@ -95,32 +95,20 @@ impl Site {
     }
 
     pub fn command(&self, line: &str) -> Command {
-        let mut all = self.wrapper.iter().map(String::as_str).chain([BINARY]).chain(words(line));
+        let clock = self.path("clock").exists().then(super::faketime::wrapper);
+        let wrappers = self.wrapper.iter().chain(clock.iter().flatten());
+        let mut all = wrappers.map(String::as_str).chain([BINARY]).chain(words(line));
         let mut command = Command::new(all.next().unwrap());
         command
             .args(all)
             .current_dir(self.folder.path())
             .env_clear()
             .env("PATH", "/usr/sbin:/usr/bin:/sbin:/bin");
-        if self.path("clock").exists() {
-            let library = format!(
-                "/usr/lib/{}-linux-gnu/faketime/libfaketimeMT.so.1",
-                std::env::consts::ARCH
-            );
-            assert!(
-                std::path::Path::new(&library).exists(),
-                "faketime is missing; tests/run installs it"
-            );
-            command.env("LD_PRELOAD", library).env("FAKETIME_TIMESTAMP_FILE", self.path("clock"));
-            command.envs(
-                [
-                    "FAKETIME_NO_CACHE",
-                    "DONT_FAKE_MONOTONIC",
-                    "NO_FAKE_STAT",
-                    "FAKETIME_DISABLE_SHM",
-                ]
-                .map(|name| (name, "1")),
-            );
+        if clock.is_some() {
+            let flags = ["FAKETIME_NO_CACHE", "DONT_FAKE_MONOTONIC", "NO_FAKE_STAT"];
+            command
+                .env("FAKETIME_TIMESTAMP_FILE", self.path("clock"))
+                .envs(flags.map(|name| (name, "1")));
         }
         command
     }
