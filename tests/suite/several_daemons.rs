@@ -52,7 +52,9 @@ fn one_that_was_frozen_cannot_apply_its_stale_listing() {
     let _second = site.another_daemon();
     becomes(|| site.valid("vo"), "fresh");
     frozen.process.signal(Signal::SIGCONT);
-    frozen.logs("lost its turn");
+    // It finds its turn lost or, if it froze within a transaction, its connection ended.
+    frozen.logs("nothing was changed");
+    frozen.logs("sync finished");
     assert_eq!((site.valid("vo"), outcomes(&site)), ("fresh".into(), "interrupted ok".into()));
 }
 
