@@ -46,13 +46,13 @@ fn one_that_was_frozen_cannot_apply_its_stale_listing() {
     let closed = gate.lock().unwrap();
     let frozen = site.daemon();
     becomes(|| (server.requests().len(), frozen.metric("pass_runs_total{outcome='ok'}")), (1, 1.0));
-    frozen.process.signal(Signal::SIGSTOP);
+    frozen.process.freeze();
     server.then(|_| Reply::json(people("fresh")));
     drop(closed);
     let _second = site.another_daemon();
     becomes(|| site.valid("vo"), "fresh");
     frozen.process.signal(Signal::SIGCONT);
-    // It finds its turn lost or, if it froze within a transaction, its connection ended.
+    frozen.logs("lost its turn");
     frozen.logs("nothing was changed");
     frozen.logs("sync finished");
     assert_eq!((site.valid("vo"), outcomes(&site)), ("fresh".into(), "interrupted ok".into()));
