@@ -278,7 +278,7 @@ fn a_database_of_each_format_opens_whole(engine: Engine) {
 fn a_copy_to_postgres_answers_as_the_original_did() {
     let config = fixture_config();
     let (from, to) = (Site::new(&config), Site::on(Engine::Postgres, &config));
-    from.write("rosterd.db", fixture("sqlite.db"));
+    load_fixture(&from, 1);
     let copy = format!("database copy {}", to.postgres.as_ref().unwrap().url());
     has(&from.ok(&copy).out, "the copy is checked");
     from.exits(1, &copy, "not empty");
