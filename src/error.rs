@@ -1,9 +1,9 @@
-use rosterd_connectors::Invalid;
-use rosterd_connectors::text::{nearest, quote};
+use rosterd_model::Invalid;
+use rosterd_model::text::{nearest, quote};
 
 use crate::config::Problems;
-use crate::membership::Refusal;
 use crate::store::StoreError;
+use rosterd_model::Refusal;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 

@@ -8,7 +8,7 @@ mod error;
 mod jobs;
 mod logging;
 mod mail;
-mod membership;
+
 mod secrets;
 mod spreadsheet;
 mod store;

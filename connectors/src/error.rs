@@ -1,3 +1,4 @@
+use crate::Invalid;
 use std::fmt;
 
 /// Why a read gave no listing.
@@ -41,11 +42,6 @@ impl From<Invalid> for ReadError {
         Self::new(invalid.0)
     }
 }
-
-/// Why a text is not a value of the type asked for.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct Invalid(pub String);
 
 /// Settings that parse one by one but cannot work.
 #[derive(Debug, Clone)]

@@ -12,8 +12,8 @@ mod ldap;
 mod limits;
 mod listing;
 mod mapping;
-mod names;
 mod nesting;
+mod reading;
 mod secret;
 mod source;
 mod template;
@@ -21,51 +21,20 @@ pub mod text;
 mod tls;
 
 pub use self::csv::CsvSource;
-pub use error::{Invalid, Problem, ReadError};
+pub use error::{Problem, ReadError};
 pub use http::{CachedResponse, HttpSource};
 pub use ldap::{LdapSource, WatchEnd};
 pub use limits::{Limits, Span};
-pub use listing::{ListedGrant, ListedPerson, Listing, Place, Survey, Unusable};
+pub use listing::{ListedPerson, Listing, Survey, Unusable};
 pub use mapping::Mapping;
-pub use names::{ExternalId, GroupPath, Loa, Login};
+pub use reading::{Memory, Reading};
+#[doc(hidden)]
+pub use rosterd_model::as_text;
+pub use rosterd_model::{ExternalId, GroupPath, Invalid, ListedGrant, Loa, Login, Place};
 pub use secret::{Secret, SecretRef, is_loopback};
 pub use source::{Connector, Context, Progress, Source};
 pub use template::Template;
 pub use tls::{TlsFiles, explain_tls};
-
-/// Gives a type with `FromStr` and `Display` its serde and JSON Schema forms.
-#[doc(hidden)]
-#[macro_export]
-macro_rules! as_text {
-    ($name:ident) => {
-        impl serde::Serialize for $name {
-            fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-                to.collect_str(self)
-            }
-        }
-
-        impl<'de> serde::Deserialize<'de> for $name {
-            fn deserialize<D: serde::Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-                let text = compact_str::CompactString::deserialize(from)?;
-                text.parse().map_err(serde::de::Error::custom)
-            }
-        }
-
-        impl schemars::JsonSchema for $name {
-            fn schema_name() -> std::borrow::Cow<'static, str> {
-                stringify!($name).into()
-            }
-
-            fn inline_schema() -> bool {
-                true
-            }
-
-            fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
-                schemars::json_schema!({ "type": "string" })
-            }
-        }
-    };
-}
 
 /// Seeded strings over an alphabet, for the parsers' property tests.
 #[cfg(test)]

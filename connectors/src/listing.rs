@@ -1,9 +1,6 @@
 use std::collections::BTreeSet;
-use std::fmt;
 
-use chrono::NaiveDate;
-
-use crate::{CachedResponse, ExternalId, GroupPath, Loa, Login};
+use crate::{CachedResponse, ExternalId, GroupPath, ListedGrant, Loa, Login, Place};
 
 /// All that a source says today.
 #[derive(Debug, Default)]
@@ -37,14 +34,6 @@ pub struct ListedPerson {
     pub grants: Vec<ListedGrant>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct ListedGrant {
-    /// A position in [`Listing::groups`].
-    pub group: u32,
-    /// The first day without access, if the source sends one.
-    pub expires: Option<NaiveDate>,
-}
-
 /// A record that was skipped.
 #[derive(Debug, Clone)]
 pub struct Unusable {
@@ -53,23 +42,6 @@ pub struct Unusable {
     /// Whom it may name. A row whose cells have shifted has several candidates.
     pub logins: Vec<Login>,
     pub id: Option<ExternalId>,
-}
-
-/// Where a record stands in its source.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Place {
-    Line(u64),
-    /// A DN, or a position in a list.
-    Named(Box<str>),
-}
-
-impl fmt::Display for Place {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Line(line) => write!(f, "line {line}"),
-            Self::Named(name) => f.write_str(&crate::text::one_line(name)),
-        }
-    }
 }
 
 /// What a read found out about the source itself.

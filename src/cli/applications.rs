@@ -1,6 +1,6 @@
 use std::collections::BTreeMap;
 
-use rosterd_connectors::text::quote;
+use rosterd_model::text::quote;
 use serde_json::{Value, json};
 
 use super::Session;
@@ -8,8 +8,8 @@ use super::args::ApplicationCommand;
 use super::output::{self, Format, row};
 use crate::error::{Error, Result};
 use crate::jobs::applications::{self, Decision};
-use crate::membership::Model;
 use crate::store::{Application, Applications};
+use rosterd_model::Model;
 
 const COLUMNS: [&str; 9] =
     ["id", "login", "group", "type", "state", "submitted", "decided", "decided_by", "reason"];
@@ -21,30 +21,30 @@ impl Session {
             ApplicationCommand::Reject { id, reason } => (id, Decision::Reject(reason)),
             ApplicationCommand::Withdraw { id } => (id, Decision::Withdraw),
             ApplicationCommand::Submit { whom, answer } => {
-                let (answers, mut work) = (answers(&answer)?, self.write().await?);
-                let group = work.group(&whom.group)?;
+                let (answers, mut txn) = (answers(&answer)?, self.write().await?);
+                let group = txn.group(&whom.group)?;
                 let application =
-                    applications::submit(&mut work, &whom.login, group, &answers).await?;
-                return self.show_application(&application, &work.commit().await?);
+                    applications::submit(&mut txn, &whom.login, group, &answers).await?;
+                return self.show_application(&application, &txn.commit().await?);
             }
             ApplicationCommand::Show { id } => {
-                let mut work = self.read().await?;
-                return self.show_application(&work.application(id).await?, &work.model);
+                let mut txn = self.read().await?;
+                return self.show_application(&txn.application(id).await?, &txn.model);
             }
             ApplicationCommand::List { group, state } => {
-                let mut work = self.read().await?;
+                let mut txn = self.read().await?;
                 let (scope, mut all) =
-                    (work.scope(group.as_ref())?, work.applications(Applications::All).await?);
+                    (txn.scope(group.as_ref())?, txn.applications(Applications::All).await?);
                 all.retain(|it| {
                     state.is_none_or(|state| it.state == state)
-                        && scope.is_none_or(|scope| work.model.tree.is_within(it.group, scope))
+                        && scope.is_none_or(|scope| txn.model.tree.is_within(it.group, scope))
                 });
-                return self.format.list(COLUMNS, all.iter().map(|it| self.cells(it, &work.model)));
+                return self.format.list(COLUMNS, all.iter().map(|it| self.cells(it, &txn.model)));
             }
         };
-        let mut work = self.write().await?;
-        let application = applications::decide(&mut work, id, decision).await?;
-        self.show_application(&application, &work.commit().await?)
+        let mut txn = self.write().await?;
+        let application = applications::decide(&mut txn, id, decision).await?;
+        self.show_application(&application, &txn.commit().await?)
     }
 
     fn cells(&self, it: &Application, model: &Model) -> [Value; 9] {

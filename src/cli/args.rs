@@ -9,9 +9,9 @@ use tracing::level_filters::LevelFilter;
 use super::output::Format;
 use crate::logging::LogFormat;
 use crate::mail::Address;
-use crate::membership::application::State;
-use crate::membership::{Expiry, GroupPath, Loa, Login, SourceName, Status, parse_date};
 use crate::store::{ApplicationId, RunId, Scope};
+use rosterd_model::application::State;
+use rosterd_model::{Expiry, GroupPath, Loa, Login, SourceName, Status, parse_date};
 
 const EXIT_STATUS: &str = "Exit status: 0 done, 1 failed, 2 wrong usage or configuration, 3 held by the brake, 4 refused by a rule.";
 

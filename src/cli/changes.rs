@@ -6,9 +6,9 @@ use super::Session;
 use super::output::{Format, row};
 use crate::clock;
 use crate::error::Result;
-use crate::jobs::members::Done;
-use crate::membership::{Change, GroupPath, Login, Model, Plan};
+use crate::jobs::members::ChangeReport;
 use crate::store::{HistoryFilter, RunId};
+use rosterd_model::{Change, GroupPath, Login, Model, Plan};
 
 /// Each change of a plan with its person, by login.
 pub(super) fn lines<'a>(
@@ -43,7 +43,7 @@ pub(super) fn print_plan(format: Format, plan: &Plan, model: &Model) -> Result<(
 }
 
 impl Session {
-    pub(super) fn print_done(&self, done: &Done, model: &Model) -> Result<()> {
+    pub(super) fn print_done(&self, done: &ChangeReport, model: &Model) -> Result<()> {
         done.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         print_plan(self.format, &done.plan, model)?;
         self.format.say(&done.summary)
@@ -56,27 +56,27 @@ impl Session {
         since: Option<NaiveDate>,
         run: Option<RunId>,
     ) -> Result<()> {
-        let mut work = self.read().await?;
-        let scope = work.scope(group.as_ref())?;
+        let mut txn = self.read().await?;
+        let scope = txn.scope(group.as_ref())?;
         let mut filter = HistoryFilter {
             run,
-            since: since.map(|day| clock::start_of(day, work.config.zone)),
+            since: since.map(|day| clock::start_of(day, txn.config.zone)),
             ..HistoryFilter::default()
         };
         if let Some(login) = &login {
-            let person = work.person(login).await?;
-            filter.people = Some(work.tx.entries_of(person.id).await?);
+            let person = txn.person(login).await?;
+            filter.people = Some(txn.store.entries_of(person.id).await?);
         }
         let mut rows = self.format.rows([
             "at", "run", "actor", "action", "change", "login", "group", "origin", "before", "after",
         ]);
-        let model = &work.model;
+        let model = &txn.model;
         let in_scope = |change: &Change| {
             scope.is_none_or(|scope| {
                 change.group.is_some_and(|group| model.tree.is_within(group, scope))
             })
         };
-        while let page = work.tx.more_history(&mut filter, &model.tree).await?
+        while let page = txn.store.more_history(&mut filter, &model.tree).await?
             && !page.is_empty()
         {
             for entry in page {

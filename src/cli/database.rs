@@ -8,12 +8,12 @@ use crate::store::{Author, Store};
 
 impl Session {
     pub(super) async fn verify(&self, repair: bool) -> Result<Exit> {
-        let mut work = if repair { self.write().await? } else { self.read().await? };
+        let mut txn = if repair { self.write().await? } else { self.read().await? };
         let author =
-            Author { actor: &work.actor, action: "verify --repair", at: work.now, run: None };
+            Author { actor: &txn.actor, action: "verify --repair", at: txn.now, run: None };
         let differences =
-            work.tx.verify(&work.model.tree, Some(&author).filter(|_| repair)).await?;
-        let model = if repair { work.commit().await? } else { work.model };
+            txn.store.verify(&txn.model.tree, Some(&author).filter(|_| repair)).await?;
+        let model = if repair { txn.commit().await? } else { txn.model };
         let print = || {
             let mut rows = self.format.rows(["what", "login", "group", "stored", "computed"]);
             for it in &differences {

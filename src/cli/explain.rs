@@ -9,7 +9,7 @@ use super::output::{self, Format, row};
 use crate::error::Result;
 use crate::jobs::explain::{self, Explanation, Reasoning};
 use crate::jobs::outlook;
-use crate::membership::{Details, GroupPath, Login};
+use rosterd_model::{Details, GroupPath, Login};
 
 impl Session {
     pub(super) async fn explain(
@@ -18,15 +18,15 @@ impl Session {
         group: Option<GroupPath>,
         as_of: Option<NaiveDate>,
     ) -> Result<()> {
-        let mut work = self.read().await?;
-        let (scope, mut person) = (work.scope(group.as_ref())?, work.person(login).await?);
+        let mut txn = self.read().await?;
+        let (scope, mut person) = (txn.scope(group.as_ref())?, txn.person(login).await?);
         if let Some(day) = as_of {
-            person = outlook::as_of(&mut work, day, vec![person.clone()], false)
+            person = outlook::as_of(&mut txn, day, vec![person.clone()], false)
                 .await?
                 .pop()
                 .unwrap_or(person);
         }
-        let it = explain::explain(&mut work, &person, scope).await?;
+        let it = explain::explain(&mut txn, &person, scope).await?;
         match self.format {
             Format::Table => output::line(as_text(&it).trim_end()),
             Format::Json => output::document(&it),

@@ -1,6 +1,6 @@
 //! `group`: the settings that managers own.
 
-use rosterd_connectors::text::quote;
+use rosterd_model::text::quote;
 use serde_json::Value;
 
 use super::Session;
@@ -8,7 +8,7 @@ use super::args::GroupCommand;
 use super::output::row;
 use crate::error::{Error, Result};
 use crate::jobs::settings;
-use crate::membership::GroupPath;
+use rosterd_model::GroupPath;
 
 const RULE_KEYS: [&str; 5] =
     ["period", "gracePeriod", "doNotAllowLoa", "doNotExtendLoa", "periodLoa"];
@@ -18,9 +18,9 @@ impl Session {
         match command {
             GroupCommand::Show { group } => self.show_group(&group).await,
             GroupCommand::Create { group } => {
-                let mut work = self.write().await?;
-                let created = settings::create(&mut work, &group).await?;
-                work.commit().await?;
+                let mut txn = self.write().await?;
+                let created = settings::create(&mut txn, &group).await?;
+                txn.commit().await?;
                 self.format.report(
                     format_args!(
                         "{group} {}",
@@ -45,25 +45,25 @@ impl Session {
         path: &GroupPath,
         changes: Vec<(String, Option<Value>)>,
     ) -> Result<()> {
-        let mut work = self.write().await?;
-        let group = work.group(path)?;
-        if settings::change(&mut work, group, &changes).await? == 0 {
+        let mut txn = self.write().await?;
+        let group = txn.group(path)?;
+        if settings::change(&mut txn, group, &changes).await? == 0 {
             tracing::warn!("nothing changed");
         }
-        if work.model.tree.rules(group).extends_only_after_expiry() {
+        if txn.model.tree.rules(group).extends_only_after_expiry() {
             tracing::warn!(
                 "with a fixed period and no gracePeriod, nobody can extend before they have expired"
             );
         }
-        work.commit().await?;
+        txn.commit().await?;
         self.show_group(path).await
     }
 
     async fn show_group(&self, path: &GroupPath) -> Result<()> {
-        let work = self.read().await?;
-        let group = work.group(path)?;
-        let locked = work.locked(group);
-        let rows = settings::flatten(&work.settings(group))
+        let txn = self.read().await?;
+        let group = txn.group(path)?;
+        let locked = txn.locked(group);
+        let rows = settings::flatten(&txn.settings(group))
             .into_iter()
             .map(|(key, value)| row![key, settings::show(&value), locked.contains_key(&key)]);
         self.format.list(["key", "value", "locked"], rows)

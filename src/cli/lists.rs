@@ -8,17 +8,17 @@ use super::Session;
 use super::output::{self, Format, row};
 use crate::error::Result;
 use crate::jobs::{explain, outlook};
-use crate::membership::forecast::Extension;
-use crate::membership::{GroupPath, Status};
 use crate::store::People;
+use rosterd_model::forecast::Extension;
+use rosterd_model::{GroupPath, Status};
 
 const CHART_WIDTH: usize = 40;
 
 impl Session {
     pub(super) async fn groups(&self) -> Result<()> {
-        let mut work = self.read().await?;
-        let sizes = work.tx.group_sizes().await?.into_iter().chain(std::iter::repeat((0, 0)));
-        let mut groups: Vec<_> = work.model.tree.groups().iter().zip(sizes).collect();
+        let mut txn = self.read().await?;
+        let sizes = txn.store.group_sizes().await?.into_iter().chain(std::iter::repeat((0, 0)));
+        let mut groups: Vec<_> = txn.model.tree.groups().iter().zip(sizes).collect();
         groups.sort_by_key(|(group, _)| &group.path);
         let rows = groups.into_iter().map(|(group, (valid, expired))| {
             let rules = Some(group.policy.rules.to_string()).filter(|rules| !rules.is_empty());
@@ -33,25 +33,23 @@ impl Session {
         status: Option<Status>,
         as_of: Option<NaiveDate>,
     ) -> Result<()> {
-        let mut work = self.read().await?;
-        let group = work.group(path)?;
+        let mut txn = self.read().await?;
+        let group = txn.group(path)?;
         let mut members = match as_of {
-            None => work.members(group).await?,
+            None => txn.members(group).await?,
             Some(day) => {
-                let people = work.people(People::MembersOf(group)).await?;
-                let people = outlook::as_of(&mut work, day, people, true).await?;
+                let people = txn.people(People::MembersOf(group)).await?;
+                let people = outlook::as_of(&mut txn, day, people, true).await?;
                 people
                     .into_iter()
-                    .filter_map(|person| {
-                        Some((person.membership(group, &work.model.tree)?, person))
-                    })
+                    .filter_map(|person| Some((person.membership(group, &txn.model.tree)?, person)))
                     .collect()
             }
         };
         members.retain(|(membership, _)| status.is_none_or(|status| membership.status == status));
         members.sort_by(|a, b| a.1.login.cmp(&b.1.login));
         let rows = members.iter().map(|(membership, person)| {
-            let details = person.details(&work.model.sources);
+            let details = person.details(&txn.model.sources);
             row![
                 person.login,
                 membership.status,
@@ -66,14 +64,14 @@ impl Session {
     }
 
     pub(super) async fn forecast(&self, group: Option<GroupPath>, days: u16) -> Result<()> {
-        let mut work = self.read().await?;
-        let scope = work.scope(group.as_ref())?;
-        let foreseen = outlook::forecast(&mut work, scope, days).await?;
+        let mut txn = self.read().await?;
+        let scope = txn.scope(group.as_ref())?;
+        let foreseen = outlook::forecast(&mut txn, scope, days).await?;
         let rows = foreseen.iter().map(|it| {
             row![
                 it.day,
                 it.login,
-                work.path(it.group),
+                txn.path(it.group),
                 it.why,
                 it.extension == Extension::Now,
                 it.extension.obstacle()
@@ -81,7 +79,7 @@ impl Session {
         });
         self.format.list(["date", "login", "group", "why", "can_extend", "obstacle"], rows)?;
         if self.format == Format::Table && std::io::stdout().is_terminal() && !foreseen.is_empty() {
-            let weeks = outlook::by_week(&foreseen, work.model.today, days);
+            let weeks = outlook::by_week(&foreseen, txn.model.today, days);
             let most = weeks.iter().map(|(_, people)| *people).max().unwrap_or(0).max(1);
             output::line("\nPeople who lose a group, by week")?;
             for (start, people) in weeks {
@@ -95,14 +93,14 @@ impl Session {
     }
 
     pub(super) async fn reconcile(&self, group: Option<GroupPath>) -> Result<()> {
-        let mut work = self.read().await?;
-        let scope = work.scope(group.as_ref())?;
-        let findings = explain::findings(&mut work, scope).await?;
+        let mut txn = self.read().await?;
+        let scope = txn.scope(group.as_ref())?;
+        let findings = explain::findings(&mut txn, scope).await?;
         if findings.is_empty() && self.format == Format::Table {
             return output::line("nothing needs attention");
         }
         let rows = findings.iter().map(|(login, it)| {
-            row![it.concern, login, it.group.map(|group| work.path(group)), it.detail, it.remedy]
+            row![it.concern, login, it.group.map(|group| txn.path(group)), it.detail, it.remedy]
         });
         self.format.list(["kind", "login", "group", "detail", "remedy"], rows)
     }
@@ -112,10 +110,10 @@ impl Session {
         group: Option<GroupPath>,
         dry_run: bool,
     ) -> Result<()> {
-        let mut work = self.write_unless(dry_run).await?;
-        let scope = work.scope(group.as_ref())?;
-        let done = explain::remove_redundant(&mut work, scope, dry_run).await?;
-        let model = if dry_run { work.model } else { work.commit().await? };
+        let mut txn = self.write_unless(dry_run).await?;
+        let scope = txn.scope(group.as_ref())?;
+        let done = explain::remove_redundant(&mut txn, scope, dry_run).await?;
+        let model = if dry_run { txn.model } else { txn.commit().await? };
         self.print_done(&done, &model)
     }
 }

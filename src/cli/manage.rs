@@ -1,14 +1,14 @@
 //! `member`, `person` and `source`: changes made by hand.
 
-use rosterd_connectors::text::one_line;
+use rosterd_model::text::one_line;
 
 use super::args::{Detail, MemberCommand, PersonCommand, PersonDetails};
 use super::output::row;
 use super::{Session, progress};
 use crate::error::{Error, Result};
-use crate::jobs::members::{self, Action, Done};
-use crate::jobs::{Work, people, sources, sync};
-use crate::membership::{Details, Login, SourceName};
+use crate::jobs::members::{self, Action, ChangeReport};
+use crate::jobs::{Transaction, people, sources, sync};
+use rosterd_model::{Details, Login, SourceName};
 
 const LONGEST_NAME: usize = 500;
 
@@ -16,11 +16,11 @@ impl Session {
     /// Does one operation in one transaction, and prints what it changed.
     pub(super) async fn change(
         &self,
-        operation: impl AsyncFnOnce(&mut Work) -> Result<Done>,
+        operation: impl AsyncFnOnce(&mut Transaction) -> Result<ChangeReport>,
     ) -> Result<()> {
-        let mut work = self.write().await?;
-        let done = operation(&mut work).await?;
-        self.print_done(&done, &work.commit().await?)
+        let mut txn = self.write().await?;
+        let done = operation(&mut txn).await?;
+        self.print_done(&done, &txn.commit().await?)
     }
 
     pub(super) async fn member(&self, command: MemberCommand) -> Result<()> {
@@ -33,8 +33,8 @@ impl Session {
                 (whom, Action::SetExpiry { expires, now })
             }
         };
-        self.change(async |work| {
-            members::act(work, &whom.login, work.group(&whom.group)?, action).await
+        self.change(async |txn| {
+            members::act(txn, &whom.login, txn.group(&whom.group)?, action).await
         })
         .await
     }
@@ -46,15 +46,15 @@ impl Session {
                 self.relink(&source, login.as_ref()).await
             }
             PersonCommand::Rename { login, new } => {
-                self.change(async |work| people::rename(work, &login, &new).await).await
+                self.change(async |txn| people::rename(txn, &login, &new).await).await
             }
             PersonCommand::Merge { login, into } => {
-                self.change(async |work| people::merge(work, &login, &into).await).await
+                self.change(async |txn| people::merge(txn, &login, &into).await).await
             }
             PersonCommand::Forget { login } => {
-                let mut work = self.write().await?;
-                let stand_in = people::forget(&mut work, &login).await?;
-                work.commit().await?;
+                let mut txn = self.write().await?;
+                let stand_in = people::forget(&mut txn, &login).await?;
+                txn.commit().await?;
                 self.app.store.scrub().await?;
                 self.format.report(
                     format_args!("erased; history now speaks of {stand_in}"),
@@ -84,35 +84,36 @@ impl Session {
                 loa: old.loa.filter(|_| kept(Detail::Loa)),
             })
         };
-        self.change(async |work| people::set(work, &login, change).await).await
+        self.change(async |txn| people::set(txn, &login, change).await).await
     }
 
     async fn relink(&self, source: &SourceName, login: Option<&Login>) -> Result<()> {
         // So many conflicts that they fail a sync are not stored, and have to be read.
-        let mut work = self.app.read().await?;
-        let id = work.source(source)?;
+        let mut txn = self.app.read().await?;
+        let id = txn.source(source)?;
         let is_stored = match login {
-            Some(login) => work.person(login).await?.conflicts.find(id).is_some(),
+            Some(login) => txn.person(login).await?.conflicts.find(id).is_some(),
             None => false,
         };
-        drop(work);
+        drop(txn);
         let mut listing = None;
         if !is_stored {
             listing = Some(
                 progress::showing(source, async |progress| {
-                    sync::read(&self.app.config, source, None, false, progress).await
+                    sync::read(&self.app.config, source, &Default::default(), false, progress).await
                 })
-                .await?,
+                .await?
+                .listing,
             );
         }
-        self.change(async |work| people::relink(work, source, login, listing.as_ref()).await).await
+        self.change(async |txn| people::relink(txn, source, login, listing.as_ref()).await).await
     }
 
     pub(super) async fn pause(&self, name: &SourceName, paused: bool) -> Result<()> {
-        let mut work = self.write().await?;
-        let source = work.source(name)?;
-        sources::set_paused(&mut work, source, paused).await?;
-        work.commit().await?;
+        let mut txn = self.write().await?;
+        let source = txn.source(name)?;
+        sources::set_paused(&mut txn, source, paused).await?;
+        txn.commit().await?;
         let state = if paused {
             "paused, and its grants stay as they are"
         } else {
@@ -126,6 +127,6 @@ impl Session {
     }
 
     pub(super) async fn drop_source(&self, name: &SourceName) -> Result<()> {
-        self.change(async |work| sources::drop(work, name).await).await
+        self.change(async |txn| sources::drop(txn, name).await).await
     }
 }

@@ -20,7 +20,7 @@ use clap::Parser;
 
 use crate::config::{Config, Secrets};
 use crate::error::{Error, Exit, Result};
-use crate::jobs::{App, Work};
+use crate::jobs::{App, Transaction};
 use crate::store::Actor;
 use crate::{daemon, logging};
 use args::{Cli, Command, HoldsCommand, MailCommand, SourceCommand};
@@ -120,30 +120,30 @@ impl Session {
         .map(|()| Exit::Done)
     }
 
-    async fn read(&self) -> Result<Work> {
-        let work = self.app.read().await?;
-        if let Some(&group) = work.stale_cascades().first() {
+    async fn read(&self) -> Result<Transaction> {
+        let txn = self.app.read().await?;
+        if let Some(&group) = txn.stale_cascades().first() {
             tracing::warn!(
                 "the changed cascade of {} counts from the next reload, sync or pass on",
-                work.path(group)
+                txn.path(group)
             );
         }
-        Ok(work)
+        Ok(txn)
     }
 
     /// A command that writes first makes the configuration count.
-    async fn write(&self) -> Result<Work> {
-        let work = self.app.write().await?;
-        if work.stale_cascades().is_empty() {
-            return Ok(work);
+    async fn write(&self) -> Result<Transaction> {
+        let txn = self.app.write().await?;
+        if txn.stale_cascades().is_empty() {
+            return Ok(txn);
         }
-        drop(work);
+        drop(txn);
         self.app.adopt_config().await?;
         self.app.write().await
     }
 
-    async fn write_unless(&self, dry_run: bool) -> Result<Work> {
-        if dry_run { self.app.rehearse().await } else { self.write().await }
+    async fn write_unless(&self, dry_run: bool) -> Result<Transaction> {
+        if dry_run { self.app.begin_dry_run().await } else { self.write().await }
     }
 
     fn time(&self, at: crate::clock::Instant) -> String {
@@ -160,7 +160,7 @@ fn user_name() -> String {
         .map_or_else(|| id.to_string(), |user| user.name);
     match std::env::var("SUDO_USER") {
         Ok(caller) if !caller.is_empty() && caller != name => {
-            format!("{name} (sudo by {})", rosterd_connectors::text::one_line(&caller))
+            format!("{name} (sudo by {})", rosterd_model::text::one_line(&caller))
         }
         _ => name,
     }

@@ -1,7 +1,8 @@
 //! `source preview`: what a source gives, without a database.
 
-use rosterd_connectors::text::one_line;
-use rosterd_connectors::{ListedPerson, Listing};
+use rosterd_connectors::Reading;
+use rosterd_model::text::one_line;
+use rosterd_model::{ListedPerson, Listing};
 use serde_json::{Value, json};
 
 use super::output::{self, Format, row};
@@ -9,7 +10,7 @@ use super::progress;
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::jobs::sync;
-use crate::membership::SourceName;
+use rosterd_model::SourceName;
 
 const FIRST_RECORDS: usize = 10;
 const RECORD: [&str; 7] = ["login", "id", "name", "email", "loa", "group", "date"];
@@ -17,10 +18,10 @@ const RECORD: [&str; 7] = ["login", "id", "name", "email", "loa", "group", "date
 pub(super) async fn preview(config: &Config, name: &SourceName, format: Format) -> Result<()> {
     config.source(name)?;
     let read = progress::showing(name, async |progress| {
-        sync::read(config, name, None, true, progress).await
+        sync::read(config, name, &Default::default(), true, progress).await
     })
     .await;
-    let listing =
+    let Reading { listing, survey, notes, .. } =
         read.map_err(|error| Error::Failed(format!("source {:?}: {error}", name.as_str())))?;
     let records: Vec<[Value; 7]> = listing
         .people
@@ -28,7 +29,7 @@ pub(super) async fn preview(config: &Config, name: &SourceName, format: Format) 
         .flat_map(|person| records(person, &listing))
         .take(FIRST_RECORDS)
         .collect();
-    let mut groups: Vec<_> = listing.groups.iter().map(|path| (path, 0_usize)).collect();
+    let mut groups: Vec<_> = listing.groups.iter().map(|group| (&group.path, 0_usize)).collect();
     listing
         .people
         .iter()
@@ -44,12 +45,12 @@ pub(super) async fn preview(config: &Config, name: &SourceName, format: Format) 
             "source": name,
             "records": listing.records,
             "people": listing.people.len(),
-            "detected": objects(["what", "value"], listing.survey.detected.iter().map(|(what, value)| row![what, value])),
-            "offered": objects(["name"], listing.survey.offered.iter().map(|name| row![name])),
+            "detected": objects(["what", "value"], survey.detected.iter().map(|(what, value)| row![what, value])),
+            "offered": objects(["name"], survey.offered.iter().map(|name| row![name])),
             "first": objects(RECORD, records),
             "groups": objects(["group", "people"], groups),
             "skipped": objects(["place", "reason"], skipped),
-            "notes": objects(["note"], listing.notes.iter().map(|note| row![note])),
+            "notes": objects(["note"], notes.iter().map(|note| row![note])),
         })),
         Format::Table => {
             output::line(format_args!(
@@ -58,15 +59,13 @@ pub(super) async fn preview(config: &Config, name: &SourceName, format: Format) 
                 listing.people.len(),
                 listing.unusable.len()
             ))?;
-            let offered =
-                listing.survey.offered.iter().map(String::as_str).collect::<Vec<_>>().join(", ");
-            let facts = listing
-                .survey
+            let offered = survey.offered.iter().map(String::as_str).collect::<Vec<_>>().join(", ");
+            let facts = survey
                 .detected
                 .iter()
                 .map(|(what, value)| (what.as_str(), value))
                 .chain([("on offer", &offered)]);
-            facts.chain(listing.notes.iter().map(|note| ("note", note))).try_for_each(
+            facts.chain(notes.iter().map(|note| ("note", note))).try_for_each(
                 |(what, value)| output::line(format_args!("{what}: {}", one_line(value))),
             )?;
             output::line("\nThe first records").and_then(|()| format.list(RECORD, records))?;
@@ -85,7 +84,7 @@ fn records<'a>(person: &'a ListedPerson, listing: &'a Listing) -> impl Iterator<
     let grants = person.grants.iter().map(Some).chain(person.grants.is_empty().then_some(None));
     grants.map(|grant| {
         let (group, date) = (
-            grant.map(|grant| &listing.groups[grant.group as usize]),
+            grant.map(|grant| &listing.groups[grant.group as usize].path),
             grant.and_then(|grant| grant.expires),
         );
         row![person.login, person.id, person.name, person.email, person.loa, group, date]

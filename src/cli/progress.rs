@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use rosterd_connectors::Progress;
 
-use crate::membership::SourceName;
+use rosterd_model::SourceName;
 
 pub async fn showing<T>(name: &SourceName, work: impl AsyncFnOnce(Progress) -> T) -> T {
     let progress = Progress::default();

@@ -7,8 +7,8 @@ use super::{Session, changes};
 use crate::error::{Error, Result};
 use crate::jobs::status::{self, Health};
 use crate::jobs::{holds, undo};
-use crate::membership::{Counts, Reason, SourceName};
 use crate::store::RunId;
+use rosterd_model::{Counts, Reason, SourceName};
 
 impl Session {
     pub(super) async fn status(&self) -> Result<()> {
@@ -77,12 +77,12 @@ impl Session {
     }
 
     pub(super) async fn runs(&self, source: Option<SourceName>, limit: Option<u32>) -> Result<()> {
-        let mut work = self.read().await?;
-        let source = source.map(|name| work.source(&name)).transpose()?;
-        let runs = work.tx.runs(source, limit.unwrap_or(u32::MAX)).await?;
+        let mut txn = self.read().await?;
+        let source = source.map(|name| txn.source(&name)).transpose()?;
+        let runs = txn.store.runs(source, limit.unwrap_or(u32::MAX)).await?;
         let rows = runs.iter().map(|run| {
             let (source, report) =
-                (run.source.map(|source| work.model.sources.name(source)), &run.report);
+                (run.source.map(|source| txn.model.sources.name(source)), &run.report);
             let changes = if self.format == Format::Json {
                 json!(report.counts)
             } else {
@@ -110,9 +110,9 @@ impl Session {
     }
 
     pub(super) async fn holds(&self) -> Result<()> {
-        let mut work = self.read().await?;
-        let (holds, sources) = (holds::list(&mut work).await?, &work.model.sources);
-        let losses = |hold: &crate::membership::sync::Hold| -> Vec<[Value; 4]> {
+        let mut txn = self.read().await?;
+        let (holds, sources) = (holds::list(&mut txn).await?, &txn.model.sources);
+        let losses = |hold: &rosterd_model::sync::Hold| -> Vec<[Value; 4]> {
             hold.losses
                 .iter()
                 .map(|it| row![it.login, it.group, sources.label(it.origin), it.how])
@@ -156,7 +156,7 @@ impl Session {
     }
 
     pub(super) async fn approve(&self, id: RunId) -> Result<()> {
-        let outcome = self.change(async |work| holds::approve(work, id).await).await;
+        let outcome = self.change(async |txn| holds::approve(txn, id).await).await;
         if matches!(&outcome, Err(Error::Refused(refusal)) if refusal.reason == Reason::HoldChanged)
         {
             _ = self.holds().await;
@@ -165,23 +165,20 @@ impl Session {
     }
 
     pub(super) async fn undo(&self, run: RunId, dry_run: bool) -> Result<()> {
-        let mut work = self.write_unless(dry_run).await?;
-        let undo = undo::plan(&mut work, run).await?;
-        let source = work.model.sources.name(undo.source).to_owned();
+        let mut txn = self.write_unless(dry_run).await?;
+        let undo = undo::plan(&mut txn, run).await?;
+        let source = txn.model.sources.name(undo.source).to_owned();
         let (summary, model) = if dry_run {
             let mut counts = Counts::default();
-            undo.plan.edits.iter().for_each(|edit| counts.count(&edit.diff(&work.model.tree)));
-            (
-                format!("dry run, nothing was written: {counts}; {source} would be paused"),
-                work.model,
-            )
+            undo.plan.edits.iter().for_each(|edit| counts.count(&edit.diff(&txn.model.tree)));
+            (format!("dry run, nothing was written: {counts}; {source} would be paused"), txn.model)
         } else {
-            let done = undo::apply(&mut work, &undo).await?;
+            let done = undo::apply(&mut txn, &undo).await?;
             let summary = format!(
                 "run {run} is undone by run {}: {}; {source} is paused until rosterd source resume {source}",
                 done.id, done.report.counts
             );
-            (summary, work.commit().await?)
+            (summary, txn.commit().await?)
         };
         for (login, change) in undo.left.iter().flat_map(|(login, diff)| {
             diff.changes(&model).into_iter().map(move |change| (login, change))

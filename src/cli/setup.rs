@@ -61,12 +61,14 @@ async fn reach_all(config: &Config, format: Format) -> Result<Exit> {
     let mut results = vec![("database".to_owned(), database.map(|_| "it opens".to_owned()))];
     for name in config.sources.keys() {
         let read = progress::showing(name, async |progress| {
-            sync::read(config, name, None, false, progress).await
+            sync::read(config, name, &Default::default(), false, progress).await
         })
         .await;
         results.push((
             format!("source {name}"),
-            read.map(|it| format!("{} records, {} unusable", it.records, it.unusable.len())),
+            read.map(|it| {
+                format!("{} records, {} unusable", it.listing.records, it.listing.unusable.len())
+            }),
         ));
     }
     if let Some(mail) = &config.mail {

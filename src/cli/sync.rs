@@ -9,8 +9,8 @@ use crate::error::{Error, Exit, Result};
 use crate::jobs::nightly::{self, When};
 use crate::jobs::status::{self, State};
 use crate::jobs::sync::{self, Attempt, Options};
-use crate::membership::{Counts, SourceName, What};
 use crate::store::Outcome;
+use rosterd_model::{ChangeKind, Counts, SourceName};
 
 /// A closed pipe must not turn a failed or held sync into success.
 fn keeping(exit: Exit, printed: Result<()>) -> Result<Exit> {
@@ -23,7 +23,7 @@ impl Session {
         let options =
             Options { allow_removals: args.allow_removals, only_if_due: false, wait: true };
         if args.dry_run {
-            return self.rehearse_sync(&names, options).await;
+            return self.dry_run_sync(&names, options).await;
         }
         drop(self.write().await?);
         let (mut exit, mut rows) = (Exit::Done, Vec::new());
@@ -95,7 +95,7 @@ impl Session {
         Ok(named)
     }
 
-    async fn rehearse_sync(&self, names: &[SourceName], options: Options) -> Result<Exit> {
+    async fn dry_run_sync(&self, names: &[SourceName], options: Options) -> Result<Exit> {
         let mut rows = self
             .format
             .rows(["source", "change", "login", "group", "origin", "before", "after", "held"]);
@@ -106,7 +106,7 @@ impl Session {
             })
             .await
             {
-                Ok(rehearsed) => rehearsed,
+                Ok(planned) => planned,
                 Err(error) => {
                     sync::log_failure(name, &error);
                     exit = exit.max(error.exit());
@@ -154,9 +154,13 @@ impl Session {
         let run = nightly::run(&self.app, When::Now)
             .await?
             .ok_or_else(|| Error::Failed("the pass did not run".to_owned()))?;
-        let [expired, revalidated, offboarded, released] =
-            [What::Expired, What::Revalidated, What::Offboarded, What::Removed]
-                .map(|what| run.report.counts.get(what));
+        let [expired, revalidated, offboarded, released] = [
+            ChangeKind::Expired,
+            ChangeKind::Revalidated,
+            ChangeKind::Offboarded,
+            ChangeKind::Removed,
+        ]
+        .map(|what| run.report.counts.get(what));
         self.format.list(
             ["run", "expired", "revalidated", "offboarded", "released"],
             [row![run.id, expired, revalidated, offboarded, released]],

@@ -25,19 +25,19 @@ impl Session {
                         "a token's name has up to 64 letters, digits, dots, - and _",
                     ));
                 }
-                let mut work = self.write().await?;
-                let subtree = work.scope(group.as_ref())?.map(|group| work.path(group).clone());
+                let mut txn = self.write().await?;
+                let subtree = txn.scope(group.as_ref())?.map(|group| txn.path(group).clone());
                 let (token, secret) = (
-                    Token { name, scope, subtree, created: work.now },
+                    Token { name, scope, subtree, created: txn.now },
                     format!("rosterd_{}", secrets::random()?),
                 );
-                if !work.tx.add_token(&token, &Hash::of(&secret)).await? {
+                if !txn.store.add_token(&token, &Hash::of(&secret)).await? {
                     return Err(Error::usage(format!(
                         "there already is a token {}; revoke it, or choose another name",
                         token.name
                     )));
                 }
-                work.commit().await?;
+                txn.commit().await?;
                 tracing::info!("keep the token now: only its hash is stored");
                 self.format.report(
                     &secret,

@@ -11,8 +11,8 @@ use serde_json::Value;
 use super::document::Document;
 use super::{Config, Problems, typed};
 use crate::mail::texts::{Event, Text};
-use crate::membership::form::Form;
-use crate::membership::{GroupPath, Login, Policy, Rules, is_default};
+use rosterd_model::form::Form;
+use rosterd_model::{GroupPath, Login, Policy, Rules, is_default};
 
 /// A group's settings, from the configuration or from its managers.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

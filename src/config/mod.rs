@@ -17,18 +17,18 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use chrono_tz::Tz;
-use rosterd_connectors::text::{nearest, quote};
 use rosterd_connectors::{Invalid, SecretRef, Span, as_text};
+use rosterd_model::text::{nearest, quote};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::error::{Error, Result};
-use crate::membership::SourceName;
 pub use database::Database;
 use document::Document;
 pub use groups::{GroupSettings, Groups, Principal};
 pub use mail::{MailConfig, MailTls};
 pub use problems::Problems;
+use rosterd_model::SourceName;
 pub use schedule::{Cron, Schedule};
 pub use sources::SourceConfig;
 pub use web::{Attributes, OidcConfig, ProxyConfig, WebConfig};

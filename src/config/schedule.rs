@@ -4,8 +4,8 @@ use std::str::FromStr;
 use chrono::{DateTime, TimeDelta};
 use chrono_tz::Tz;
 use croner::parser::{CronParser, Seconds, Year};
-use rosterd_connectors::text::quote;
 use rosterd_connectors::{Invalid, Span, as_text};
+use rosterd_model::text::quote;
 
 use crate::clock::{self, Instant};
 

@@ -8,8 +8,8 @@ use serde_json::{Map, Value};
 use super::document::Document;
 use super::schema::keys_of;
 use super::{Config, Cron, Problems, Schedule, Secrets};
-use crate::membership::sync::Brake;
-use crate::membership::{SourceName, SourcePolicy};
+use rosterd_model::sync::Brake;
+use rosterd_model::{SourceName, SourcePolicy};
 
 #[derive(Debug, Clone)]
 pub struct SourceConfig {
@@ -21,7 +21,7 @@ pub struct SourceConfig {
     pub watch: bool,
 }
 
-crate::words! {
+rosterd_model::words! {
     pub enum SourceType {
         Csv = "csv",
         Ldap = "ldap",

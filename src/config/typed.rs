@@ -1,7 +1,7 @@
 //! Deserializes a table while finding all of its faults, where serde would stop at the first.
 
 use rosterd_connectors::Problem;
-use rosterd_connectors::text::{nearest, one_line};
+use rosterd_model::text::{nearest, one_line};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use serde_path_to_error::Segment;

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use ipnet::IpNet;
-use rosterd_connectors::text::quote;
 use rosterd_connectors::{Invalid, Problem, SecretRef, TlsFiles, as_text, is_loopback};
+use rosterd_model::text::quote;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use url::Url;

@@ -59,7 +59,7 @@ async fn round(app: &App, mail: &MailConfig, hurry: bool, live: &Live) -> Result
     }
     let mut open = None;
     while !live.borrow().stopping
-        && app.store.glance().await?.due_mail(clock::now()).await?.is_some()
+        && app.store.autocommit().await?.due_mail(clock::now()).await?.is_some()
     {
         let mut connection = match open.take() {
             Some(connection) => connection,

@@ -18,8 +18,8 @@ use crate::jobs::App;
 use crate::jobs::nightly::{self, When};
 use crate::jobs::status::{self, Overview, State};
 use crate::jobs::sync::{self, Attempt, Options};
-use crate::membership::SourceName;
 use crate::store::Outcome;
+use rosterd_model::SourceName;
 
 /// After a run that could not even be recorded, or a failed pass.
 const AFTER_ERROR: Duration = Duration::from_secs(5);
@@ -130,7 +130,7 @@ impl Scheduler {
 
     async fn start_due(&mut self) -> Result<()> {
         let (known, now) = (self.overview.take(), clock::now());
-        let stored = self.app.store.glance().await?.sources().await?;
+        let stored = self.app.store.autocommit().await?.sources().await?;
         let flags = |name: &SourceName| {
             stored
                 .iter()

@@ -2,15 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use rosterd_connectors::text::clean;
+use rosterd_model::text::clean;
 
-use super::{Work, notify};
+use super::{Transaction, notify};
 use crate::error::{Error, Result};
 use crate::mail::texts::Event;
-use crate::membership::application::{self, State, Type};
-use crate::membership::form::{Approval, Form};
-use crate::membership::{Edit, GroupId, Login, Person, Reason, Refusal};
 use crate::store::{Actor, Application, ApplicationId, Applications};
+use rosterd_model::application::{self, State, Type};
+use rosterd_model::form::{Approval, Form};
+use rosterd_model::{Edit, GroupId, Login, Person, Reason, Refusal};
 
 const LONGEST_REASON: usize = 5000;
 
@@ -20,9 +20,9 @@ pub enum Decision {
     Withdraw,
 }
 
-impl Work {
+impl Transaction {
     pub async fn applications(&mut self, which: Applications) -> Result<Vec<Application>> {
-        Ok(self.tx.applications(which, &self.model.tree).await?)
+        Ok(self.store.applications(which, &self.model.tree).await?)
     }
 
     pub async fn application(&mut self, id: ApplicationId) -> Result<Application> {
@@ -87,20 +87,20 @@ impl Work {
 }
 
 pub async fn submit(
-    work: &mut Work,
+    txn: &mut Transaction,
     login: &Login,
     group: GroupId,
     given: &BTreeMap<String, String>,
 ) -> Result<Application> {
-    let edit = work.edit(login).await?;
+    let edit = txn.edit(login).await?;
     let person = edit.before.clone();
-    let own = work.applications(Applications::Of(person.id)).await?;
+    let own = txn.applications(Applications::Of(person.id)).await?;
     let (form, kind) =
-        work.form_for(&person, group, &own).map_err(|refusal| work.with_link(refusal))?;
+        txn.form_for(&person, group, &own).map_err(|refusal| txn.with_link(refusal))?;
     let answers = form.check(kind, given)?;
-    work.apply_edits(vec![edit], "application submit").await?;
-    let id = work.tx.next_application().await?;
-    let (state, submitted) = (State::Submitted, work.now);
+    txn.apply_edits(vec![edit], "application submit").await?;
+    let id = txn.store.next_application().await?;
+    let (state, submitted) = (State::Submitted, txn.now);
     let mut it = Application {
         id,
         person: person.id,
@@ -115,17 +115,17 @@ pub async fn submit(
         reason: None,
     };
     let automatic = form.approval_of(kind) == Approval::Auto
-        && !application::needs_a_manager(&person, group, &work.model);
-    let next_step = match work.config.web.link(&format!("/applications/{id}")) {
+        && !application::needs_a_manager(&person, group, &txn.model);
+    let next_step = match txn.config.web.link(&format!("/applications/{id}")) {
         _ if automatic => "It was approved automatically, so there is nothing to do.".to_owned(),
         Some(link) => format!("Approve or reject it at {link}"),
         None => format!(
             "Approve it with: rosterd application approve {id}\nReject it with: rosterd application reject {id} --reason TEXT"
         ),
     };
-    let managers = work.managers(group).await?;
+    let managers = txn.managers(group).await?;
     tell(
-        work,
+        txn,
         &managers,
         &it,
         &person,
@@ -134,12 +134,12 @@ pub async fn submit(
     )
     .await?;
     if automatic {
-        approve(work, &it, &person).await?;
+        approve(txn, &it, &person).await?;
         (it.state, it.decided, it.decided_by) =
-            (State::Approved, Some(work.now), Some("automatic".to_owned()));
+            (State::Approved, Some(txn.now), Some("automatic".to_owned()));
     } else {
         tell(
-            work,
+            txn,
             std::slice::from_ref(&person),
             &it,
             &person,
@@ -148,13 +148,17 @@ pub async fn submit(
         )
         .await?;
     }
-    work.tx.put_application(&it).await?;
+    txn.store.put_application(&it).await?;
     Ok(it)
 }
 
 /// Writers take turns, so the second of two decisions finds the application closed.
-pub async fn decide(work: &mut Work, id: ApplicationId, decision: Decision) -> Result<Application> {
-    let mut it = work.application(id).await?;
+pub async fn decide(
+    txn: &mut Transaction,
+    id: ApplicationId,
+    decision: Decision,
+) -> Result<Application> {
+    let mut it = txn.application(id).await?;
     if it.state != State::Submitted {
         return Err(Refusal::new(
             Reason::AlreadyDecided,
@@ -162,20 +166,20 @@ pub async fn decide(work: &mut Work, id: ApplicationId, decision: Decision) -> R
         )
         .into());
     }
-    let person = work.person(&it.login).await?;
+    let person = txn.person(&it.login).await?;
     it.state = match decision {
-        Decision::Approve if work.actor == Actor::Web(it.login.clone()) => {
+        Decision::Approve if txn.actor == Actor::Web(it.login.clone()) => {
             return Err(Refusal::new(
                 Reason::OwnApplication,
                 "another manager has to approve your own application",
             )
             .into());
         }
-        Decision::Approve => approve(work, &it, &person).await.map(|()| State::Approved)?,
+        Decision::Approve => approve(txn, &it, &person).await.map(|()| State::Approved)?,
         Decision::Reject(reason) => {
             let reason = checked_reason(&reason)?;
             tell(
-                work,
+                txn,
                 std::slice::from_ref(&person),
                 &it,
                 &person,
@@ -188,8 +192,8 @@ pub async fn decide(work: &mut Work, id: ApplicationId, decision: Decision) -> R
         }
         Decision::Withdraw => State::Withdrawn,
     };
-    (it.decided, it.decided_by) = (Some(work.now), Some(work.actor.to_string()));
-    work.tx.put_application(&it).await?;
+    (it.decided, it.decided_by) = (Some(txn.now), Some(txn.actor.to_string()));
+    txn.store.put_application(&it).await?;
     Ok(it)
 }
 
@@ -202,17 +206,17 @@ fn checked_reason(given: &str) -> Result<String> {
     Ok(reason)
 }
 
-async fn approve(work: &mut Work, it: &Application, person: &Person) -> Result<()> {
+async fn approve(txn: &mut Transaction, it: &Application, person: &Person) -> Result<()> {
     let after =
-        work.approved(person, it.group, it.kind).map_err(|refusal| work.with_link(refusal))?;
+        txn.approved(person, it.group, it.kind).map_err(|refusal| txn.with_link(refusal))?;
     let expires = after
-        .membership(it.group, &work.model.tree)
+        .membership(it.group, &txn.model.tree)
         .map(|membership| membership.expires)
         .unwrap_or_default();
-    work.apply_edits(vec![Edit::new(person.clone(), after)], &format!("application {}", it.id))
+    txn.apply_edits(vec![Edit::new(person.clone(), after)], &format!("application {}", it.id))
         .await?;
     tell(
-        work,
+        txn,
         std::slice::from_ref(person),
         it,
         person,
@@ -223,7 +227,7 @@ async fn approve(work: &mut Work, it: &Application, person: &Person) -> Result<(
 }
 
 async fn tell(
-    work: &mut Work,
+    txn: &mut Transaction,
     recipients: &[Person],
     it: &Application,
     applicant: &Person,
@@ -237,11 +241,11 @@ async fn tell(
         .collect();
     let values = [own, ("id", it.id.to_string()), ("answers", answers.join("\n\n"))];
     let text = notify::render(
-        work,
+        txn,
         if it.kind == Type::Initial { initial } else { extension },
         applicant,
         it.group,
         &values,
     );
-    notify::people(work, recipients, applicant.id, &text).await
+    notify::people(txn, recipients, applicant.id, &text).await
 }

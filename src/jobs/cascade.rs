@@ -1,13 +1,13 @@
 //! Bringing the stored memberships in line with changed `cascade` settings.
 
-use super::{App, Work};
+use super::{App, Transaction};
 use crate::error::Result;
-use crate::membership::{Edit, Group, GroupId, Note, Plan, What};
 use crate::store::{Author, People};
+use rosterd_model::{ChangeKind, Edit, Group, GroupId, Note, Plan};
 
 pub(super) const KEY: &str = "cascade";
 
-impl Work {
+impl Transaction {
     /// The groups whose stored memberships follow another setting than the configured one.
     pub fn stale_cascades(&self) -> Vec<GroupId> {
         let is_stale = |group: &&Group| {
@@ -26,15 +26,15 @@ impl Work {
 impl App {
     /// Makes the configuration count: stores its groups and sources, and follows its cascades.
     pub async fn adopt_config(&self) -> Result<()> {
-        let mut work = self.write().await?;
-        let old_tree = work.model.tree.clone();
-        let changed = work.follow_cascade();
+        let mut txn = self.write().await?;
+        let old_tree = txn.model.tree.clone();
+        let changed = txn.follow_cascade();
         let mut people = Vec::new();
         for group in &changed {
-            people.append(&mut work.people(People::MembersOf(group.id)).await?);
+            people.append(&mut txn.people(People::MembersOf(group.id)).await?);
         }
         people
-            .retain(|person| person.memberships(&old_tree) != person.memberships(&work.model.tree));
+            .retain(|person| person.memberships(&old_tree) != person.memberships(&txn.model.tree));
         people.sort_by_key(|person| person.id);
         people.dedup_by_key(|person| person.id);
         let plan = Plan {
@@ -43,14 +43,19 @@ impl App {
         let note = |group: &Group| {
             let [before, after] =
                 [!group.policy.cascade, group.policy.cascade].map(|it| Some(it.to_string()));
-            Note { what: What::Setting, group: Some(group.id), key: KEY.to_owned(), before, after }
+            Note {
+                what: ChangeKind::Setting,
+                group: Some(group.id),
+                key: KEY.to_owned(),
+                before,
+                after,
+            }
         };
-        work.note(changed.iter().map(note).collect(), "configuration").await?;
-        work.tx.put_groups(&changed).await?;
-        let author =
-            Author { actor: &work.actor, action: "configuration", at: work.now, run: None };
-        work.tx.apply(&plan, &old_tree, &work.model.tree, &author).await?;
-        work.commit().await?;
+        txn.note(changed.iter().map(note).collect(), "configuration").await?;
+        txn.store.put_groups(&changed).await?;
+        let author = Author { actor: &txn.actor, action: "configuration", at: txn.now, run: None };
+        txn.store.apply(&plan, &old_tree, &txn.model.tree, &author).await?;
+        txn.commit().await?;
         if !changed.is_empty() {
             tracing::info!(
                 groups = changed.len(),

@@ -2,16 +2,16 @@
 
 use serde::Serialize;
 
-use super::Work;
-use super::members::Done;
+use super::Transaction;
+use super::members::ChangeReport;
 use crate::error::Result;
-use crate::membership::identity::shell_word;
-use crate::membership::reconcile::{self, Finding};
-use crate::membership::{
+use crate::store::People;
+use rosterd_model::identity::shell_word;
+use rosterd_model::reconcile::{self, Finding};
+use rosterd_model::{
     Edit, Expiry, Grant, GroupId, GroupPath, Kind, Loa, Login, Model, Person, PersonId, Plan,
     Status,
 };
-use crate::store::People;
 
 #[derive(Debug, Serialize)]
 pub struct Explanation {
@@ -55,7 +55,7 @@ pub struct Remark {
 
 /// The logins of those who claim these people's logins.
 async fn claimants(
-    work: &mut Work,
+    txn: &mut Transaction,
     people: &[Person],
 ) -> Result<impl Fn(PersonId) -> Option<Login> + use<>> {
     let ids = people
@@ -63,22 +63,22 @@ async fn claimants(
         .flat_map(|person| person.conflicts.iter())
         .filter_map(|conflict| conflict.claimant)
         .collect();
-    let claimants = work.people(People::Ids(ids)).await?;
+    let claimants = txn.people(People::Ids(ids)).await?;
     Ok(move |id| claimants.iter().find(|person| person.id == id).map(|person| person.login.clone()))
 }
 
 /// With a group, only what bears on it: the groups above it and below it.
 pub async fn explain(
-    work: &mut Work,
+    txn: &mut Transaction,
     person: &Person,
     scope: Option<GroupId>,
 ) -> Result<Explanation> {
-    let logins = claimants(work, std::slice::from_ref(person)).await?;
-    let (model, tree) = (&work.model, &work.model.tree);
+    let logins = claimants(txn, std::slice::from_ref(person)).await?;
+    let (model, tree) = (&txn.model, &txn.model.tree);
     let bears = |group| {
         scope.is_none_or(|scope| tree.is_within(group, scope) || tree.is_within(scope, group))
     };
-    let standing = |it: crate::membership::Membership| {
+    let standing = |it: rosterd_model::Membership| {
         let group = tree.group(it.group);
         Standing {
             group: group.path.clone(),
@@ -94,7 +94,7 @@ pub async fn explain(
         origin: model.sources.label(grant.origin).to_owned(),
         status: grant.status,
         expires: grant.expires,
-        dated_by: grant.dating.to_string(),
+        dated_by: grant.dated_by.to_string(),
         left_over: !grant.is_live(),
         counts: person.counts(grant),
         held_back_by: person.block(grant, tree).map(|block| block.describe(model)),
@@ -181,22 +181,22 @@ fn in_scope(scope: Option<GroupId>) -> People<'static> {
 }
 
 /// All that needs a person's attention, by concern and login.
-pub async fn findings(work: &mut Work, scope: Option<GroupId>) -> Result<Vec<(Login, Finding)>> {
-    let (model, mut people) = (&work.model, Vec::new());
+pub async fn findings(
+    txn: &mut Transaction,
+    scope: Option<GroupId>,
+) -> Result<Vec<(Login, Finding)>> {
+    let (model, mut people) = (&txn.model, Vec::new());
     let keep = |person: Person| {
         people
             .extend((!reconcile::findings(&person, model, &|_| None).is_empty()).then_some(person))
     };
-    work.tx.each_person(in_scope(scope), &model.tree, keep).await?;
-    let logins = claimants(work, &people).await?;
+    txn.store.each_person(in_scope(scope), &model.tree, keep).await?;
+    let logins = claimants(txn, &people).await?;
     let within = |finding: &Finding| {
-        finding
-            .group
-            .zip(scope)
-            .is_none_or(|(group, scope)| work.model.tree.is_within(group, scope))
+        finding.group.zip(scope).is_none_or(|(group, scope)| txn.model.tree.is_within(group, scope))
     };
     let of = |person: &Person| {
-        reconcile::findings(person, &work.model, &logins)
+        reconcile::findings(person, &txn.model, &logins)
             .into_iter()
             .filter(within)
             .map(|it| (person.login.clone(), it))
@@ -208,23 +208,23 @@ pub async fn findings(work: &mut Work, scope: Option<GroupId>) -> Result<Vec<(Lo
 }
 
 pub async fn remove_redundant(
-    work: &mut Work,
+    txn: &mut Transaction,
     scope: Option<GroupId>,
     dry_run: bool,
-) -> Result<Done> {
-    let (model, mut plan) = (&work.model, Plan::default());
+) -> Result<ChangeReport> {
+    let (model, mut plan) = (&txn.model, Plan::default());
     let take = |person: Person| {
         let after = reconcile::remove_redundant(&person, scope, model);
         plan.edits.extend((after != person).then(|| Edit::new(person, after)));
     };
-    work.tx.each_person(in_scope(scope), &model.tree, take).await?;
+    txn.store.each_person(in_scope(scope), &model.tree, take).await?;
     if !dry_run {
-        work.apply(&plan, "reconcile", None).await?;
+        txn.apply(&plan, "reconcile", None).await?;
     }
     let summary = format!(
         "redundant direct grants of {} people {}",
         plan.edits.len(),
         if dry_run { "would be removed" } else { "are removed" }
     );
-    Ok(Done::new(plan, summary))
+    Ok(ChangeReport::new(plan, summary))
 }

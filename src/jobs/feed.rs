@@ -2,11 +2,11 @@
 
 use foldhash::HashMap;
 
-use super::Work;
+use super::Transaction;
 use crate::clock::Instant;
 use crate::error::Result;
-use crate::membership::{GroupId, GroupPath, Login, PersonId};
-use crate::store::{Cursor, Entry, HistoryFilter};
+use crate::store::{Cursor, HistoryEntry, HistoryFilter};
+use rosterd_model::{GroupId, GroupPath, Login, PersonId};
 
 pub enum Happening {
     Gained(GroupId),
@@ -30,14 +30,14 @@ pub struct Page {
 
 /// The events of the next `limit` entries of history.
 pub async fn page(
-    work: &mut Work,
+    txn: &mut Transaction,
     after: Cursor,
     limit: u32,
     subtree: Option<&GroupPath>,
 ) -> Result<Page> {
-    let entries = work
-        .tx
-        .history(&HistoryFilter { after, ..HistoryFilter::default() }, limit, &work.model.tree)
+    let entries = txn
+        .store
+        .history(&HistoryFilter { after, ..HistoryFilter::default() }, limit, &txn.model.tree)
         .await?;
     let people = entries.iter().filter_map(|entry| Some(entry.person.as_ref()?.0)).collect();
     let later = HistoryFilter {
@@ -47,8 +47,8 @@ pub async fn page(
         ..HistoryFilter::default()
     };
     let mut renames: HashMap<PersonId, Vec<(Cursor, Login)>> = HashMap::default();
-    for Entry { cursor, person, diff, .. } in
-        work.tx.history(&later, u32::MAX, &work.model.tree).await?
+    for HistoryEntry { cursor, person, diff, .. } in
+        txn.store.history(&later, u32::MAX, &txn.model.tree).await?
     {
         if let Some(((person, _), old)) = person.zip(diff.login.and_then(|delta| delta.before)) {
             renames.entry(person).or_default().push((cursor, old));
@@ -59,7 +59,7 @@ pub async fn page(
         cursor: entries.last().map_or(after, |last| last.cursor),
         more: entries.len() == limit as usize,
     };
-    for Entry { cursor, at, person, diff, .. } in entries {
+    for HistoryEntry { cursor, at, person, diff, .. } in entries {
         let Some((person, now)) = person else { continue };
         let login = renames
             .get(&person)
@@ -69,12 +69,12 @@ pub async fn page(
             .map_or(now, |(_, old)| old.clone());
         let mut happenings = Vec::new();
         if let Some(old) = diff.login.and_then(|delta| delta.before)
-            && was_ever_within(work, person, subtree).await?
+            && was_ever_within(txn, person, subtree).await?
         {
             happenings.push(Happening::RenamedFrom(old));
         }
         let visible =
-            |group: &GroupId| subtree.is_none_or(|subtree| work.path(*group).is_within(subtree));
+            |group: &GroupId| subtree.is_none_or(|subtree| txn.path(*group).is_within(subtree));
         happenings.extend(
             diff.lost
                 .into_iter()
@@ -93,21 +93,21 @@ pub async fn page(
 }
 
 async fn was_ever_within(
-    work: &mut Work,
+    txn: &mut Transaction,
     person: PersonId,
     subtree: Option<&GroupPath>,
 ) -> Result<bool> {
     let Some(subtree) = subtree else { return Ok(true) };
-    let own = work
-        .tx
+    let own = txn
+        .store
         .history(
             &HistoryFilter { people: Some(vec![person]), ..HistoryFilter::default() },
             u32::MAX,
-            &work.model.tree,
+            &txn.model.tree,
         )
         .await?;
     Ok(own
         .iter()
         .flat_map(|entry| &entry.diff.gained)
-        .any(|&group| work.path(group).is_within(subtree)))
+        .any(|&group| txn.path(group).is_within(subtree)))
 }

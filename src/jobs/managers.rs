@@ -1,12 +1,12 @@
 //! Who manages a group, and who is an operator.
 
-use super::Work;
+use super::Transaction;
 use crate::config::Principal;
 use crate::error::Result;
-use crate::membership::{GroupId, Person};
 use crate::store::People;
+use rosterd_model::{GroupId, Person};
 
-impl Work {
+impl Transaction {
     /// A login in conflict may be somebody else's, so it has no rights.
     fn is_among(&self, person: &Person, principals: &[Principal]) -> bool {
         let is_them = |principal: &Principal| match principal {

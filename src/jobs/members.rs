@@ -1,9 +1,9 @@
 //! What a manager does to one person in one group.
 
-use super::Work;
+use super::Transaction;
 use crate::error::Result;
-use crate::membership::identity::shell_word;
-use crate::membership::{Edit, Expiry, GroupId, Login, Model, Plan, manual};
+use rosterd_model::identity::shell_word;
+use rosterd_model::{Edit, Expiry, GroupId, Login, Model, Plan, manual};
 
 #[derive(Debug, Clone, Copy)]
 pub enum Action {
@@ -15,21 +15,26 @@ pub enum Action {
 }
 
 /// What was done, for whoever asked for it.
-pub struct Done {
+pub struct ChangeReport {
     pub plan: Plan,
     pub summary: String,
     pub warnings: Vec<String>,
 }
 
-impl Done {
+impl ChangeReport {
     pub(super) fn new(plan: Plan, summary: String) -> Self {
         Self { plan, summary, warnings: Vec::new() }
     }
 }
 
-pub async fn act(work: &mut Work, login: &Login, group: GroupId, action: Action) -> Result<Done> {
-    let mut edit = work.edit(login).await?;
-    let (person, model) = (&edit.before, &work.model);
+pub async fn act(
+    txn: &mut Transaction,
+    login: &Login,
+    group: GroupId,
+    action: Action,
+) -> Result<ChangeReport> {
+    let mut edit = txn.edit(login).await?;
+    let (person, model) = (&edit.before, &txn.model);
     let (after, command) = match action {
         Action::Add { expires, renew } => {
             (manual::add(person, group, expires, renew, model)?, "member add")
@@ -44,7 +49,7 @@ pub async fn act(work: &mut Work, login: &Login, group: GroupId, action: Action)
     edit.after = after;
     let (summary, warnings) =
         (summary(&edit, group, action, model), warnings(&edit, group, action, model));
-    Ok(Done { plan: work.apply_edits(vec![edit], command).await?, summary, warnings })
+    Ok(ChangeReport { plan: txn.apply_edits(vec![edit], command).await?, summary, warnings })
 }
 
 fn summary(edit: &Edit, group: GroupId, action: Action, model: &Model) -> String {
@@ -101,7 +106,7 @@ fn warnings(
             waiting.into_iter().chain(manual::warnings(person, group, model)).collect()
         }
         Action::Remove => {
-            let remains = |grant: &crate::membership::Grant| {
+            let remains = |grant: &rosterd_model::Grant| {
                 let path = tree.path(grant.group);
                 if !grant.is_live() {
                     let release = format!(

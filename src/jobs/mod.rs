@@ -16,15 +16,15 @@ pub mod settings;
 pub mod sources;
 pub mod status;
 pub mod sync;
+mod transaction;
 pub mod undo;
-mod work;
 
 use std::sync::Arc;
 
 use crate::config::Config;
 use crate::error::Result;
 use crate::store::{Actor, Run, Store};
-pub use work::Work;
+pub use transaction::Transaction;
 
 /// The target of each run's one summary line in the log.
 pub const SUMMARY: &str = "rosterd::run";
@@ -50,25 +50,25 @@ impl App {
         Self { actor, ..self.clone() }
     }
 
-    pub async fn read(&self) -> Result<Work> {
-        Work::load(self, self.store.read().await?).await
+    pub async fn read(&self) -> Result<Transaction> {
+        Transaction::load(self, self.store.read().await?).await
     }
 
-    pub async fn write(&self) -> Result<Work> {
-        Work::load(self, self.store.write().await?).await
+    pub async fn write(&self) -> Result<Transaction> {
+        Transaction::load(self, self.store.write().await?).await
     }
 
     /// For a dry run: reads, with the model as a real run would have it.
-    pub async fn rehearse(&self) -> Result<Work> {
-        let mut work = self.read().await?;
-        work.follow_cascade();
-        Ok(work)
+    pub async fn begin_dry_run(&self) -> Result<Transaction> {
+        let mut txn = self.read().await?;
+        txn.follow_cascade();
+        Ok(txn)
     }
 }
 
 fn log_summary(run: &Run, source: Option<&str>) {
     let [added, removed, redated, expired, revalidated, renamed, offboarded] =
-        crate::membership::Counts::KINDS.map(|what| run.report.counts.get(what));
+        rosterd_model::Counts::KINDS.map(|what| run.report.counts.get(what));
     let (records, unusable, refused) =
         (run.report.records, run.report.unusable, run.report.refused);
     let (outcome, duration_seconds) = (run.outcome.as_str(), run.seconds());

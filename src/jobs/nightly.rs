@@ -2,13 +2,13 @@
 
 use chrono::{NaiveDate, TimeDelta};
 
-use super::{App, Work, reminders};
+use super::{App, Transaction, reminders};
 use crate::clock::{self, Instant};
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::membership::forecast::Projection;
-use crate::membership::{Edit, Model, Plan, pass};
 use crate::store::{Actor, Outcome, People, Run, RunKind};
+use rosterd_model::forecast::Projection;
+use rosterd_model::{Edit, Model, Plan, pass};
 
 const KEEP_IDLE_RUNS: TimeDelta = TimeDelta::days(7);
 const KEEP_UNDELIVERABLE_MAIL: TimeDelta = TimeDelta::days(7);
@@ -35,17 +35,17 @@ pub fn next(config: &Config, last: Option<&Run>, now: Instant) -> Option<Instant
 
 /// What the passes from today up to a day would do.
 pub async fn dry_run(app: &App, until: Option<NaiveDate>) -> Result<(Plan, Model)> {
-    let mut work = app.rehearse().await?;
-    let last = until.unwrap_or(work.model.today);
-    let first = work.model.today.min(last);
-    let mut projection = Projection::new(&work.model, first, last);
-    let people = work.people(People::DueBetween(first, last)).await?;
+    let mut txn = app.begin_dry_run().await?;
+    let last = until.unwrap_or(txn.model.today);
+    let first = txn.model.today.min(last);
+    let mut projection = Projection::new(&txn.model, first, last);
+    let people = txn.people(People::DueBetween(first, last)).await?;
     Ok((
         people
             .into_iter()
             .map(|person| Edit::new(person.clone(), projection.run(person).0))
             .collect(),
-        work.model,
+        txn.model,
     ))
 }
 
@@ -61,39 +61,39 @@ pub async fn run(app: &App, when: When) -> Result<Option<Run>> {
 }
 
 async fn attempt(app: &App, when: When) -> Result<Option<Run>> {
-    let mut work = app.acting_as(Actor::Pass).write().await?;
-    let last = work.tx.last_run(None, RunKind::Pass).await?;
+    let mut txn = app.acting_as(Actor::Pass).write().await?;
+    let last = txn.store.last_run(None, RunKind::Pass).await?;
     let is_due = when == When::Now
-        || next(&app.config, last.as_ref(), work.now).is_some_and(|due| due <= work.now);
+        || next(&app.config, last.as_ref(), txn.now).is_some_and(|due| due <= txn.now);
     if !is_due && when == When::Due {
         return Ok(None);
     }
-    let plan = plan(&mut work).await?;
+    let plan = plan(&mut txn).await?;
     if !is_due && plan.edits.is_empty() {
         return Ok(None);
     }
-    let mut run = work.tx.start_run(RunKind::Pass, None, &app.actor, work.now).await?;
+    let mut run = txn.store.start_run(RunKind::Pass, None, &app.actor, txn.now).await?;
     (run.outcome, run.report.counts) =
-        (Outcome::Ok, work.apply(&plan, "nightly", Some(run.id)).await?);
+        (Outcome::Ok, txn.apply(&plan, "nightly", Some(run.id)).await?);
     drop(plan);
     let last_day = last
         .and_then(|last| last.report.totals.last_success)
         .map(|at| clock::day(at, app.config.zone));
-    reminders::queue(&mut work, last_day).await?;
-    work.tx.prune_runs(work.now - KEEP_IDLE_RUNS).await?;
-    work.tx.prune_mail(work.now - KEEP_UNDELIVERABLE_MAIL).await?;
-    work.tx.finish_run(&mut run, clock::now()).await?;
-    work.commit().await?;
+    reminders::queue(&mut txn, last_day).await?;
+    txn.store.prune_runs(txn.now - KEEP_IDLE_RUNS).await?;
+    txn.store.prune_mail(txn.now - KEEP_UNDELIVERABLE_MAIL).await?;
+    txn.store.finish_run(&mut run, clock::now()).await?;
+    txn.commit().await?;
     Ok(Some(run))
 }
 
-async fn plan(work: &mut Work) -> Result<Plan> {
-    let (model, mut edits) = (&work.model, Vec::new());
+async fn plan(txn: &mut Transaction) -> Result<Plan> {
+    let (model, mut edits) = (&txn.model, Vec::new());
     let take = |person| {
         let after = pass::run(&person, model);
         edits.push(Edit::new(person, after));
     };
-    work.tx.each_person(People::Due(model.today), &model.tree, take).await?;
+    txn.store.each_person(People::Due(model.today), &model.tree, take).await?;
     // PostgreSQL gives rows as they lie, and history should read like the dry run.
     edits.sort_unstable_by_key(|edit| edit.after.id);
     Ok(edits.into_iter().collect())

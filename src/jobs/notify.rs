@@ -1,11 +1,11 @@
 //! Queues mail, in the transaction of the event that it is about.
 
-use super::Work;
+use super::Transaction;
 use crate::error::Result;
 use crate::mail::texts::{Event, Rendered};
-use crate::membership::{GroupId, Person, PersonId};
 use crate::secrets;
 use crate::store::Letter;
+use rosterd_model::{GroupId, Person, PersonId};
 
 fn letter(recipient: &str, about: Option<PersonId>, text: &Rendered) -> Result<Letter> {
     let Rendered { subject, body } = text.clone();
@@ -20,15 +20,15 @@ fn letter(recipient: &str, about: Option<PersonId>, text: &Rendered) -> Result<L
 
 /// Nothing on a site without mail, or for a person without an address.
 pub(super) fn letter_to(
-    work: &Work,
+    txn: &Transaction,
     person: &Person,
     about: PersonId,
     text: &Rendered,
 ) -> Result<Option<Letter>> {
-    if work.config.mail.is_none() {
+    if txn.config.mail.is_none() {
         return Ok(None);
     }
-    let Some(email) = person.details(&work.model.sources).email else {
+    let Some(email) = person.details(&txn.model.sources).email else {
         tracing::warn!("{} gets no mail, for want of an address: {}", person.login, text.subject);
         return Ok(None);
     };
@@ -37,47 +37,47 @@ pub(super) fn letter_to(
 
 /// The group's text for an event that concerns `person`.
 pub(super) fn render(
-    work: &Work,
+    txn: &Transaction,
     event: Event,
     person: &Person,
     group: GroupId,
     own: &[(&str, String)],
 ) -> Rendered {
-    let (name, login) = (person.details(&work.model.sources).name, person.login.as_str());
-    let link = work.config.web.link("/").unwrap_or_default();
+    let (name, login) = (person.details(&txn.model.sources).name, person.login.as_str());
+    let link = txn.config.web.link("/").unwrap_or_default();
     let common = [
         ("login", login),
         ("name", name.as_deref().unwrap_or(login)),
-        ("group", work.path(group).as_str()),
+        ("group", txn.path(group).as_str()),
         ("link", &link),
     ];
     let values: Vec<(&str, &str)> =
         own.iter().map(|(name, value)| (*name, value.as_str())).chain(common).collect();
-    work.settings(group).mail.remove(&event).unwrap_or_default().render(event, &values)
+    txn.settings(group).mail.remove(&event).unwrap_or_default().render(event, &values)
 }
 
 pub(super) async fn people(
-    work: &mut Work,
+    txn: &mut Transaction,
     recipients: &[Person],
     about: PersonId,
     text: &Rendered,
 ) -> Result<()> {
     let mut letters = Vec::new();
     for person in recipients {
-        letters.extend(letter_to(work, person, about, text)?);
+        letters.extend(letter_to(txn, person, about, text)?);
     }
-    Ok(work.tx.queue(&letters, work.now).await?)
+    Ok(txn.store.queue(&letters, txn.now).await?)
 }
 
-pub(super) async fn operators(work: &mut Work, subject: &str, body: &str) -> Result<()> {
+pub(super) async fn operators(txn: &mut Transaction, subject: &str, body: &str) -> Result<()> {
     let link =
-        work.config.web.link("/operator").map(|link| format!("\n\n{link}")).unwrap_or_default();
+        txn.config.web.link("/operator").map(|link| format!("\n\n{link}")).unwrap_or_default();
     let text = Rendered {
         subject: format!("rosterd: {subject}"),
         body: format!("{body}\n\nNo more mail about this is sent until it has cleared.{link}\n"),
     };
-    let addresses = work.config.mail.iter().flat_map(|mail| &mail.operators);
+    let addresses = txn.config.mail.iter().flat_map(|mail| &mail.operators);
     let letters =
         addresses.map(|address| letter(address.bare(), None, &text)).collect::<Result<Vec<_>>>()?;
-    Ok(work.tx.queue(&letters, work.now).await?)
+    Ok(txn.store.queue(&letters, txn.now).await?)
 }

@@ -3,45 +3,45 @@
 use chrono::{NaiveDate, TimeDelta};
 use foldhash::HashMap;
 
-use super::{Work, cascade};
+use super::{Transaction, cascade};
 use crate::clock;
 use crate::error::Result;
-use crate::membership::forecast::{Extension, Projection};
-use crate::membership::{GroupId, Login, Person, PersonId, What};
 use crate::store::{HistoryFilter, Outcome, People, RunKind};
+use rosterd_model::forecast::{Extension, Projection};
+use rosterd_model::{ChangeKind, GroupId, Login, Person, PersonId};
 
 /// The day of the next pass that can change anything.
-async fn first_pass(work: &mut Work) -> Result<NaiveDate> {
+async fn first_pass(txn: &mut Transaction) -> Result<NaiveDate> {
     let last =
-        work.tx.last_run(None, RunKind::Pass).await?.filter(|run| run.outcome == Outcome::Ok);
+        txn.store.last_run(None, RunKind::Pass).await?.filter(|run| run.outcome == Outcome::Ok);
     let has_run =
-        last.is_some_and(|run| clock::day(run.started, work.config.zone) == work.model.today);
-    Ok(work.model.today + TimeDelta::days(has_run.into()))
+        last.is_some_and(|run| clock::day(run.started, txn.config.zone) == txn.model.today);
+    Ok(txn.model.today + TimeDelta::days(has_run.into()))
 }
 
 /// Takes people to the end of a day, and the model with them.
 ///
 /// With `others`, it adds everyone who has changed since, and so may have been a member then.
 pub async fn as_of(
-    work: &mut Work,
+    txn: &mut Transaction,
     day: NaiveDate,
     mut people: Vec<Person>,
     others: bool,
 ) -> Result<Vec<Person>> {
-    if day >= work.model.today {
-        let first = first_pass(work).await?;
-        let mut projection = Projection::new(&work.model, first, day);
-        work.model.today = day;
+    if day >= txn.model.today {
+        let first = first_pass(txn).await?;
+        let mut projection = Projection::new(&txn.model, first, day);
+        txn.model.today = day;
         return Ok(people.into_iter().map(|person| projection.run(person).0).collect());
     }
     let mut filter = HistoryFilter {
-        since: Some(clock::end_of(day, work.config.zone)),
+        since: Some(clock::end_of(day, txn.config.zone)),
         ..HistoryFilter::default()
     };
     let mut at: HashMap<PersonId, usize> =
         people.iter().enumerate().map(|(at, person)| (person.id, at)).collect();
     let mut later = Vec::new();
-    while let page = work.tx.more_history(&mut filter, &work.model.tree).await?
+    while let page = txn.store.more_history(&mut filter, &txn.model.tree).await?
         && !page.is_empty()
     {
         let entries = page.into_iter().map(|entry| (entry.person.map(|(id, _)| id), entry.diff));
@@ -56,7 +56,7 @@ pub async fn as_of(
         .filter_map(|(person, _)| *person)
         .filter(|person| !at.contains_key(person))
         .collect();
-    for person in work.people(People::Ids(missing)).await? {
+    for person in txn.people(People::Ids(missing)).await? {
         at.insert(person.id, people.len());
         people.push(person);
     }
@@ -64,15 +64,17 @@ pub async fn as_of(
         if let Some(&at) = person.and_then(|person| at.get(&person)) {
             diff.revert(&mut people[at], true);
         }
-        for note in
-            diff.notes.iter().filter(|note| note.what == What::Setting && note.key == cascade::KEY)
+        for note in diff
+            .notes
+            .iter()
+            .filter(|note| note.what == ChangeKind::Setting && note.key == cascade::KEY)
         {
             note.group.inspect(|&group| {
-                work.model.tree.policy_mut(group).cascade = note.before.as_deref() == Some("true")
+                txn.model.tree.policy_mut(group).cascade = note.before.as_deref() == Some("true")
             });
         }
     }
-    work.model.today = day;
+    txn.model.today = day;
     Ok(people)
 }
 
@@ -87,10 +89,14 @@ pub struct Foreseen {
 }
 
 /// What the passes of the coming days will take, by day, login and group.
-pub async fn forecast(work: &mut Work, scope: Option<GroupId>, days: u16) -> Result<Vec<Foreseen>> {
-    let (first, last) = (first_pass(work).await?, work.model.today + TimeDelta::days(days.into()));
-    let people = work.people(People::DueBetween(first, last)).await?;
-    let (model, mut foreseen) = (&work.model, Vec::new());
+pub async fn forecast(
+    txn: &mut Transaction,
+    scope: Option<GroupId>,
+    days: u16,
+) -> Result<Vec<Foreseen>> {
+    let (first, last) = (first_pass(txn).await?, txn.model.today + TimeDelta::days(days.into()));
+    let people = txn.people(People::DueBetween(first, last)).await?;
+    let (model, mut foreseen) = (&txn.model, Vec::new());
     let mut projection = Projection::new(model, first, last);
     for person in people {
         let lapses = projection.run(person.clone()).1;

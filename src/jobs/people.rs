@@ -1,59 +1,59 @@
 //! People's details, the settling of conflicts, and erasure.
 
-use rosterd_connectors::Listing;
+use rosterd_model::Listing;
 
-use super::members::Done;
-use super::{Work, sync};
+use super::members::ChangeReport;
+use super::{Transaction, sync};
 use crate::error::{Error, Result};
-use crate::membership::{
+use crate::store::{HistoryFilter, People};
+use rosterd_model::{
     Details, Edit, ExternalId, Login, Person, PersonId, Reason, Refusal, SourceName, identity,
 };
-use crate::store::{HistoryFilter, People};
 
 /// Changes what is set by hand, which wins over every source.
 pub async fn set(
-    work: &mut Work,
+    txn: &mut Transaction,
     login: &Login,
     change: impl FnOnce(Details) -> Details,
-) -> Result<Done> {
-    let mut edit = work.edit(login).await?;
+) -> Result<ChangeReport> {
+    let mut edit = txn.edit(login).await?;
     let own = change(edit.before.own.as_deref().cloned().unwrap_or_default());
     edit.after.own = Some(Box::new(own)).filter(|own| **own != Details::default());
-    let details = edit.after.details(&work.model.sources).to_string();
+    let details = edit.after.details(&txn.model.sources).to_string();
     let summary =
         format!("{login}: {}", if details.is_empty() { "no name, email or LoA" } else { &details });
-    Ok(Done::new(work.apply_edits(vec![edit], "person set").await?, summary))
+    Ok(ChangeReport::new(txn.apply_edits(vec![edit], "person set").await?, summary))
 }
 
 /// Notes what the sign-in says of a person, who is created if new.
-pub async fn sign_in(work: &mut Work, login: &Login, details: Details) -> Result<Person> {
-    let mut edit = work.edit(login).await?;
+pub async fn sign_in(txn: &mut Transaction, login: &Login, details: Details) -> Result<Person> {
+    let mut edit = txn.edit(login).await?;
     if edit.before.conflicts.is_empty() {
         edit.after.sign_in =
             Some(Box::new(details)).filter(|details| **details != Details::default());
     }
     let person = edit.after.clone();
-    work.apply_edits(vec![edit], "sign-in").await?;
+    txn.apply_edits(vec![edit], "sign-in").await?;
     Ok(person)
 }
 
 /// Takes the source's new ids to mean the same people. A fresh listing also finds conflicts that failed a sync.
 pub async fn relink(
-    work: &mut Work,
+    txn: &mut Transaction,
     name: &SourceName,
     login: Option<&Login>,
     listing: Option<&Listing>,
-) -> Result<Done> {
-    let source = work.source(name)?;
+) -> Result<ChangeReport> {
+    let source = txn.source(name)?;
     let mut found: Vec<(PersonId, ExternalId)> = Vec::new();
     let people = match (listing, login) {
         (Some(listing), _) => {
-            let people = sync::candidates(work, source, listing, None).await?;
-            let clashes = crate::membership::sync::clashes(
+            let people = sync::candidates(txn, source, listing, None).await?;
+            let clashes = rosterd_model::sync::clashes(
                 listing,
                 people.clone(),
                 source,
-                work.tx.next_person().await?,
+                txn.store.next_person().await?,
             );
             found.extend(
                 clashes
@@ -63,8 +63,8 @@ pub async fn relink(
             );
             people
         }
-        (None, Some(login)) => vec![work.person(login).await?],
-        (None, None) => work.people(People::KnownTo(source)).await?,
+        (None, Some(login)) => vec![txn.person(login).await?],
+        (None, None) => txn.people(People::KnownTo(source)).await?,
     };
     let mut found: foldhash::HashMap<PersonId, ExternalId> = found.into_iter().collect();
     let mut edits = Vec::new();
@@ -87,48 +87,48 @@ pub async fn relink(
     }
     let summary =
         format!("{} relinked; the next sync of {name} brings their grants up to date", edits.len());
-    Ok(Done::new(work.apply_edits(edits, "person relink").await?, summary))
+    Ok(ChangeReport::new(txn.apply_edits(edits, "person relink").await?, summary))
 }
 
-pub async fn rename(work: &mut Work, login: &Login, new: &Login) -> Result<Done> {
-    let person = work.person(login).await?;
-    if work.find_person(new).await?.is_some() {
+pub async fn rename(txn: &mut Transaction, login: &Login, new: &Login) -> Result<ChangeReport> {
+    let person = txn.person(login).await?;
+    if txn.find_person(new).await?.is_some() {
         return Err(Refusal::new(
             Reason::LoginTaken,
             format!("{new} is somebody's login; if they are one person, use rosterd person merge"),
         )
         .into());
     }
-    work.tx.end_sessions_of(person.id).await?;
+    txn.store.end_sessions_of(person.id).await?;
     let after = identity::rename(&person, new.clone());
-    let plan = work.apply_edits(vec![Edit::new(person, after)], "person rename").await?;
-    Ok(Done::new(
+    let plan = txn.apply_edits(vec![Edit::new(person, after)], "person rename").await?;
+    Ok(ChangeReport::new(
         plan,
         format!("{login} is now {new}, with all their grants; the login {login} is free"),
     ))
 }
 
-pub async fn merge(work: &mut Work, login: &Login, into: &Login) -> Result<Done> {
+pub async fn merge(txn: &mut Transaction, login: &Login, into: &Login) -> Result<ChangeReport> {
     if login == into {
         return Err(Error::usage("give two different logins"));
     }
-    let (from, target) = (work.person(login).await?, work.person(into).await?);
-    let (emptied, merged) = identity::merge(&from, &target, &work.model);
-    work.tx.move_applications(from.id, target.id).await?;
-    work.tx.end_sessions_of(from.id).await?;
-    let plan = work
+    let (from, target) = (txn.person(login).await?, txn.person(into).await?);
+    let (emptied, merged) = identity::merge(&from, &target, &txn.model);
+    txn.store.move_applications(from.id, target.id).await?;
+    txn.store.end_sessions_of(from.id).await?;
+    let plan = txn
         .apply_edits(vec![Edit::new(from, emptied), Edit::new(target, merged)], "person merge")
         .await?;
-    Ok(Done::new(plan, format!("{login} is merged into {into}")))
+    Ok(ChangeReport::new(plan, format!("{login} is merged into {into}")))
 }
 
 /// Ends a person's grants, and leaves of them only a numbered entry that says who had access when.
-pub async fn forget(work: &mut Work, login: &Login) -> Result<Login> {
-    let person = work.person(login).await?;
+pub async fn forget(txn: &mut Transaction, login: &Login) -> Result<Login> {
+    let person = txn.person(login).await?;
     let listing: Vec<&str> = person
         .listed_by()
         .chain(person.conflicts.iter().map(|it| it.source))
-        .map(|it| work.model.sources.name(it))
+        .map(|it| txn.model.sources.name(it))
         .collect();
     if !listing.is_empty() {
         let sentence = format!(
@@ -137,23 +137,23 @@ pub async fn forget(work: &mut Work, login: &Login) -> Result<Login> {
         );
         return Err(Refusal::new(Reason::StillListed, sentence).into());
     }
-    let entries = work.tx.entries_of(person.id).await?;
+    let entries = txn.store.entries_of(person.id).await?;
     let mut filter = HistoryFilter { people: Some(entries.clone()), ..HistoryFilter::default() };
     let mut logins = Vec::new();
-    while let page = work.tx.more_history(&mut filter, &work.model.tree).await?
+    while let page = txn.store.more_history(&mut filter, &txn.model.tree).await?
         && !page.is_empty()
     {
         logins.extend(page.into_iter().filter_map(|entry| entry.diff.login?.before));
     }
     // A former login that is now another person's is theirs to keep.
-    let reused = work.people(People::Logins(logins.iter().collect())).await?;
+    let reused = txn.people(People::Logins(logins.iter().collect())).await?;
     logins.retain(|login| !reused.iter().any(|other| other.login == *login));
     let mut stand_in: Login = format!("forgotten-{}", person.id).parse()?;
-    while work.find_person(&stand_in).await?.is_some() {
+    while txn.find_person(&stand_in).await?.is_some() {
         stand_in = format!("{stand_in}-").parse()?;
     }
     let mut edits = Vec::new();
-    for entry in work.people(People::Ids(entries.clone())).await? {
+    for entry in txn.people(People::Ids(entries.clone())).await? {
         logins.push(entry.login.clone());
         let after = Person {
             merged_into: entry.merged_into,
@@ -162,7 +162,7 @@ pub async fn forget(work: &mut Work, login: &Login) -> Result<Login> {
         };
         edits.push(Edit::new(entry, after));
     }
-    work.apply_edits(edits, "person forget").await?;
-    work.tx.erase(&entries, &logins, &stand_in).await?;
+    txn.apply_edits(edits, "person forget").await?;
+    txn.store.erase(&entries, &logins, &stand_in).await?;
     Ok(stand_in)
 }

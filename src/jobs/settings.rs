@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Map, Value};
 
-use super::Work;
+use super::Transaction;
 use crate::config::GroupSettings;
 use crate::error::{Error, Result};
-use crate::membership::{GroupId, GroupPath, Note, Reason, Refusal, What};
+use rosterd_model::{ChangeKind, GroupId, GroupPath, Note, Reason, Refusal};
 
 /// Values by dotted key, such as `rules.period`.
 pub type Flat = BTreeMap<String, Value>;
@@ -32,7 +32,7 @@ pub fn show(value: &Value) -> String {
     value.as_str().map_or_else(|| value.to_string(), str::to_owned)
 }
 
-impl Work {
+impl Transaction {
     /// What the configuration sets, which managers cannot change.
     pub fn locked(&self, group: GroupId) -> Flat {
         flatten(&self.config.groups.settings(self.path(group)))
@@ -91,42 +91,42 @@ fn put(table: &mut Value, key: &str, value: Option<Value>) {
 
 /// Gives the number of keys that changed.
 pub async fn change(
-    work: &mut Work,
+    txn: &mut Transaction,
     group: GroupId,
     changes: &[(String, Option<Value>)],
 ) -> Result<usize> {
-    let new = work.draft(group, changes)?;
-    let (had, has) = (work.managed.get(&group).map(flatten).unwrap_or_default(), flatten(&new));
+    let new = txn.draft(group, changes)?;
+    let (had, has) = (txn.managed.get(&group).map(flatten).unwrap_or_default(), flatten(&new));
     let changed: BTreeSet<&String> =
         had.keys().chain(has.keys()).filter(|key| had.get(*key) != has.get(*key)).collect();
     let note = |key: &&String| Note {
-        what: What::Setting,
+        what: ChangeKind::Setting,
         group: Some(group),
         key: (*key).clone(),
         before: had.get(*key).map(show),
         after: has.get(*key).map(show),
     };
-    work.note(changed.iter().map(note).collect(), "group set").await?;
-    work.tx.set_group_settings(group, &new).await?;
-    work.managed.insert(group, new);
-    work.model.tree.policy_mut(group).rules = work.settings(group).rules;
+    txn.note(changed.iter().map(note).collect(), "group set").await?;
+    txn.store.set_group_settings(group, &new).await?;
+    txn.managed.insert(group, new);
+    txn.model.tree.policy_mut(group).rules = txn.settings(group).rules;
     Ok(changed.len())
 }
 
 /// Makes a group below a known one, or a new VO. Says whether it is new.
-pub async fn create(work: &mut Work, path: &GroupPath) -> Result<bool> {
-    if work.model.tree.find(path).is_some() {
+pub async fn create(txn: &mut Transaction, path: &GroupPath) -> Result<bool> {
+    if txn.model.tree.find(path).is_some() {
         return Ok(false);
     }
-    work.scope(path.parent().as_ref())?;
-    let group = work.ensure_group(path);
+    txn.scope(path.parent().as_ref())?;
+    let group = txn.ensure_group(path);
     let note = Note {
-        what: What::Setting,
+        what: ChangeKind::Setting,
         group: Some(group),
         key: "group".to_owned(),
         before: None,
-        after: Some(work.path(group).to_string()),
+        after: Some(txn.path(group).to_string()),
     };
-    work.note(vec![note], "group create").await?;
+    txn.note(vec![note], "group create").await?;
     Ok(true)
 }

@@ -1,57 +1,55 @@
 //! Pausing, resuming and dropping a source, and asking for its sync.
 
-use super::Work;
-use super::members::Done;
+use super::Transaction;
+use super::members::ChangeReport;
 use crate::error::Result;
-use crate::membership::{Edit, Note, Reason, Refusal, SourceId, SourceName, What, identity};
 use crate::store::People;
+use rosterd_model::{ChangeKind, Edit, Note, Reason, Refusal, SourceId, SourceName, identity};
 
-pub async fn set_paused(work: &mut Work, source: SourceId, paused: bool) -> Result<()> {
-    if work.is_paused(source) != paused {
+pub async fn set_paused(txn: &mut Transaction, source: SourceId, paused: bool) -> Result<()> {
+    if txn.is_paused(source) != paused {
         let [before, after] = [!paused, paused].map(|it| Some(it.to_string()));
-        let key = format!("sources.{}.paused", work.model.sources.name(source));
-        work.note(
-            vec![Note { what: What::Setting, group: None, key, before, after }],
+        let key = format!("sources.{}.paused", txn.model.sources.name(source));
+        txn.note(
+            vec![Note { what: ChangeKind::Setting, group: None, key, before, after }],
             if paused { "source pause" } else { "source resume" },
         )
         .await?;
-        work.tx.set_paused(source, paused).await?;
+        txn.store.set_paused(source, paused).await?;
     }
     Ok(())
 }
 
 /// The next daemon that looks starts a sync.
-pub async fn request_sync(work: &mut Work, source: SourceId) -> Result<()> {
-    if work.is_paused(source) {
+pub async fn request_sync(txn: &mut Transaction, source: SourceId) -> Result<()> {
+    if txn.is_paused(source) {
         return Err(Refusal::new(
             Reason::Paused,
-            format!("the source {} is paused", work.model.sources.name(source)),
+            format!("the source {} is paused", txn.model.sources.name(source)),
         )
         .into());
     }
-    work.register().await?;
-    Ok(work.tx.request_sync(source, work.now).await?)
+    txn.register().await?;
+    Ok(txn.store.request_sync(source, txn.now).await?)
 }
 
 /// Takes away all that came from a source that is no longer configured.
-pub async fn drop(work: &mut Work, name: &SourceName) -> Result<Done> {
-    let source = work.source(name)?;
-    if work.config.sources.contains_key(name) {
+pub async fn drop(txn: &mut Transaction, name: &SourceName) -> Result<ChangeReport> {
+    let source = txn.source(name)?;
+    if txn.config.sources.contains_key(name) {
         let sentence = format!(
             "the source {name} is still configured, and its next sync would bring its grants back; remove it from the configuration first"
         );
         return Err(Refusal::new(Reason::StillConfigured, sentence).into());
     }
-    let people = work.people(People::KnownTo(source)).await?;
+    let people = txn.people(People::KnownTo(source)).await?;
     let edits = people
         .into_iter()
-        .map(|person| {
-            Edit::new(person.clone(), identity::drop_source(&person, source, &work.model))
-        })
+        .map(|person| Edit::new(person.clone(), identity::drop_source(&person, source, &txn.model)))
         .collect();
-    let plan = work.apply_edits(edits, "source drop").await?;
-    work.tx.mark_dropped(source).await?;
+    let plan = txn.apply_edits(edits, "source drop").await?;
+    txn.store.mark_dropped(source).await?;
     let summary =
         format!("the source {name} is dropped, which changes {} people", plan.edits.len());
-    Ok(Done::new(plan, summary))
+    Ok(ChangeReport::new(plan, summary))
 }

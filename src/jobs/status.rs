@@ -1,12 +1,12 @@
 //! How the sources and the pass are doing: for `status`, the metrics and the operator's page.
 
-use super::{Work, nightly};
+use super::{Transaction, nightly};
 use crate::clock::Instant;
 use crate::error::Result;
-use crate::membership::{Counts, SourceName};
 use crate::store::{HoldSummary, Outcome, Run, RunKind, Totals};
+use rosterd_model::{Counts, SourceName};
 
-crate::words! {
+rosterd_model::words! {
     pub enum State {
         Ok = "ok",
         NeverRun = "never-run",
@@ -57,23 +57,23 @@ fn totals(last: Option<&Run>) -> Totals {
     last.map(|run| run.report.totals.clone()).unwrap_or_default()
 }
 
-pub async fn overview(work: &mut Work) -> Result<Overview> {
+pub async fn overview(txn: &mut Transaction) -> Result<Overview> {
     let (holds, conflicts, config, now) =
-        (work.tx.holds().await?, work.tx.conflicts().await?, work.config.clone(), work.now);
-    let known: Vec<_> = work.model.sources.iter().map(|(id, name)| (id, name.clone())).collect();
+        (txn.store.holds().await?, txn.store.conflicts().await?, txn.config.clone(), txn.now);
+    let known: Vec<_> = txn.model.sources.iter().map(|(id, name)| (id, name.clone())).collect();
     let mut sources = Vec::new();
     for (id, name) in known {
-        let (configured, paused) = (config.sources.get(&name), work.is_paused(id));
-        let last = work.tx.last_run(Some(id), RunKind::Sync).await?;
+        let (configured, paused) = (config.sources.get(&name), txn.is_paused(id));
+        let last = txn.store.last_run(Some(id), RunKind::Sync).await?;
         if configured.is_none()
-            && (last.is_none() || work.stored_source(id).is_some_and(|stored| stored.dropped))
+            && (last.is_none() || txn.stored_source(id).is_some_and(|stored| stored.dropped))
         {
             continue;
         }
         let mut totals = totals(last.as_ref());
         let mut changes = totals.changes.clone();
         for kind in [RunKind::Approval, RunKind::Undo] {
-            let Some(other) = work.tx.last_run(Some(id), kind).await? else { continue };
+            let Some(other) = txn.store.last_run(Some(id), kind).await? else { continue };
             changes.add(&other.report.totals.changes);
             // An approval completes the sync that was held.
             totals.last_success =
@@ -108,7 +108,7 @@ pub async fn overview(work: &mut Work) -> Result<Overview> {
         sources.push(SourceHealth { name, kind, health, paused, hold, conflicts, changes });
     }
     sources.sort_by(|a, b| a.name.cmp(&b.name));
-    let last = work.tx.last_run(None, RunKind::Pass).await?;
+    let last = txn.store.last_run(None, RunKind::Pass).await?;
     let (totals, next) = (totals(last.as_ref()), nightly::next(&config, last.as_ref(), now));
     let success_due =
         totals.last_success.map_or(Some(now), |at| config.nightly.next_daily(at, config.zone));

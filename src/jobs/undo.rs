@@ -2,11 +2,11 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::{Work, sources};
+use super::{Transaction, sources};
 use crate::clock;
 use crate::error::{Error, Result};
-use crate::membership::{Diff, Edit, Login, Person, PersonId, Plan, Reason, Refusal, SourceId};
 use crate::store::{HistoryFilter, Outcome, People, Run, RunId, RunKind};
+use rosterd_model::{Diff, Edit, Login, Person, PersonId, Plan, Reason, Refusal, SourceId};
 
 pub struct Undo {
     of: RunId,
@@ -16,9 +16,9 @@ pub struct Undo {
     pub left: Vec<(Login, Diff)>,
 }
 
-pub async fn plan(work: &mut Work, id: RunId) -> Result<Undo> {
+pub async fn plan(txn: &mut Transaction, id: RunId) -> Result<Undo> {
     let run =
-        work.tx.run(id).await?.ok_or_else(|| {
+        txn.store.run(id).await?.ok_or_else(|| {
             Error::Unknown(format!("there is no run {id}; rosterd runs lists them"))
         })?;
     let refuse =
@@ -31,13 +31,13 @@ pub async fn plan(work: &mut Work, id: RunId) -> Result<Undo> {
     }
     let (mut filter, mut diffs) =
         (HistoryFilter { run: Some(id), ..HistoryFilter::default() }, HashMap::default());
-    while let page = work.tx.more_history(&mut filter, &work.model.tree).await?
+    while let page = txn.store.more_history(&mut filter, &txn.model.tree).await?
         && !page.is_empty()
     {
         diffs.extend(page.into_iter().filter_map(|entry| Some((entry.person?.0, entry.diff))));
     }
-    let people = work.people(People::Ids(diffs.keys().copied().collect())).await?;
-    let free = free_logins(work, &people, &diffs).await?;
+    let people = txn.people(People::Ids(diffs.keys().copied().collect())).await?;
+    let free = free_logins(txn, &people, &diffs).await?;
     let (mut edits, mut left) = (Vec::new(), Vec::new());
     for person in people {
         let Some(diff) = diffs.remove(&person.id) else { continue };
@@ -45,7 +45,7 @@ pub async fn plan(work: &mut Work, id: RunId) -> Result<Undo> {
         let (after, unchanged) = if person.is_retired() {
             (person.clone(), diff)
         } else {
-            diff.undo(&person, free.contains(&person.id), &work.model)
+            diff.undo(&person, free.contains(&person.id), &txn.model)
         };
         left.extend(unchanged.is_worth_recording().then(|| (after.login.clone(), unchanged)));
         edits.push(Edit::new(person, after));
@@ -55,7 +55,7 @@ pub async fn plan(work: &mut Work, id: RunId) -> Result<Undo> {
 
 /// The renamed people whose old login is free, or becomes so in this undo.
 async fn free_logins(
-    work: &mut Work,
+    txn: &mut Transaction,
     people: &[Person],
     diffs: &HashMap<PersonId, Diff>,
 ) -> Result<HashSet<PersonId>> {
@@ -67,8 +67,7 @@ async fn free_logins(
             .filter(|delta| delta.after.as_ref() == Some(&person.login));
         waiting.extend(delta.and_then(|delta| Some((person, delta.before.as_ref()?))));
     }
-    let holders =
-        work.people(People::Logins(waiting.iter().map(|(_, old)| *old).collect())).await?;
+    let holders = txn.people(People::Logins(waiting.iter().map(|(_, old)| *old).collect())).await?;
     let (mut taken, mut free): (HashSet<Login>, HashSet<PersonId>) =
         (holders.into_iter().map(|it| it.login).collect(), HashSet::default());
     loop {
@@ -88,13 +87,13 @@ async fn free_logins(
 }
 
 /// Also pauses the source, or its next sync would repeat the damage.
-pub async fn apply(work: &mut Work, undo: &Undo) -> Result<Run> {
+pub async fn apply(txn: &mut Transaction, undo: &Undo) -> Result<Run> {
     let mut run =
-        work.tx.start_run(RunKind::Undo, Some(undo.source), &work.actor, work.now).await?;
-    run.report.counts = work.apply(&undo.plan, "undo", Some(run.id)).await?;
+        txn.store.start_run(RunKind::Undo, Some(undo.source), &txn.actor, txn.now).await?;
+    run.report.counts = txn.apply(&undo.plan, "undo", Some(run.id)).await?;
     (run.outcome, run.report.message) = (Outcome::Ok, Some(format!("undoes run {}", undo.of)));
-    sources::set_paused(work, undo.source, true).await?;
-    work.tx.finish_run(&mut run, clock::now()).await?;
-    super::log_summary(&run, Some(work.model.sources.name(undo.source)));
+    sources::set_paused(txn, undo.source, true).await?;
+    txn.store.finish_run(&mut run, clock::now()).await?;
+    super::log_summary(&run, Some(txn.model.sources.name(undo.source)));
     Ok(run)
 }

@@ -33,9 +33,9 @@ impl Journal {
 }
 
 #[derive(Default)]
-struct Entry(Vec<u8>);
+struct JournalEntry(Vec<u8>);
 
-impl Entry {
+impl JournalEntry {
     /// With its length in front, a value may hold anything.
     fn put(&mut self, name: &str, value: &str) {
         let value = &value[..value.floor_char_boundary(LONGEST_VALUE)];
@@ -44,7 +44,7 @@ impl Entry {
     }
 }
 
-impl Visit for Entry {
+impl Visit for JournalEntry {
     fn record_str(&mut self, field: &Field, value: &str) {
         if field.name() != "message" {
             self.put(field.name(), value);
@@ -64,7 +64,7 @@ impl<S: Subscriber> Layer<S> for Journal {
             Level::INFO => "6",
             _ => "7",
         };
-        let mut entry = Entry::default();
+        let mut entry = JournalEntry::default();
         entry.put("PRIORITY", priority);
         entry.put("SYSLOG_IDENTIFIER", "rosterd");
         entry.put("MESSAGE", &Line::of(event).to_string());

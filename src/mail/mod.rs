@@ -7,8 +7,8 @@ use std::fmt;
 use std::str::FromStr;
 
 use lettre::message::Mailbox;
-use rosterd_connectors::text::{quote, trim};
-use rosterd_connectors::{Invalid, as_text};
+use rosterd_model::text::{quote, trim};
+use rosterd_model::{Invalid, as_text};
 
 pub use smtp::{Connection, Undelivered};
 

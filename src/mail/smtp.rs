@@ -9,14 +9,14 @@ use lettre::transport::smtp::client::{
 };
 use lettre::transport::smtp::extension::ClientId;
 use rosterd_connectors::explain_tls;
-use rosterd_connectors::text::one_line;
+use rosterd_model::text::one_line;
 
 use super::Address;
 use crate::config::{MailConfig, MailTls};
 use crate::store::Queued;
 
 /// For connecting, and for each letter.
-const PATIENCE: Duration = Duration::from_secs(20);
+const STEP_TIMEOUT: Duration = Duration::from_secs(20);
 
 #[derive(Debug, thiserror::Error)]
 pub enum Undelivered {
@@ -37,7 +37,7 @@ pub struct Connection {
 
 impl Connection {
     pub async fn open(config: &MailConfig, folder: &Path) -> Result<Self, Undelivered> {
-        let opened = tokio::time::timeout(PATIENCE, connect(config, folder))
+        let opened = tokio::time::timeout(STEP_TIMEOUT, connect(config, folder))
             .await
             .unwrap_or_else(|_| Err("timed out".into()));
         let smtp = opened.map_err(|error| {
@@ -59,7 +59,7 @@ impl Connection {
         let message =
             self.compose(queued).map_err(|fault| Undelivered::Never(fault.to_string()))?;
         let sent = tokio::time::timeout(
-            PATIENCE,
+            STEP_TIMEOUT,
             self.smtp.send(message.envelope(), &message.formatted()),
         )
         .await;
@@ -74,7 +74,7 @@ impl Connection {
         Err(if about_letter { Undelivered::Later(said) } else { Undelivered::Server(said) })
     }
 
-    fn compose(&self, Queued { letter, queued, .. }: &Queued) -> Result<Message, Fault> {
+    fn compose(&self, Queued { letter, queued, .. }: &Queued) -> Result<Message, AnyError> {
         let automatic = HeaderValue::new(
             HeaderName::new_from_ascii_str("Auto-Submitted"),
             "auto-generated".to_owned(),
@@ -95,14 +95,15 @@ impl Connection {
     }
 }
 
-type Fault = Box<dyn std::error::Error + Send + Sync>;
+type AnyError = Box<dyn std::error::Error + Send + Sync>;
 
-async fn connect(config: &MailConfig, folder: &Path) -> Result<AsyncSmtpConnection, Fault> {
+async fn connect(config: &MailConfig, folder: &Path) -> Result<AsyncSmtpConnection, AnyError> {
     let hello = ClientId::default();
     let implicit = if config.tls == MailTls::Implicit { Some(tls(config, folder)?) } else { None };
     let server = (config.host.as_str(), config.port());
     let mut smtp =
-        AsyncSmtpConnection::connect_tokio1(server, Some(PATIENCE), &hello, implicit, None).await?;
+        AsyncSmtpConnection::connect_tokio1(server, Some(STEP_TIMEOUT), &hello, implicit, None)
+            .await?;
     if config.tls == MailTls::Starttls {
         if !smtp.can_starttls() {
             return Err("it does not offer STARTTLS; set tls to \"implicit\", or to \"none\" if that is safe".into());
@@ -120,7 +121,7 @@ async fn connect(config: &MailConfig, folder: &Path) -> Result<AsyncSmtpConnecti
     Ok(smtp)
 }
 
-fn tls(config: &MailConfig, folder: &Path) -> Result<TlsParameters, Fault> {
+fn tls(config: &MailConfig, folder: &Path) -> Result<TlsParameters, AnyError> {
     let mut builder = TlsParameters::builder(config.host.clone());
     for authority in config.tls_files().authorities(folder).map_err(|problem| problem.message)? {
         builder = builder

@@ -1,11 +1,11 @@
 //! The texts of mail to members and managers.
 
-use rosterd_connectors::text::{one_line, quote};
 use rosterd_connectors::{Problem, Template};
+use rosterd_model::text::{one_line, quote};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::membership::is_default;
+use rosterd_model::is_default;
 
 /// In characters.
 const LONGEST_SUBJECT: usize = 200;
@@ -13,7 +13,7 @@ const LONGEST_TEMPLATE: usize = 10_000;
 /// In bytes. A template may repeat a long value, so its own length is no bound.
 const LONGEST_BODY: usize = 300_000;
 
-crate::words! {
+rosterd_model::words! {
     pub enum Event {
         SubmittedInitial = "submitted-initial",
         SubmittedExtension = "submitted-extension",

@@ -3,10 +3,10 @@
 use super::sql::Row;
 use super::{Result, Tx, members};
 use crate::clock::Instant;
-use crate::membership::{GroupPath, Login, Membership, PersonId};
 use crate::secrets::Hash;
+use rosterd_model::{GroupPath, Login, Membership, PersonId};
 
-crate::words! {
+rosterd_model::words! {
     pub enum Scope {
         Read = "read",
         Sync = "sync",

@@ -1,11 +1,11 @@
 use super::sql::{Param, Row, json};
 use super::{Result, StoreError, Tx};
 use crate::clock::Instant;
-use crate::membership::application::{State, Type};
-use crate::membership::form::Answer;
-use crate::membership::{GroupId, Login, PersonId, Tree};
+use rosterd_model::application::{State, Type};
+use rosterd_model::form::Answer;
+use rosterd_model::{GroupId, Login, PersonId, Tree};
 
-crate::number!(ApplicationId(i64));
+rosterd_model::number!(ApplicationId(i64));
 
 #[derive(Debug, Clone)]
 pub struct Application {

@@ -6,9 +6,7 @@ use super::bulk::{Feed, SQLITE_BATCH};
 use super::sql::{Param, json};
 use super::{Actor, Result, RunId, Tx};
 use crate::clock::Instant;
-use crate::membership::{
-    Counts, Edit, GroupId, Kind, Membership, Person, PersonId, Plan, Tree, pass,
-};
+use rosterd_model::{Counts, Edit, GroupId, Kind, Membership, Person, PersonId, Plan, Tree, pass};
 
 /// Records are written in slices, so that their text is never all in memory.
 const POSTGRES_SLICE: usize = 2500;

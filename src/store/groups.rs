@@ -1,7 +1,7 @@
 use super::sql::json;
 use super::{Result, Tx};
 use crate::config::GroupSettings;
-use crate::membership::{Group, GroupId, GroupPath};
+use rosterd_model::{Group, GroupId, GroupPath};
 
 pub struct StoredGroup {
     pub id: GroupId,

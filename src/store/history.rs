@@ -4,9 +4,9 @@ use super::bulk::Feed;
 use super::sql::{Param, Row, json};
 use super::{Author, Result, RunId, StoreError, Tx};
 use crate::clock::Instant;
-use crate::membership::{Diff, Login, PersonId, SourceName, Tree};
+use rosterd_model::{Diff, Login, PersonId, SourceName, Tree};
 
-crate::number! {
+rosterd_model::number! {
     /// The position of an entry. It rises in the order in which changes were committed.
     Cursor(i64)
 }
@@ -35,7 +35,7 @@ impl fmt::Display for Actor {
 
 /// What one action did to one person, or to settings.
 #[derive(Debug, Clone)]
-pub struct Entry {
+pub struct HistoryEntry {
     pub cursor: Cursor,
     pub at: Instant,
     pub run: Option<RunId>,
@@ -55,7 +55,7 @@ pub struct HistoryFilter {
     pub only_renames: bool,
 }
 
-fn read(row: &Row, tree: &Tree) -> Result<Entry> {
+fn read(row: &Row, tree: &Tree) -> Result<HistoryEntry> {
     #[derive(serde::Deserialize)]
     struct Named {
         login: Login,
@@ -66,7 +66,7 @@ fn read(row: &Row, tree: &Tree) -> Result<Entry> {
         }
         login => login,
     };
-    let entry = Entry {
+    let entry = HistoryEntry {
         cursor: Cursor(row.get(0)?),
         at: row.get(1)?,
         run: row.maybe(2)?.map(RunId),
@@ -131,7 +131,7 @@ impl Tx {
         filter: &HistoryFilter,
         limit: u32,
         tree: &Tree,
-    ) -> Result<Vec<Entry>> {
+    ) -> Result<Vec<HistoryEntry>> {
         let mut sql = "SELECT h.id, h.at, h.run_id, h.actor, h.action, h.person_id, h.diff, p.login, CASE WHEN p.login IS NULL THEN p.record END
             FROM history h LEFT JOIN people p ON p.id = h.person_id WHERE h.id > $1 AND h.at >= $2"
             .to_owned();
@@ -164,7 +164,7 @@ impl Tx {
         &mut self,
         filter: &mut HistoryFilter,
         tree: &Tree,
-    ) -> Result<Vec<Entry>> {
+    ) -> Result<Vec<HistoryEntry>> {
         let entries = self.history(filter, 5000, tree).await?;
         filter.after = entries.last().map_or(filter.after, |last| last.cursor);
         Ok(entries)

@@ -1,8 +1,8 @@
 use super::sql::json;
 use super::{Result, RunId, Tx};
 use crate::clock::Instant;
-use crate::membership::SourceId;
-use crate::membership::sync::Hold;
+use rosterd_model::SourceId;
+use rosterd_model::sync::Hold;
 
 #[derive(Debug, Clone)]
 pub struct HoldSummary {

@@ -11,7 +11,7 @@ use tokio::task::JoinSet;
 
 use super::sql::LOCKS;
 use super::{Engine, Result, Store, StoreError, postgres, sqlite};
-use crate::membership::SourceId;
+use rosterd_model::SourceId;
 
 pub struct Lease(Held);
 

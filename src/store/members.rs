@@ -4,7 +4,7 @@ use chrono::NaiveDate;
 
 use super::sql::Row;
 use super::{Result, Tx};
-use crate::membership::{GroupId, Kind, Login, Membership, PersonId, Status};
+use rosterd_model::{GroupId, Kind, Login, Membership, PersonId, Status};
 
 #[derive(Debug, Clone)]
 pub struct Member {

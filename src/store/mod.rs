@@ -33,7 +33,7 @@ pub use access::{Inquiry, Scope, Standing, Token};
 pub use applications::{Application, ApplicationId, Applications};
 pub use apply::Author;
 pub use error::StoreError;
-pub use history::{Actor, Cursor, Entry, HistoryFilter};
+pub use history::{Actor, Cursor, HistoryEntry, HistoryFilter};
 pub use holds::HoldSummary;
 pub use lease::Lease;
 pub use members::MemberFilter;

@@ -5,7 +5,7 @@ use chrono::NaiveDate;
 use super::sql::Param;
 use super::{Result, Tx};
 use crate::clock::Instant;
-use crate::membership::PersonId;
+use rosterd_model::PersonId;
 
 #[derive(Debug, Clone)]
 pub struct Letter {

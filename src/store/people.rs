@@ -3,7 +3,7 @@ use chrono::NaiveDate;
 use super::bulk::Feed;
 use super::sql::{Param, Row, json};
 use super::{Result, StoreError, Tx};
-use crate::membership::{Diff, GroupId, Login, Person, PersonId, SourceId, Tree};
+use rosterd_model::{Diff, GroupId, Login, Person, PersonId, SourceId, Tree};
 
 /// Which people to load.
 pub enum People<'a> {

@@ -23,11 +23,11 @@ pub(super) async fn open(
     // The pool would retry a failed connection, and then report only a timeout.
     connect(&options).await?.close().await?;
     // A frozen process must not keep the turn to write. Planning a large sync takes a while, though.
-    let patience = takeover_after.max(Duration::from_secs(5)).as_millis().to_string();
+    let idle_limit = takeover_after.max(Duration::from_secs(5)).as_millis().to_string();
     let options = options
         .options([
-            ("idle_in_transaction_session_timeout", &patience),
-            ("tcp_user_timeout", &patience),
+            ("idle_in_transaction_session_timeout", &idle_limit),
+            ("tcp_user_timeout", &idle_limit),
         ])
         .options([("jit", "off")]);
     let pool = PgPoolOptions::new()

@@ -5,11 +5,11 @@ use serde::{Deserialize, Serialize};
 use super::sql::{Param, Row, json};
 use super::{Actor, Result, Tx};
 use crate::clock::Instant;
-use crate::membership::{Counts, Login, SourceId};
+use rosterd_model::{Counts, Login, SourceId};
 
-crate::number!(RunId(i64));
+rosterd_model::number!(RunId(i64));
 
-crate::words! {
+rosterd_model::words! {
     pub enum RunKind {
         Sync = "sync",
         Pass = "pass",
@@ -18,7 +18,7 @@ crate::words! {
     }
 }
 
-crate::words! {
+rosterd_model::words! {
     pub enum Outcome {
         Ok = "ok",
         Held = "held",

@@ -1,11 +1,11 @@
 use std::collections::BTreeMap;
 
-use rosterd_connectors::CachedResponse;
+use rosterd_connectors::Memory;
 
 use super::sql::json;
 use super::{Result, Tx};
 use crate::clock::Instant;
-use crate::membership::{SourceId, SourceName};
+use rosterd_model::{SourceId, SourceName};
 
 #[derive(Debug, Clone)]
 pub struct StoredSource {
@@ -64,7 +64,7 @@ impl Tx {
     }
 
     pub async fn mark_dropped(&mut self, source: SourceId) -> Result<()> {
-        self.set_cache(source, None).await?;
+        self.set_source_memory(source, &Memory::default()).await?;
         self.clear_hold(source).await?;
         self.execute(
             "UPDATE sources SET dropped = 1, paused = 0 WHERE id = $1",
@@ -74,27 +74,20 @@ impl Tx {
         .map(drop)
     }
 
-    /// A cache in an older form is as good as none.
-    pub async fn cache(&mut self, source: SourceId) -> Result<Option<CachedResponse>> {
-        let found = self.first(
-            "SELECT response FROM source_caches WHERE source_id = $1",
-            vec![source.0.into()],
-            |row| Ok(row.json(0).ok()),
-        );
-        Ok(found.await?.flatten())
+    /// What the source's last read left for the next. One in an older form is as good as none.
+    pub async fn source_memory(&mut self, source: SourceId) -> Result<Memory> {
+        let sql = "SELECT response FROM source_caches WHERE source_id = $1";
+        let found = self.first(sql, vec![source.0.into()], |row| Ok(row.json(0).ok())).await?;
+        Ok(found.flatten().unwrap_or_default())
     }
 
-    pub async fn set_cache(
-        &mut self,
-        source: SourceId,
-        cache: Option<&CachedResponse>,
-    ) -> Result<()> {
+    pub async fn set_source_memory(&mut self, source: SourceId, memory: &Memory) -> Result<()> {
         self.execute("DELETE FROM source_caches WHERE source_id = $1", vec![source.0.into()])
             .await?;
-        if let Some(cache) = cache {
+        if *memory != Memory::default() {
             self.execute(
                 "INSERT INTO source_caches VALUES ($1, $2)",
-                vec![source.0.into(), json(cache)?],
+                vec![source.0.into(), json(memory)?],
             )
             .await?;
         }

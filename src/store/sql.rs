@@ -47,7 +47,7 @@ macro_rules! params {
 
 params! {
     Int: i64 = i64::from, u32 = i64::from, u16 = i64::from, bool = i64::from, Instant = |at| at.timestamp_millis();
-    Text: &'a str = Cow::from, String = Cow::from, NaiveDate = |date| crate::membership::date_text(date).into_string().into();
+    Text: &'a str = Cow::from, String = Cow::from, NaiveDate = |date| rosterd_model::date_text(date).into_string().into();
 }
 
 pub(super) fn json(value: &impl Serialize) -> Result<Param<'static>> {
@@ -166,7 +166,7 @@ impl Store {
     }
 
     /// For single statements, which need no transaction around them.
-    pub async fn glance(&self) -> Result<Tx> {
+    pub async fn autocommit(&self) -> Result<Tx> {
         self.wrap(
             None,
             match &self.engine {

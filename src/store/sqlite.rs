@@ -12,7 +12,7 @@ use sqlx::{ConnectOptions, Connection};
 use super::{Engine, Result, Store, StoreError};
 
 /// A writer waits its turn for this long, however large the sync in front of it.
-const PATIENCE: Duration = Duration::from_secs(600);
+const BUSY_TIMEOUT: Duration = Duration::from_secs(600);
 
 pub(super) async fn open(file: PathBuf) -> Result<Engine> {
     if !file.exists() {
@@ -26,7 +26,7 @@ pub(super) async fn open(file: PathBuf) -> Result<Engine> {
     let options = SqliteConnectOptions::new()
         .filename(&file)
         .page_size(16_384)
-        .busy_timeout(PATIENCE)
+        .busy_timeout(BUSY_TIMEOUT)
         .synchronous(SqliteSynchronous::Full)
         .pragma("temp_store", "MEMORY")
         .pragma("cache_size", "-16000")
@@ -59,7 +59,7 @@ pub(super) fn open_owned(path: &Path, like: &Path) -> io::Result<File> {
 impl Store {
     /// Changing the journal mode does not wait for other processes by itself.
     pub(super) async fn use_wal(&self) -> Result<()> {
-        let mut tx = self.glance().await?;
+        let mut tx = self.autocommit().await?;
         let mut attempts = 0;
         while tx.is_sqlite() {
             match tx.script("PRAGMA journal_mode = WAL".to_owned()).await {
@@ -86,7 +86,7 @@ impl Store {
         let partial = to.with_added_extension(format!("partial-{}", std::process::id()));
         let copying = async {
             let file = open_owned(&partial, to.parent().unwrap_or(&to)).map_err(failed)?;
-            self.glance()
+            self.autocommit()
                 .await?
                 .execute("VACUUM INTO $1", vec![partial.to_string_lossy().into_owned().into()])
                 .await?;
@@ -101,7 +101,7 @@ impl Store {
     /// Rewrites the file, so that no erased text stays in free pages or in the log.
     pub async fn scrub(&self) -> Result<()> {
         let _writer = self.writer.lock().await;
-        let mut tx = self.glance().await?;
+        let mut tx = self.autocommit().await?;
         if tx.is_sqlite() {
             tx.script("VACUUM; PRAGMA wal_checkpoint(TRUNCATE)".to_owned()).await?;
         }

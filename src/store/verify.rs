@@ -7,7 +7,7 @@ use super::apply::{
 };
 use super::bulk::Feed;
 use super::{Author, People, Result, StoreError, Tx, members};
-use crate::membership::{Diff, GroupId, Login, Membership, Note, PersonId, Tree, What, pass};
+use rosterd_model::{ChangeKind, Diff, GroupId, Login, Membership, Note, PersonId, Tree, pass};
 
 /// One thing that is stored differently from how it comes out afresh.
 #[derive(Debug)]
@@ -174,7 +174,7 @@ type WrongSize = (GroupId, (i64, i64), (i64, i64));
 
 fn noted(group: Option<GroupId>, key: &str, before: Option<String>, after: Option<String>) -> Diff {
     Diff {
-        notes: vec![Note { what: What::Repaired, group, key: key.to_owned(), before, after }],
+        notes: vec![Note { what: ChangeKind::Repaired, group, key: key.to_owned(), before, after }],
         ..Diff::default()
     }
 }

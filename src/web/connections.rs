@@ -15,17 +15,17 @@ use hyper_util::service::TowerToHyperService;
 use tokio::net::TcpListener;
 
 /// Also bounds the pause between requests, so it outlasts nginx's keep-alive of 60 seconds.
-pub(super) const HEADER_PATIENCE: Duration = Duration::from_secs(75);
+pub(super) const HEADER_TIMEOUT: Duration = Duration::from_secs(75);
 
 /// Serves until `stop`, then finishes the requests that are under way.
 pub(super) async fn serve(
     mut listener: TcpListener,
     routes: Router,
-    patience: Duration,
+    header_timeout: Duration,
     stop: impl Future<Output = ()>,
 ) {
     let (open, mut stop, mut http) = (GracefulShutdown::new(), pin!(stop), http1::Builder::new());
-    http.timer(TokioTimer::new()).header_read_timeout(patience);
+    http.timer(TokioTimer::new()).header_read_timeout(header_timeout);
     loop {
         let (stream, peer) = tokio::select! {
             // This `accept` waits after a failure, and tries again.
@@ -54,19 +54,19 @@ mod tests {
 
     #[tokio::test]
     async fn a_silent_connection_is_closed_but_a_slow_answer_is_not_cut() {
-        let patience = Duration::from_secs(1);
+        let header_timeout = Duration::from_secs(1);
         let slow = axum::routing::get(move || async move {
-            sleep(patience * 2).await;
+            sleep(header_timeout * 2).await;
             "answered"
         });
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = listener.local_addr().unwrap();
         let routes = Router::new().route("/", slow);
-        tokio::spawn(serve(listener, routes, patience, std::future::pending()));
+        tokio::spawn(serve(listener, routes, header_timeout, std::future::pending()));
         let until_closed = async |sent: &str| {
             let (mut stream, mut got) = (TcpStream::connect(address).await.unwrap(), String::new());
             stream.write_all(sent.as_bytes()).await.unwrap();
-            timeout(patience * 60, stream.read_to_string(&mut got)).await.unwrap().unwrap();
+            timeout(header_timeout * 60, stream.read_to_string(&mut got)).await.unwrap().unwrap();
             got
         };
         let (nothing, half, whole) = tokio::join!(

@@ -6,8 +6,8 @@ use crate::clock::Instant;
 use crate::error::Result;
 use crate::jobs::App;
 use crate::jobs::status::{self, Health, SourceHealth, State};
-use crate::membership::{Counts, What};
 use crate::store::Outcome;
+use rosterd_model::{ChangeKind, Counts};
 
 #[derive(Default)]
 pub(super) struct Metrics {
@@ -63,12 +63,12 @@ impl Metrics {
     }
 
     pub(super) async fn stored(app: &App) -> Result<Self> {
-        let (mut work, mut it) = (app.read().await?, Self::default());
-        let (overview, now) = (status::overview(&mut work).await?, work.now);
+        let (mut txn, mut it) = (app.read().await?, Self::default());
+        let (overview, now) = (status::overview(&mut txn).await?, txn.now);
         it.of_sources(&overview.sources, now);
         it.of_pass(&overview.pass, now);
-        let (valid, expired) = work
-            .tx
+        let (valid, expired) = txn
+            .store
             .group_sizes()
             .await?
             .into_iter()
@@ -76,7 +76,7 @@ impl Metrics {
         let by_status = [("valid", valid), ("expired", expired)]
             .map(|(status, count)| (format!("status=\"{status}\""), count as f64));
         it.family("memberships", "Memberships in all groups, inherited ones too.", by_status);
-        let mail = work.tx.backlog().await?;
+        let mail = txn.store.backlog().await?;
         it.single("mail_backlog", "Mails that wait to be sent.", mail.waiting as f64);
         it.single(
             "mail_backlog_age_seconds",
@@ -150,8 +150,13 @@ impl Metrics {
             "Nightly passes, by how they ended.",
             [Outcome::Ok, Outcome::Failed].map(|it| (format!("outcome=\"{it}\""), runs(pass, it))),
         );
-        let changes = [What::Expired, What::Revalidated, What::Offboarded, What::Removed]
-            .map(|what| (format!("change=\"{what}\""), pass.totals.changes.get(what) as f64));
+        let changes = [
+            ChangeKind::Expired,
+            ChangeKind::Revalidated,
+            ChangeKind::Offboarded,
+            ChangeKind::Removed,
+        ]
+        .map(|what| (format!("change=\"{what}\""), pass.totals.changes.get(what) as f64));
         self.family("pass_changes_total", "Changes made by nightly passes.", changes);
         self.single("pass_duration_seconds", "How long the last pass took.", duration(pass));
         self.single(

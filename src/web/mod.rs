@@ -15,7 +15,7 @@ use tokio::task::JoinSet;
 use crate::daemon::{self, Live};
 use crate::error::{Error, Result};
 use crate::jobs::App;
-use crate::membership::GroupPath;
+use rosterd_model::GroupPath;
 
 #[derive(Clone)]
 struct Site(Live);
@@ -65,6 +65,6 @@ async fn listen(
     let listener = tokio::net::TcpListener::bind(address).await.map_err(failed)?;
     tracing::info!("listening on http://{}", listener.local_addr().map_err(failed)?);
     let (routes, stop) = (routes.with_state(site.clone()), daemon::stopped(site.0.clone()));
-    services.spawn(connections::serve(listener, routes, connections::HEADER_PATIENCE, stop));
+    services.spawn(connections::serve(listener, routes, connections::HEADER_TIMEOUT, stop));
     Ok(())
 }

@@ -12,7 +12,7 @@ use super::metrics::Metrics;
 use crate::error::Result;
 
 /// A database that takes longer counts as away.
-const PATIENCE: Duration = Duration::from_secs(2);
+const DATABASE_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub(super) fn routes() -> Router<Site> {
     Router::new()
@@ -23,8 +23,8 @@ pub(super) fn routes() -> Router<Site> {
 
 async fn ready(State(site): State<Site>) -> impl IntoResponse {
     let store = site.app().store;
-    let probe = async { Result::<_>::Ok(store.glance().await?.check_format().await?) };
-    match timeout(PATIENCE, probe).await {
+    let probe = async { Result::<_>::Ok(store.autocommit().await?.check_format().await?) };
+    match timeout(DATABASE_TIMEOUT, probe).await {
         Ok(Ok(_)) => (StatusCode::OK, "ready\n"),
         _ => (StatusCode::SERVICE_UNAVAILABLE, "the database does not answer; see the log\n"),
     }
@@ -32,7 +32,7 @@ async fn ready(State(site): State<Site>) -> impl IntoResponse {
 
 async fn metrics(State(site): State<Site>) -> impl IntoResponse {
     let stored =
-        timeout(PATIENCE * 2, Metrics::stored(&site.app())).await.ok().and_then(Result::ok);
+        timeout(DATABASE_TIMEOUT * 2, Metrics::stored(&site.app())).await.ok().and_then(Result::ok);
     let is_up = stored.is_some();
     let mut metrics = stored.unwrap_or_default();
     metrics.of_process(is_up, site.0.borrow().reload_ok);

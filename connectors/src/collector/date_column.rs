@@ -1,7 +1,7 @@
 use chrono::NaiveDate;
 use chrono_tz::Tz;
 
-use super::Fault;
+use super::BadValue;
 use crate::date::{self, DateFormat, Reading};
 use crate::text::quote;
 use crate::{Invalid, Place, ReadError};
@@ -23,12 +23,12 @@ impl DateColumn {
         format: Option<&DateFormat>,
         zone: Tz,
         place: &Place,
-    ) -> Result<Option<NaiveDate>, Fault> {
+    ) -> Result<Option<NaiveDate>, BadValue> {
         let example = || format!("{} ({place})", quote(text));
-        match date::read(text, format, zone).map_err(Fault::Record)? {
+        match date::read(text, format, zone).map_err(BadValue::Record)? {
             Reading::None => Ok(None),
             Reading::Date(date) => Ok(Some(date)),
-            Reading::NeedsFormat => Err(Fault::Read(
+            Reading::NeedsFormat => Err(BadValue::Read(
                 ReadError::new(format!("the date {} can be read in more than one way", example()))
                     .hint("set date_format to a pattern like \"%d/%m/%y\", or to excel, unix, unix-ms, days or filetime"),
             )),
@@ -40,7 +40,7 @@ impl DateColumn {
                     _ => _ = self.guessed.get_or_insert_with(example),
                 }
                 let date = if self.month_first.is_some() { month_first.or(day_first) } else { day_first };
-                date.map(Some).ok_or_else(|| Fault::Record(Invalid(format!("{} is not a date", quote(text)))))
+                date.map(Some).ok_or_else(|| BadValue::Record(Invalid(format!("{} is not a date", quote(text)))))
             }
         }
     }

@@ -28,12 +28,12 @@ pub(crate) trait Record {
 }
 
 /// How far a bad value reaches.
-enum Fault {
+enum BadValue {
     Record(Invalid),
     Read(ReadError),
 }
 
-impl From<Invalid> for Fault {
+impl From<Invalid> for BadValue {
     fn from(invalid: Invalid) -> Self {
         Self::Record(invalid)
     }

@@ -3,7 +3,7 @@ use std::str::FromStr;
 use chrono::NaiveDate;
 use foldhash::HashMap;
 
-use super::{Collector, DATE_SLOTS, Fault, Record, check_not_mangled};
+use super::{BadValue, Collector, DATE_SLOTS, Record, check_not_mangled};
 use crate::date::{DateFormat, day_after};
 use crate::mapping::Slot;
 use crate::text::{one_line, quote};
@@ -28,8 +28,8 @@ impl Collector<'_> {
         self.count_record()?;
         match self.read_person(&place, record) {
             Ok(person) => Ok(person),
-            Err(Fault::Read(error)) => Err(error),
-            Err(Fault::Record(reason)) => {
+            Err(BadValue::Read(error)) => Err(error),
+            Err(BadValue::Record(reason)) => {
                 self.skip_record(place, reason, record);
                 Ok(None)
             }
@@ -40,7 +40,7 @@ impl Collector<'_> {
         &mut self,
         place: &Place,
         record: &impl Record,
-    ) -> Result<Option<PersonRef>, Fault> {
+    ) -> Result<Option<PersonRef>, BadValue> {
         let login: Login = self.single(record, Slot::Login)?.ok_or_else(|| {
             Invalid(format!(
                 "it has no login in {}",
@@ -97,7 +97,7 @@ impl Collector<'_> {
         &mut self,
         place: &Place,
         record: &impl Record,
-    ) -> Result<[Option<NaiveDate>; 3], Fault> {
+    ) -> Result<[Option<NaiveDate>; 3], BadValue> {
         let mut dates = [None; 3];
         for (position, slot) in DATE_SLOTS.into_iter().enumerate() {
             let Some(name) = self.mapping.name(slot) else { continue };

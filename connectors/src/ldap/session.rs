@@ -28,7 +28,7 @@ pub(super) struct Session<'a> {
 }
 
 /// The answer to one request, apart from its entries.
-pub(super) struct Answer {
+pub(super) struct SearchReply {
     pub(super) result: LdapResult,
     references: Vec<String>,
     entries: usize,
@@ -178,7 +178,7 @@ impl<'a> Session<'a> {
         search: &Search,
         control: Option<RawControl>,
         mut sink: impl FnMut(Entry) -> Result<(), ReadError>,
-    ) -> Result<Answer, ReadError> {
+    ) -> Result<SearchReply, ReadError> {
         let mut ldap = self.ldap.clone();
         if let Some(control) = control {
             ldap.with_controls(control);
@@ -207,7 +207,7 @@ impl<'a> Session<'a> {
                 sink(entry)?;
             }
         }
-        Ok(Answer { result: stream.finish().await, references, entries })
+        Ok(SearchReply { result: stream.finish().await, references, entries })
     }
 
     /// Fetches the rest of each attribute that came in part.

@@ -5,18 +5,18 @@ mod report;
 
 use std::time::Duration;
 
-use rosterd_connectors::{CachedResponse, Context, Listing, Progress};
+use rosterd_connectors::{Context, Memory, Progress, Reading};
 
-use super::{App, Work, notify};
+use super::{App, Transaction, notify};
 use crate::clock;
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::membership::sync::{self, Hold};
-use crate::membership::{Model, Reason, Refusal, SourceId, SourceName};
 use crate::store::{Actor, Lease, Outcome, Run, RunKind};
 use planning::Planned;
 pub(super) use planning::candidates;
 pub use report::log_failure;
+use rosterd_model::sync::{self, Hold};
+use rosterd_model::{Model, Reason, Refusal, SourceId, SourceName};
 
 /// After so many failures in a row, the operators get mail.
 const FAILURES_BEFORE_MAIL: u32 = 3;
@@ -41,23 +41,23 @@ pub enum Attempt {
 pub async fn read(
     config: &Config,
     name: &SourceName,
-    cache: Option<CachedResponse>,
+    memory: &Memory,
     survey: bool,
     progress: Progress,
-) -> Result<Listing> {
+) -> Result<Reading> {
     let today = clock::day(clock::now(), config.zone);
     let context = Context {
         folder: config.folder.clone(),
         today,
         zone: config.zone,
         progress,
-        cache,
+        cache: None,
         survey,
     };
     config
         .source(name)?
         .source
-        .read(&context)
+        .read_after(&context, memory)
         .await
         .map_err(|error| Error::Failed(error.to_string()))
 }
@@ -68,14 +68,19 @@ pub async fn dry_run(
     options: Options,
     progress: Progress,
 ) -> Result<(sync::Outcome, Model)> {
-    let listing = read(&app.config, name, None, false, progress).await?;
-    let mut work = app.rehearse().await?;
-    let planned = planning::plan(&mut work, name, listing, None, options.allow_removals).await?;
-    report::log_findings(&planned, name, &work.model);
+    let memory = {
+        let mut txn = app.read().await?;
+        let source = txn.source(name)?;
+        txn.store.source_memory(source).await?
+    };
+    let reading = read(&app.config, name, &memory, false, progress).await?;
+    let mut txn = app.begin_dry_run().await?;
+    let planned = planning::plan(&mut txn, name, reading, None, options.allow_removals).await?;
+    report::log_findings(&planned, name, &txn.model);
     if let Some(hold) = &planned.outcome.hold {
         tracing::warn!(source = name.as_str(), "the sync would be held: {}", hold.reason);
     }
-    Ok((planned.outcome, work.model))
+    Ok((planned.outcome, txn.model))
 }
 
 /// An error means that not even a failed run could be recorded.
@@ -90,11 +95,11 @@ pub async fn run(
     let Some(lease) = lease(app, source, name, options.wait).await? else {
         return Ok(Attempt::Busy);
     };
-    let Some((mut run, cache)) = start(app, source, name, options).await? else {
+    let Some((mut run, memory)) = start(app, source, name, options).await? else {
         return Ok(Attempt::NotDue);
     };
     let job = Job { app: app.acting_as(Actor::Source(name.clone())), name, source, options, lease };
-    if let Err(error) = job.attempt(&mut run, cache, progress).await {
+    if let Err(error) = job.attempt(&mut run, memory, progress).await {
         log_failure(name, &error);
         job.fail(&mut run, &error).await?;
     }
@@ -124,30 +129,30 @@ async fn start(
     source: SourceId,
     name: &SourceName,
     options: Options,
-) -> Result<Option<(Run, Option<CachedResponse>)>> {
-    let mut work = app.write().await?;
-    refuse_if_paused(&work, name)?;
-    if options.only_if_due && !work.stored_source(source).is_some_and(|stored| stored.requested) {
-        let last = work.tx.last_run(Some(source), RunKind::Sync).await?.map(|last| last.started);
+) -> Result<Option<(Run, Memory)>> {
+    let mut txn = app.write().await?;
+    refuse_if_paused(&txn, name)?;
+    if options.only_if_due && !txn.stored_source(source).is_some_and(|stored| stored.requested) {
+        let last = txn.store.last_run(Some(source), RunKind::Sync).await?.map(|last| last.started);
         if app
             .config
             .source(name)?
             .schedule
-            .next(last, work.now, app.config.zone)
-            .is_none_or(|due| due > work.now)
+            .next(last, txn.now, app.config.zone)
+            .is_none_or(|due| due > txn.now)
         {
             return Ok(None);
         }
     }
-    work.register().await?;
-    let run = work.tx.start_run(RunKind::Sync, Some(source), &app.actor, work.now).await?;
-    let cache = work.tx.cache(source).await?;
-    work.commit().await?;
-    Ok(Some((run, cache)))
+    txn.register().await?;
+    let run = txn.store.start_run(RunKind::Sync, Some(source), &app.actor, txn.now).await?;
+    let memory = txn.store.source_memory(source).await?;
+    txn.commit().await?;
+    Ok(Some((run, memory)))
 }
 
-fn refuse_if_paused(work: &Work, name: &SourceName) -> Result<()> {
-    if work.is_paused(work.source(name)?) {
+fn refuse_if_paused(txn: &Transaction, name: &SourceName) -> Result<()> {
+    if txn.is_paused(txn.source(name)?) {
         return Err(Refusal::new(
             Reason::Paused,
             format!("the source {name} is paused; rosterd source resume {name} ends that"),
@@ -167,61 +172,56 @@ struct Job<'a> {
 }
 
 impl Job<'_> {
-    async fn attempt(
-        &self,
-        run: &mut Run,
-        cache: Option<CachedResponse>,
-        progress: Progress,
-    ) -> Result<()> {
+    async fn attempt(&self, run: &mut Run, memory: Memory, progress: Progress) -> Result<()> {
         let preloading = tokio::spawn(planning::preload(self.app.clone(), self.source));
-        let mut listing = read(&self.app.config, self.name, cache.clone(), false, progress).await?;
+        let mut reading = read(&self.app.config, self.name, &memory, false, progress).await?;
         // If it has failed, planning loads them again and reports what is wrong.
         let preloaded = preloading.await.ok().and_then(Result::ok);
-        let fresh_cache = listing.cache.take();
-        run.report.records = listing.records;
-        let mut work = self.app.write().await?;
-        if !is_running(&mut work, run).await? || !self.lease.is_alive().await {
+        let fresh_memory = std::mem::take(&mut reading.memory);
+        run.report.records = reading.listing.records;
+        let mut txn = self.app.write().await?;
+        if !is_running(&mut txn, run).await? || !self.lease.is_alive().await {
             return Err(Error::Failed(
                 "this run has lost its turn, so its listing may be stale".to_owned(),
             ));
         }
-        refuse_if_paused(&work, self.name)?;
-        let old_tree = work.model.tree.clone();
+        refuse_if_paused(&txn, self.name)?;
+        let old_tree = txn.model.tree.clone();
         let planned =
-            planning::plan(&mut work, self.name, listing, preloaded, self.options.allow_removals)
+            planning::plan(&mut txn, self.name, reading, preloaded, self.options.allow_removals)
                 .await?;
-        report::log_findings(&planned, self.name, &work.model);
+        report::log_findings(&planned, self.name, &txn.model);
         let outcome = planned.outcome;
         if outcome.hold.as_ref().is_some_and(|hold| hold.groups.is_empty()) {
             // A sync that is held whole does not even make groups.
-            work.model.tree = old_tree;
+            txn.model.tree = old_tree;
         }
         (run.report.unusable, run.report.refused) = (outcome.skipped.len(), outcome.refused.len());
-        run.report.counts = work.apply(&outcome.plan, "sync", Some(run.id)).await?;
+        run.report.counts = txn.apply(&outcome.plan, "sync", Some(run.id)).await?;
         run.outcome = if outcome.hold.is_some() { Outcome::Held } else { Outcome::Ok };
         run.report.message = match &outcome.hold {
-            Some(hold) => Some(self.keep_hold(&mut work, hold, run).await?),
+            Some(hold) => Some(self.keep_hold(&mut txn, hold, run).await?),
             None => {
-                work.tx.clear_hold(self.source).await?.then(|| "the hold is cleared".to_owned())
+                txn.store.clear_hold(self.source).await?.then(|| "the hold is cleared".to_owned())
             }
         };
-        if fresh_cache != cache {
-            work.tx.set_cache(self.source, fresh_cache.as_ref()).await?;
+        if fresh_memory != memory {
+            txn.store.set_source_memory(self.source, &fresh_memory).await?;
         }
-        work.tx.finish_run(run, clock::now()).await?;
-        work.commit().await?;
+        txn.store.finish_run(run, clock::now()).await?;
+        txn.commit().await?;
         report::log_applied(run, &outcome.plan, self.name);
         Ok(())
     }
 
     /// Stores the hold, under its old id if the changes are the same. Gives what to tell the operator.
-    async fn keep_hold(&self, work: &mut Work, hold: &Hold, run: &Run) -> Result<String> {
-        let known = work.tx.holds().await?.into_iter().find(|known| known.source == self.source);
+    async fn keep_hold(&self, txn: &mut Transaction, hold: &Hold, run: &Run) -> Result<String> {
+        let known = txn.store.holds().await?.into_iter().find(|known| known.source == self.source);
         let same =
-            work.tx.hold(self.source).await?.is_some_and(|stored| stored.has_same_changes(hold));
+            txn.store.hold(self.source).await?.is_some_and(|stored| stored.has_same_changes(hold));
         let id = known.as_ref().filter(|_| same).map_or(run.id, |known| known.id);
         if !same {
-            work.tx.put_hold(self.source, id, work.now, hold).await?;
+            txn.store.put_hold(self.source, id, txn.now, hold).await?;
         }
         let message = format!(
             "held by the brake: {}\n  rosterd holds shows who would lose what; rosterd holds approve {id} applies it",
@@ -229,7 +229,7 @@ impl Job<'_> {
         );
         if known.is_none() {
             notify::operators(
-                work,
+                txn,
                 &format!("The sync of {} is held", self.name),
                 &format!("The sync of {} is {message}", self.name),
             )
@@ -242,28 +242,28 @@ impl Job<'_> {
         (run.outcome, run.report.message, run.report.counts) =
             (Outcome::Failed, Some(error.to_string()), Default::default());
         let was_cut_off = !self.lease.is_alive().await;
-        let mut work = self.app.write().await?;
-        if !is_running(&mut work, run).await? {
+        let mut txn = self.app.write().await?;
+        if !is_running(&mut txn, run).await? {
             return Ok(());
         }
-        work.tx.finish_run(run, clock::now()).await?;
+        txn.store.finish_run(run, clock::now()).await?;
         // The next scheduled run may be a day away. Only once, in case the lease is lost each time.
         if was_cut_off && run.report.totals.failures_in_a_row == 1 {
-            work.tx.request_sync(self.source, work.now).await?;
+            txn.store.request_sync(self.source, txn.now).await?;
         }
         if run.report.totals.failures_in_a_row == FAILURES_BEFORE_MAIL {
             let body = format!(
                 "The last {FAILURES_BEFORE_MAIL} syncs of {} have failed, and its grants stay as they were.\n\n{error}",
                 self.name
             );
-            notify::operators(&mut work, &format!("The source {} keeps failing", self.name), &body)
+            notify::operators(&mut txn, &format!("The source {} keeps failing", self.name), &body)
                 .await?;
         }
-        work.commit().await.map(drop)
+        txn.commit().await.map(drop)
     }
 }
 
 /// A later run of the source ends this one.
-async fn is_running(work: &mut Work, run: &Run) -> Result<bool> {
-    Ok(work.tx.run(run.id).await?.is_some_and(|stored| stored.outcome == Outcome::Running))
+async fn is_running(txn: &mut Transaction, run: &Run) -> Result<bool> {
+    Ok(txn.store.run(run.id).await?.is_some_and(|stored| stored.outcome == Outcome::Running))
 }

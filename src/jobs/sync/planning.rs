@@ -1,18 +1,20 @@
 //! Gathers what the pure planner needs.
 
 use foldhash::HashSet;
-use rosterd_connectors::Listing;
+use rosterd_connectors::Reading;
+use rosterd_model::Listing;
 
 use crate::error::{Error, Result};
-use crate::jobs::{App, Work};
-use crate::membership::sync::{self, Input, Outcome, TooManyUnusable};
-use crate::membership::{Login, Person, SourceId, SourceName};
+use crate::jobs::{App, Transaction};
 use crate::store::{People, Revision};
+use rosterd_model::sync::{self, Input, Outcome, TooManyUnusable};
+use rosterd_model::{Login, Person, SourceId, SourceName};
 
 pub struct Planned {
     pub outcome: Outcome,
     /// What the connector wants an operator to know.
     pub notes: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 /// Everyone whom the source knew while it was being read.
@@ -22,24 +24,24 @@ pub struct Preloaded {
 }
 
 pub(super) async fn preload(app: App, source: SourceId) -> Result<Preloaded> {
-    let mut work = app.read().await?;
-    let revision = work.tx.revision().await?;
-    Ok(Preloaded { revision, people: work.people(People::KnownTo(source)).await? })
+    let mut txn = app.read().await?;
+    let revision = txn.store.revision().await?;
+    Ok(Preloaded { revision, people: txn.people(People::KnownTo(source)).await? })
 }
 
 /// Everyone whom the source knows, and everyone whose login it lists.
 pub async fn candidates(
-    work: &mut Work,
+    txn: &mut Transaction,
     source: SourceId,
     listing: &Listing,
     preloaded: Option<Preloaded>,
 ) -> Result<Vec<Person>> {
-    let revision = work.tx.revision().await?;
+    let revision = txn.store.revision().await?;
     let mut people = match preloaded.filter(|it| it.revision == revision) {
         Some(current) => current.people,
-        None => work.people(People::KnownTo(source)).await?,
+        None => txn.people(People::KnownTo(source)).await?,
     };
-    if work.tx.next_person().await?.0 as usize == people.len() + 1 {
+    if txn.store.next_person().await?.0 as usize == people.len() + 1 {
         return Ok(people);
     }
     let known: HashSet<&Login> = people.iter().map(|person| &person.login).collect();
@@ -50,28 +52,29 @@ pub async fn candidates(
         .filter(|login| !known.contains(login))
         .collect();
     drop(known);
-    people.append(&mut work.people(People::Logins(others)).await?);
+    people.append(&mut txn.people(People::Logins(others)).await?);
     Ok(people)
 }
 
 pub(super) async fn plan(
-    work: &mut Work,
+    txn: &mut Transaction,
     name: &SourceName,
-    mut listing: Listing,
+    reading: Reading,
     preloaded: Option<Preloaded>,
     allow_removals: bool,
 ) -> Result<Planned> {
-    let (source, notes) = (work.source(name)?, std::mem::take(&mut listing.notes));
+    let source = txn.source(name)?;
+    let Reading { listing, notes, warnings, .. } = reading;
     let input = Input {
         source,
-        groups: listing.groups.iter().map(|path| work.ensure_group(path)).collect(),
-        people: candidates(work, source, &listing, preloaded).await?,
-        next_person: work.tx.next_person().await?,
-        brake: work.config.source(name)?.brake.filter(|_| !allow_removals),
+        groups: listing.groups.iter().map(|group| txn.ensure_group(&group.path)).collect(),
+        people: candidates(txn, source, &listing, preloaded).await?,
+        next_person: txn.store.next_person().await?,
+        brake: txn.config.source(name)?.brake.filter(|_| !allow_removals),
         listing,
     };
-    let outcome = tokio::task::block_in_place(|| sync::plan(input, &work.model));
-    Ok(Planned { outcome: outcome.map_err(too_many)?, notes })
+    let outcome = tokio::task::block_in_place(|| sync::plan(input, &txn.model));
+    Ok(Planned { outcome: outcome.map_err(too_many)?, notes, warnings })
 }
 
 fn too_many(TooManyUnusable { skipped, records }: TooManyUnusable) -> Error {

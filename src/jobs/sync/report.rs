@@ -2,8 +2,8 @@
 
 use super::Planned;
 use crate::error::Error;
-use crate::membership::{Model, Plan, SourceName};
 use crate::store::{Outcome, Run};
+use rosterd_model::{Model, Plan, SourceName};
 
 /// Of each kind, since every sync repeats them.
 const MOST_LINES: usize = 100;
@@ -20,8 +20,13 @@ fn warn_of(name: &SourceName, what: &str, lines: impl ExactSizeIterator<Item = S
     }
 }
 
-pub(super) fn log_findings(Planned { outcome, notes }: &Planned, name: &SourceName, model: &Model) {
+pub(super) fn log_findings(
+    Planned { outcome, notes, warnings }: &Planned,
+    name: &SourceName,
+    model: &Model,
+) {
     notes.iter().for_each(|note| tracing::info!(source = name.as_str(), "{note}"));
+    warn_of(name, "warnings", warnings.iter().cloned());
     let skipped = outcome.skipped.iter().map(|it| format!("skipped {}: {}", it.place, it.reason));
     warn_of(name, "records were skipped; rosterd source preview lists them all", skipped);
     let refused = outcome.refused.iter().map(|(login, group, refusal)| {

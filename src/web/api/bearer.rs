@@ -4,10 +4,10 @@ use axum::http::{HeaderMap, StatusCode, header};
 
 use super::Denial;
 use crate::jobs::App;
-use crate::membership::GroupPath;
 use crate::secrets::Hash;
 use crate::store::{Scope, Token, Tx};
 use crate::web::Site;
+use rosterd_model::GroupPath;
 
 /// A request with a known token.
 pub(super) struct Bearer {
@@ -49,7 +49,7 @@ impl FromRequestParts<Site> for Bearer {
 
     async fn from_request_parts(parts: &mut Parts, site: &Site) -> Result<Self, Denial> {
         let app = site.app();
-        let mut tx = app.store.glance().await?;
+        let mut tx = app.store.autocommit().await?;
         match tx.token(&presented(&parts.headers)).await? {
             Some(token) => Ok(Self { app, token }),
             None => Err(stranger(&mut tx).await),

@@ -10,9 +10,9 @@ use utoipa::{IntoParams, ToSchema};
 use super::Denial;
 use super::bearer::{self, Bearer};
 use super::inquiries::Inquiries;
-use crate::membership::{Expiry, GroupPath, Login};
 use crate::store::{Inquiry, Scope, Standing};
 use crate::web::Site;
+use rosterd_model::{Expiry, GroupPath, Login};
 
 /// A repeated or unknown parameter is refused, since it may have come in with a proxy's unescaped login.
 #[derive(Deserialize, IntoParams)]
@@ -51,7 +51,7 @@ pub(super) async fn check(
     let about = question.as_ref().ok().map(|it| (it.login.clone(), it.group.clone()));
     let inquiry = Inquiry { token: bearer::presented(&headers), about };
     let Some(Standing { token, membership }) = inquiries.ask(inquiry).await? else {
-        return Err(bearer::stranger(&mut app.store.glance().await?).await);
+        return Err(bearer::stranger(&mut app.store.autocommit().await?).await);
     };
     let (bearer, refuse) = (Bearer { app, token }, |reason, message: String| {
         Denial::new(StatusCode::FORBIDDEN, reason, message)

@@ -11,7 +11,7 @@ use crate::store::{Inquiry, Standing, Store};
 
 const MOST_WAITING: usize = 1024;
 /// A connection that hangs must not hold up all later checks.
-const PATIENCE: Duration = Duration::from_secs(10);
+const DATABASE_TIMEOUT: Duration = Duration::from_secs(10);
 
 type Reply = oneshot::Sender<Result<Option<Standing>>>;
 
@@ -49,7 +49,7 @@ impl Inquiries {
 }
 
 async fn answer(store: &Store, inquiries: &[Inquiry]) -> Result<Vec<Option<Standing>>> {
-    let asking = async { store.glance().await?.standings(inquiries).await };
-    let answers = tokio::time::timeout(PATIENCE, asking).await;
+    let asking = async { store.autocommit().await?.standings(inquiries).await };
+    let answers = tokio::time::timeout(DATABASE_TIMEOUT, asking).await;
     Ok(answers.map_err(|_| Error::Failed("the database does not answer".to_owned()))??)
 }

@@ -10,16 +10,16 @@ use super::Denial;
 use super::bearer::Bearer;
 use crate::clock;
 use crate::error::Error;
-use crate::jobs::Work;
+use crate::jobs::Transaction;
 use crate::jobs::feed::{self, Happening};
-use crate::membership::{Expiry, GroupId, GroupPath, Kind, Login, Membership, PersonId, Status};
 use crate::store::{Cursor, MemberFilter, Scope};
+use rosterd_model::{Expiry, GroupId, GroupPath, Kind, Login, Membership, PersonId, Status};
 
 const MOST: u32 = 1000;
 
 type Asked<T> = Result<Query<T>, QueryRejection>;
 
-async fn begin<T>(bearer: &Bearer, asked: Asked<T>) -> Result<(T, Work), Denial> {
+async fn begin<T>(bearer: &Bearer, asked: Asked<T>) -> Result<(T, Transaction), Denial> {
     bearer.allow(Scope::Read)?;
     let Query(query) = asked.map_err(|fault| Error::usage(fault.body_text()))?;
     Ok((query, bearer.app.read().await?))
@@ -49,11 +49,11 @@ struct Item {
 }
 
 impl Item {
-    fn new(person: PersonId, login: Login, it: Membership, work: &Work) -> Self {
+    fn new(person: PersonId, login: Login, it: Membership, txn: &Transaction) -> Self {
         Self {
             person,
             login,
-            group: work.path(it.group).clone(),
+            group: txn.path(it.group).clone(),
             status: it.status,
             kind: it.kind,
             expires: it.expires,
@@ -76,7 +76,7 @@ impl Memberships {
     async fn page(
         mut items: Vec<(u32, Item)>,
         size: u32,
-        work: &mut Work,
+        txn: &mut Transaction,
     ) -> Result<Json<Self>, Denial> {
         let has_more = items.len() > size as usize;
         items.truncate(size as usize);
@@ -84,7 +84,7 @@ impl Memberships {
         Ok(Json(Self {
             items: items.into_iter().map(|(_, item)| item).collect(),
             next,
-            changes_cursor: work.tx.last_cursor().await?,
+            changes_cursor: txn.store.last_cursor().await?,
         }))
     }
 }
@@ -113,20 +113,20 @@ pub(super) async fn members(
     bearer: Bearer,
     asked: Asked<OfGroup>,
 ) -> Result<Json<Memberships>, Denial> {
-    let (query, mut work) = begin(&bearer, asked).await?;
+    let (query, mut txn) = begin(&bearer, asked).await?;
     bearer.allow_group(Some(&query.group))?;
-    let (group, size) = (work.group(&query.group)?, page_size(query.limit));
+    let (group, size) = (txn.group(&query.group)?, page_size(query.limit));
     let filter = MemberFilter {
         status: query.status,
         after: PersonId(query.cursor.unwrap_or(0)),
         limit: Some(size + 1),
     };
-    let members = work.tx.members(group, &filter).await?;
+    let members = txn.store.members(group, &filter).await?;
     let items = members
         .into_iter()
-        .map(|it| (it.person.0, Item::new(it.person, it.login, it.membership, &work)))
+        .map(|it| (it.person.0, Item::new(it.person, it.login, it.membership, &txn)))
         .collect();
-    Memberships::page(items, size, &mut work).await
+    Memberships::page(items, size, &mut txn).await
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -149,20 +149,20 @@ pub(super) async fn groups(
     bearer: Bearer,
     asked: Asked<OfPerson>,
 ) -> Result<Json<Memberships>, Denial> {
-    let (query, mut work) = begin(&bearer, asked).await?;
+    let (query, mut txn) = begin(&bearer, asked).await?;
     let mut items = Vec::new();
-    if let Some(person) = work.find_person(&query.login).await? {
+    if let Some(person) = txn.find_person(&query.login).await? {
         let is_wanted = |it: &Membership| {
             Some(it.group) > query.cursor.map(GroupId)
                 && query.status.is_none_or(|status| it.status == status)
-                && bearer.token.covers(work.path(it.group))
+                && bearer.token.covers(txn.path(it.group))
         };
-        let wanted = person.memberships(&work.model.tree).into_iter().filter(is_wanted);
+        let wanted = person.memberships(&txn.model.tree).into_iter().filter(is_wanted);
         items.extend(
-            wanted.map(|it| (it.group.0, Item::new(person.id, person.login.clone(), it, &work))),
+            wanted.map(|it| (it.group.0, Item::new(person.id, person.login.clone(), it, &txn))),
         );
     }
-    Memberships::page(items, page_size(query.limit), &mut work).await
+    Memberships::page(items, page_size(query.limit), &mut txn).await
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -209,21 +209,21 @@ pub(super) struct Changes {
     (status = 400, description = "The cursor is ahead of the feed, as after a restore", body = Denial),
 ))]
 pub(super) async fn changes(bearer: Bearer, asked: Asked<Since>) -> Result<Json<Changes>, Denial> {
-    let (query, mut work) = begin(&bearer, asked).await?;
+    let (query, mut txn) = begin(&bearer, asked).await?;
     let after = query.cursor.unwrap_or_default();
-    if after > work.tx.last_cursor().await? {
+    if after > txn.store.last_cursor().await? {
         return Err(Error::usage("the cursor is ahead of the feed; read the members afresh").into());
     }
     let page =
-        feed::page(&mut work, after, page_size(query.limit), bearer.token.subtree.as_ref()).await?;
+        feed::page(&mut txn, after, page_size(query.limit), bearer.token.subtree.as_ref()).await?;
     let change = |event: feed::Event| {
         let (change, group, old_login) = match event.what {
-            Happening::Gained(group) => ("gained", Some(work.path(group).clone()), None),
-            Happening::Lost(group) => ("lost", Some(work.path(group).clone()), None),
+            Happening::Gained(group) => ("gained", Some(txn.path(group).clone()), None),
+            Happening::Lost(group) => ("lost", Some(txn.path(group).clone()), None),
             Happening::RenamedFrom(old) => ("renamed", None, Some(old)),
         };
         Change {
-            at: clock::show(event.at, work.config.zone),
+            at: clock::show(event.at, txn.config.zone),
             change,
             person: event.person,
             login: event.login,

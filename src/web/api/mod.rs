@@ -17,10 +17,10 @@ use utoipa::{OpenApi, ToSchema};
 use super::Site;
 use crate::error::Error;
 use crate::jobs::sources;
-use crate::membership::SourceName;
 use crate::store::{Scope, StoreError};
 use bearer::Bearer;
 use inquiries::Inquiries;
+use rosterd_model::SourceName;
 
 pub(super) fn routes(site: &Site) -> Router<Site> {
     let inquiries = Extension(Inquiries::start(site.app().store));
@@ -108,10 +108,10 @@ async fn sync(bearer: Bearer, Path(name): Path<String>) -> Result<StatusCode, De
     let name: SourceName = name.parse().map_err(Error::from)?;
     bearer.allow(Scope::Sync)?;
     bearer.allow_group(bearer.app.config.source(&name)?.source.mapping.fixed_group().as_ref())?;
-    let mut work = bearer.app.write().await?;
-    let source = work.source(&name)?;
-    sources::request_sync(&mut work, source).await?;
-    work.commit().await?;
+    let mut txn = bearer.app.write().await?;
+    let source = txn.source(&name)?;
+    sources::request_sync(&mut txn, source).await?;
+    txn.commit().await?;
     Ok(StatusCode::ACCEPTED)
 }
 
@@ -120,7 +120,7 @@ async fn sync(bearer: Bearer, Path(name): Path<String>) -> Result<StatusCode, De
 struct Document;
 
 async fn document(State(site): State<Site>) -> Result<Json<utoipa::openapi::OpenApi>, Denial> {
-    bearer::is_on(&mut site.app().store.glance().await?).await?;
+    bearer::is_on(&mut site.app().store.autocommit().await?).await?;
     let mut document = Document::openapi();
     document.info.license = None;
     document

@@ -5,42 +5,44 @@ use axum::http::StatusCode;
 use maud::{Markup, html};
 
 use super::layout::{self, Area, badge, expiry, labelled, options, problem};
-use super::visit::{Desk, Fields, Visit, mendable};
-use super::{Fault, Reply};
+use super::visit::{Fields, PageContext, Visit, mendable};
+use super::{ErrorPage, Reply};
 use crate::error::Error;
 use crate::jobs::applications::{self, Decision};
-use crate::membership::application::{self, State, Type};
-use crate::membership::form::{Approval, Field, FieldType};
-use crate::membership::{GroupId, Person};
 use crate::store::{Application, ApplicationId, Applications};
+use rosterd_model::application::{self, State, Type};
+use rosterd_model::form::{Approval, Field, FieldType};
+use rosterd_model::{GroupId, Person};
 
 fn input_name(field: &Field) -> String {
     format!("answer-{}", field.name)
 }
 
 /// A group without a form is none of an applicant's business.
-fn group_with_form(desk: &Desk) -> Result<GroupId, Fault> {
-    Some(desk.group()?)
-        .filter(|&group| desk.work.settings(group).form.is_some())
-        .ok_or_else(Fault::not_found)
+fn group_with_form(context: &PageContext) -> Result<GroupId, ErrorPage> {
+    Some(context.group()?)
+        .filter(|&group| context.txn.settings(group).form.is_some())
+        .ok_or_else(ErrorPage::not_found)
 }
 
 pub(super) async fn form(visit: Visit) -> Reply {
     form_page(visit.read().await?, None).await
 }
 
-async fn form_page(mut desk: Desk<'_>, fault: Option<&str>) -> Reply {
-    let (group, own) =
-        (group_with_form(&desk)?, desk.work.applications(Applications::Of(desk.me.id)).await?);
-    let (work, me) = (&desk.work, &desk.me);
+async fn form_page(mut context: PageContext<'_>, fault: Option<&str>) -> Reply {
+    let (group, own) = (
+        group_with_form(&context)?,
+        context.txn.applications(Applications::Of(context.me.id)).await?,
+    );
+    let (txn, me) = (&context.txn, &context.me);
     let title = format!(
         "{} {}",
         if application::type_for(me, group) == Type::Initial { "Join" } else { "Extend" },
-        work.path(group)
+        txn.path(group)
     );
-    desk.page(Area::Own, &title, html! {
+    context.page(Area::Own, &title, html! {
         h1 { (title) }
-        @match work.form_for(me, group, &own) {
+        @match txn.form_for(me, group, &own) {
             Err(refusal) => section {
                 p.notice.bad { (refusal.sentence) " (" (refusal.reason) ")" }
                 @if let Some(first) = &refusal.see { p { a.button href=(crate::web::apply_page(first)) { "Apply for " (first) } } }
@@ -48,12 +50,12 @@ async fn form_page(mut desk: Desk<'_>, fault: Option<&str>) -> Reply {
             Ok((form, kind)) => section.narrow {
                 (problem(fault))
                 p {
-                    @if form.approval_of(kind) == Approval::Auto && !application::needs_a_manager(me, group, &work.model) { "This is approved at once. " } @else { "A manager decides on this. " }
-                    (outcome(&desk, me, group, kind))
+                    @if form.approval_of(kind) == Approval::Auto && !application::needs_a_manager(me, group, &txn.model) { "This is approved at once. " } @else { "A manager decides on this. " }
+                    (outcome(&context, me, group, kind))
                 }
                 form method="post" {
-                    (desk.token())
-                    @for field in form.fields_of(kind) { (control(field, &desk.visit.form)) }
+                    (context.token())
+                    @for field in form.fields_of(kind) { (control(field, &context.visit.form)) }
                     button #submit { "Submit the application" }
                 }
             },
@@ -62,10 +64,10 @@ async fn form_page(mut desk: Desk<'_>, fault: Option<&str>) -> Reply {
 }
 
 /// What approval today would give.
-fn outcome(desk: &Desk, person: &Person, group: GroupId, kind: Type) -> Markup {
-    let model = &desk.work.model;
+fn outcome(context: &PageContext, person: &Person, group: GroupId, kind: Type) -> Markup {
+    let model = &context.txn.model;
     html! {
-        @match desk.work.approved(person, group, kind).map(|after| after.membership(group, &model.tree).map(|it| it.expires).unwrap_or_default()) {
+        @match context.txn.approved(person, group, kind).map(|after| after.membership(group, &model.tree).map(|it| it.expires).unwrap_or_default()) {
             Ok(expires) if expires.date().is_some() => { "Approved today, the membership expires on " strong { (expiry(expires)) } "." }
             Ok(_) => { "The membership does not expire." }
             Err(refusal) => { "It cannot be approved today: " (refusal.sentence) "." }
@@ -97,37 +99,40 @@ fn control(field: &Field, typed: &Fields) -> Markup {
 }
 
 pub(super) async fn submit(visit: Visit) -> Reply {
-    let mut desk = visit.write().await?;
-    let group = group_with_form(&desk)?;
-    let form = desk.work.settings(group).form.unwrap_or_default();
+    let mut context = visit.write().await?;
+    let group = group_with_form(&context)?;
+    let form = context.txn.settings(group).form.unwrap_or_default();
     let answer =
         |field: &Field| (field.name.clone(), visit.form.text(&input_name(field)).to_owned());
-    let answers = form.fields_of(application::type_for(&desk.me, group)).map(answer).collect();
-    match applications::submit(&mut desk.work, &desk.me.login, group, &answers).await {
+    let answers = form.fields_of(application::type_for(&context.me, group)).map(answer).collect();
+    match applications::submit(&mut context.txn, &context.me.login, group, &answers).await {
         Ok(it) => {
             let message = if it.state == State::Approved {
                 "Your application is approved."
             } else {
                 "Your application is submitted, and waits for a manager."
             };
-            desk.conclude(Ok(message.to_owned()), "/", "/").await
+            context.conclude(Ok(message.to_owned()), "/", "/").await
         }
         Err(error) => {
-            drop(desk);
+            drop(context);
             layout::refused(form_page(visit.read().await?, Some(&mendable(error)?)).await)
         }
     }
 }
 
 /// The application, and whether the visitor manages its group. Only they and the applicant may see it.
-async fn visible(desk: &mut Desk<'_>, id: ApplicationId) -> Result<(Application, bool), Fault> {
-    let it = desk.work.application(id).await?;
-    let manages = desk.work.manages(&desk.me, it.group);
-    if manages || it.person == desk.me.id { Ok((it, manages)) } else { Err(forbidden()) }
+async fn visible(
+    context: &mut PageContext<'_>,
+    id: ApplicationId,
+) -> Result<(Application, bool), ErrorPage> {
+    let it = context.txn.application(id).await?;
+    let manages = context.txn.manages(&context.me, it.group);
+    if manages || it.person == context.me.id { Ok((it, manages)) } else { Err(forbidden()) }
 }
 
-fn forbidden() -> Fault {
-    Fault::new(
+fn forbidden() -> ErrorPage {
+    ErrorPage::new(
         StatusCode::FORBIDDEN,
         "Only the group's managers decide on an application, and only the applicant can withdraw it.",
     )
@@ -138,21 +143,21 @@ pub(super) fn answers(it: &Application) -> Markup {
 }
 
 pub(super) async fn show(Path(id): Path<ApplicationId>, visit: Visit) -> Reply {
-    let mut desk = visit.read().await?;
-    let (it, manages) = visible(&mut desk, id).await?;
-    let person = desk.work.person(&it.login).await?;
+    let mut context = visit.read().await?;
+    let (it, manages) = visible(&mut context, id).await?;
+    let person = context.txn.person(&it.login).await?;
     let (details, is_own) =
-        (person.details(&desk.work.model.sources).to_string(), it.person == desk.me.id);
+        (person.details(&context.txn.model.sources).to_string(), it.person == context.me.id);
     let title = format!("Application {id}");
-    desk.page(if is_own { Area::Own } else { Area::Manage }, &title, html! {
+    context.page(if is_own { Area::Own } else { Area::Manage }, &title, html! {
         h1 { (title) " " (badge(it.state.as_str())) }
         section {
             dl.facts {
                 dt { "Applicant" } dd { (it.login) p.help { (details) } }
-                dt { "Group" } dd { (desk.work.path(it.group)) }
+                dt { "Group" } dd { (context.txn.path(it.group)) }
                 dt { "Type" } dd { (it.kind) }
-                dt { "Submitted" } dd { (desk.time(it.submitted)) }
-                @if let Some((at, by)) = it.decided.zip(it.decided_by.as_deref()) { dt { "Decided" } dd { (desk.time(at)) ", " (by.trim_start_matches("web:")) } }
+                dt { "Submitted" } dd { (context.time(it.submitted)) }
+                @if let Some((at, by)) = it.decided.zip(it.decided_by.as_deref()) { dt { "Decided" } dd { (context.time(at)) ", " (by.trim_start_matches("web:")) } }
                 @if let Some(reason) = &it.reason { dt { "Reason" } dd { (reason) } }
             }
             (answers(&it))
@@ -160,34 +165,34 @@ pub(super) async fn show(Path(id): Path<ApplicationId>, visit: Visit) -> Reply {
         @if it.state == State::Submitted && manages && !is_own {
             section.narrow {
                 h2 { "Decide" }
-                p { (outcome(&desk, &person, it.group, it.kind)) }
-                @if application::needs_a_manager(&person, it.group, &desk.work.model) { p.notice.wait { "This person's access was ended on purpose: by a manager, or by offboarding." } }
-                form method="post" { (desk.token()) button #approve name="decision" value="approve" { "Approve" } }
+                p { (outcome(&context, &person, it.group, it.kind)) }
+                @if application::needs_a_manager(&person, it.group, &context.txn.model) { p.notice.wait { "This person's access was ended on purpose: by a manager, or by offboarding." } }
+                form method="post" { (context.token()) button #approve name="decision" value="approve" { "Approve" } }
                 hr;
                 form method="post" {
-                    (desk.token())
+                    (context.token())
                     (labelled("reason", "Reason for rejecting", "The applicant gets it by mail.", false, html! { textarea #reason name="reason" rows="3" maxlength="5000" required aria-describedby="reason-help" {} }))
                     button.danger #reject name="decision" value="reject" { "Reject" }
                 }
             }
         } @else if it.state == State::Submitted {
-            form method="post" { (desk.token()) button.secondary #withdraw name="decision" value="withdraw" { "Withdraw the application" } }
+            form method="post" { (context.token()) button.secondary #withdraw name="decision" value="withdraw" { "Withdraw the application" } }
         }
     })
 }
 
 pub(super) async fn decide(Path(id): Path<ApplicationId>, visit: Visit) -> Reply {
-    let mut desk = visit.write().await?;
-    let (it, manages) = visible(&mut desk, id).await?;
+    let mut context = visit.write().await?;
+    let (it, manages) = visible(&mut context, id).await?;
     let (decision, done) = match visit.form.text("decision") {
         "approve" if manages => (Decision::Approve, "/manage"),
         "reject" if manages => (Decision::Reject(visit.form.text("reason").to_owned()), "/manage"),
-        "withdraw" if it.person == desk.me.id => (Decision::Withdraw, "/"),
+        "withdraw" if it.person == context.me.id => (Decision::Withdraw, "/"),
         "approve" | "reject" | "withdraw" => return Err(forbidden()),
         _ => return Err(Error::usage("The form names no decision.").into()),
     };
-    let outcome = applications::decide(&mut desk.work, id, decision)
+    let outcome = applications::decide(&mut context.txn, id, decision)
         .await
         .map(|it| format!("Application {id} of {} is {}.", it.login, it.state));
-    desk.conclude(outcome, done, &format!("/applications/{id}")).await
+    context.conclude(outcome, done, &format!("/applications/{id}")).await
 }

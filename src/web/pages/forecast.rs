@@ -4,20 +4,20 @@ use super::Reply;
 use super::layout::{day, labelled, options, table};
 use super::visit::Visit;
 use crate::jobs::outlook::{self, Foreseen};
-use crate::membership::forecast::Extension;
 use crate::web::link;
+use rosterd_model::forecast::Extension;
 
 const LONGEST_LIST: usize = 500;
 
 pub(super) async fn show(visit: Visit) -> Reply {
-    let mut desk = visit.read().await?;
+    let mut context = visit.read().await?;
     let (group, days) =
-        (desk.managed_group()?, visit.query.text("days").parse().unwrap_or(90_u16).min(366));
-    let foreseen = outlook::forecast(&mut desk.work, Some(group), days).await?;
-    let weeks = outlook::by_week(&foreseen, desk.work.model.today, days);
+        (context.managed_group()?, visit.query.text("days").parse().unwrap_or(90_u16).min(366));
+    let foreseen = outlook::forecast(&mut context.txn, Some(group), days).await?;
+    let weeks = outlook::by_week(&foreseen, context.txn.model.today, days);
     let most = weeks.iter().map(|(_, people)| *people).max().unwrap_or(0).max(1);
     let row = |it: &Foreseen| {
-        let path = desk.work.path(it.group);
+        let path = context.txn.path(it.group);
         let extension = html! { @match it.extension { Extension::Now => "yes", Extension::From(opens) => { "from " (day(opens)) }, Extension::Refused(reason) => span.quiet { "no: " (reason) } } };
         [
             day(it.day),
@@ -27,10 +27,10 @@ pub(super) async fn show(visit: Visit) -> Reply {
             extension,
         ]
     };
-    desk.group_page(group, "/group/forecast", html! {
+    context.group_page(group, "/group/forecast", html! {
         section {
             form.row method="get" {
-                input type="hidden" name="group" value=(desk.work.path(group));
+                input type="hidden" name="group" value=(context.txn.path(group));
                 (labelled("days", "Look ahead", "", false, html! { select #days name="days" { (options([("30", "30 days"), ("90", "90 days"), ("180", "Half a year"), ("366", "A year")], &days.to_string())) } }))
                 button.secondary { "Show" }
             }

@@ -5,10 +5,10 @@ use serde_json::Value;
 
 use super::Reply;
 use super::layout::{self, labelled, options, problem, text_input};
-use super::visit::{Desk, Fields, Visit, mendable};
+use super::visit::{Fields, PageContext, Visit, mendable};
 use crate::jobs::settings;
-use crate::membership::GroupId;
-use crate::membership::form::{Approval, Field, FieldType, Form, MOST_FIELDS};
+use rosterd_model::GroupId;
+use rosterd_model::form::{Approval, Field, FieldType, Form, MOST_FIELDS};
 
 const APPROVALS: [(&str, &str); 2] = [
     ("form.approval", "Applications to join"),
@@ -16,9 +16,9 @@ const APPROVALS: [(&str, &str); 2] = [
 ];
 
 pub(super) async fn show(visit: Visit) -> Reply {
-    let desk = visit.read().await?;
-    let group = desk.managed_group()?;
-    page(&desk, group, desk.work.settings(group).form, None)
+    let context = visit.read().await?;
+    let group = context.managed_group()?;
+    page(&context, group, context.txn.settings(group).form, None)
 }
 
 /// The questions as typed. One without a label is gone.
@@ -56,8 +56,8 @@ fn typed_fields(form: &Fields) -> Vec<Field> {
 }
 
 pub(super) async fn save(visit: Visit) -> Reply {
-    let mut desk = visit.write().await?;
-    let (group, form) = (desk.managed_group()?, &visit.form);
+    let mut context = visit.write().await?;
+    let (group, form) = (context.managed_group()?, &visit.form);
     let fields = form.get("field-0-label").map(|_| typed_fields(form));
     let mut changes: Vec<(String, Option<Value>)> = APPROVALS
         .iter()
@@ -69,44 +69,45 @@ pub(super) async fn save(visit: Visit) -> Reply {
     if form.get("close").is_some() {
         changes = vec![("form".to_owned(), None)];
     }
-    let here = desk.link("/group/form", group);
-    match settings::change(&mut desk.work, group, &changes).await {
+    let here = context.link("/group/form", group);
+    match settings::change(&mut context.txn, group, &changes).await {
         Ok(_) => {
-            desk.conclude(
-                Ok(if form.get("close").is_some() {
-                    "The group takes no applications."
-                } else {
-                    "The form is saved."
-                }
-                .to_owned()),
-                &here,
-                &here,
-            )
-            .await
+            context
+                .conclude(
+                    Ok(if form.get("close").is_some() {
+                        "The group takes no applications."
+                    } else {
+                        "The form is saved."
+                    }
+                    .to_owned()),
+                    &here,
+                    &here,
+                )
+                .await
         }
         Err(error) => {
             let [approval, extension_approval] = APPROVALS.map(|(key, _)| form.parsed(key).ok());
-            let typed = Form { approval, extension_approval, fields }.or(desk
-                .work
+            let typed = Form { approval, extension_approval, fields }.or(context
+                .txn
                 .settings(group)
                 .form
                 .unwrap_or_default());
-            layout::refused(page(&desk, group, Some(typed), Some(&mendable(error)?)))
+            layout::refused(page(&context, group, Some(typed), Some(&mendable(error)?)))
         }
     }
 }
 
-fn page(desk: &Desk, group: GroupId, form: Option<Form>, fault: Option<&str>) -> Reply {
-    let (locked, is_open) = (desk.work.locked(group), desk.work.settings(group).form.is_some());
+fn page(context: &PageContext, group: GroupId, form: Option<Form>, fault: Option<&str>) -> Reply {
+    let (locked, is_open) = (context.txn.locked(group), context.txn.settings(group).form.is_some());
     let (form, fields_locked) = (form.unwrap_or_default(), locked.contains_key("form.fields"));
     let fields = form.fields.as_deref().unwrap_or_default();
-    let address = desk.link("/apply", group);
-    desk.group_page(group, "/group/form", html! {
+    let address = context.link("/apply", group);
+    context.group_page(group, "/group/form", html! {
         (problem(fault))
         form method="post" {
-            (desk.token())
+            (context.token())
             section {
-                @if is_open { p { "People apply at " a href=(address) { (desk.work.config.web.link(&address).unwrap_or_else(|| address.clone())) } } }
+                @if is_open { p { "People apply at " a href=(address) { (context.txn.config.web.link(&address).unwrap_or_else(|| address.clone())) } } }
                 @else { p { "The group takes no applications. Saving a form opens it to them." } }
                 div.row {
                     @for ((key, label), chosen) in APPROVALS.into_iter().zip([form.approval, form.extension_approval]) {

@@ -5,47 +5,47 @@ use maud::{Markup, html};
 
 use super::Reply;
 use super::layout::{self, Area, badge, day, expiry, table};
-use super::visit::{Desk, Visit};
-use crate::membership::forecast::Extension;
-use crate::membership::{Block, GroupId, Membership, Reason};
+use super::visit::{PageContext, Visit};
 use crate::secrets::Hash;
 use crate::store::{Application, Applications};
 use crate::web::sign_in::cookies;
+use rosterd_model::forecast::Extension;
+use rosterd_model::{Block, GroupId, Membership, Reason};
 
 pub(super) async fn show(visit: Visit) -> Reply {
-    let mut desk = visit.read().await?;
-    let own = desk.work.applications(Applications::Of(desk.me.id)).await?;
-    let (work, me) = (&desk.work, &desk.me);
-    let mut memberships = me.memberships(&work.model.tree);
-    memberships.sort_by_key(|it| work.path(it.group));
-    let mut open: Vec<_> = work
+    let mut context = visit.read().await?;
+    let own = context.txn.applications(Applications::Of(context.me.id)).await?;
+    let (txn, me) = (&context.txn, &context.me);
+    let mut memberships = me.memberships(&txn.model.tree);
+    memberships.sort_by_key(|it| txn.path(it.group));
+    let mut open: Vec<_> = txn
         .model
         .tree
         .groups()
         .iter()
         .filter(|group| {
-            work.settings(group.id).form.is_some()
-                && me.membership(group.id, &work.model.tree).is_none()
+            txn.settings(group.id).form.is_some()
+                && me.membership(group.id, &txn.model.tree).is_none()
         })
         .collect();
     open.sort_by_key(|group| &group.path);
     let membership = |it: &Membership| {
         [
-            html! { strong { (work.path(it.group)) } },
-            html! { (badge(it.status.as_str())) (why(&desk, it)) },
+            html! { strong { (txn.path(it.group)) } },
+            html! { (badge(it.status.as_str())) (why(&context, it)) },
             expiry(it.expires),
-            next_step(&desk, it.group, &own),
+            next_step(&context, it.group, &own),
         ]
     };
     let application = |it: &Application| {
         [
-            html! { a href={ "/applications/" (it.id) } { (work.path(it.group)) } },
+            html! { a href={ "/applications/" (it.id) } { (txn.path(it.group)) } },
             html! { (it.kind) },
-            desk.time(it.submitted),
+            context.time(it.submitted),
             html! { (badge(it.state.as_str())) @if let Some(reason) = &it.reason { p.help { (reason) } } },
         ]
     };
-    desk.page(Area::Own, "My groups", html! {
+    context.page(Area::Own, "My groups", html! {
         h1 { "My groups" }
         section {
             (table(["Group", "Status", "Expires", "Next step"], memberships.iter().map(membership), "You are not a member of any group yet."))
@@ -55,14 +55,14 @@ pub(super) async fn show(visit: Visit) -> Reply {
             section { h2 { "My applications" } (table(["Group", "Type", "Submitted", "State"], own.iter().rev().take(50).map(application), "")) }
         }
         @if !open.is_empty() {
-            section { h2 { "Groups that take applications" } (table(["Group", "Next step"], open.iter().map(|group| [html! { strong { (group.path) } }, next_step(&desk, group.id, &own)]), "")) }
+            section { h2 { "Groups that take applications" } (table(["Group", "Next step"], open.iter().map(|group| [html! { strong { (group.path) } }, next_step(&context, group.id, &own)]), "")) }
         }
     })
 }
 
 /// Why a membership has expired.
-fn why(desk: &Desk, membership: &Membership) -> Markup {
-    let (me, tree) = (&desk.me, &desk.work.model.tree);
+fn why(context: &PageContext, membership: &Membership) -> Markup {
+    let (me, tree) = (&context.me, &context.txn.model.tree);
     let best = me
         .grants_within(membership.group, tree)
         .filter(|grant| me.counts(grant))
@@ -82,15 +82,15 @@ fn why(desk: &Desk, membership: &Membership) -> Markup {
     }
 }
 
-fn next_step(desk: &Desk, group: GroupId, own: &[Application]) -> Markup {
-    let (work, me) = (&desk.work, &desk.me);
+fn next_step(context: &PageContext, group: GroupId, own: &[Application]) -> Markup {
+    let (txn, me) = (&context.txn, &context.me);
     let (extension, is_valid) =
-        (Extension::of(me, group, &work.model), me.is_valid_in(group, &work.model.tree));
+        (Extension::of(me, group, &txn.model), me.is_valid_in(group, &txn.model.tree));
     let has_date = me.counted(group).iter().all(|grant| grant.expires.date().is_some());
     html! {
-        @match (work.form_for(me, group, own), extension) {
-            (Ok(_), Extension::Now) => a.button href=(desk.link("/apply", group)) { "Extend" },
-            (Ok(_), _) => a.button.secondary[is_valid] href=(desk.link("/apply", group)) { @if is_valid { "Join directly" } @else { "Apply" } },
+        @match (txn.form_for(me, group, own), extension) {
+            (Ok(_), Extension::Now) => a.button href=(context.link("/apply", group)) { "Extend" },
+            (Ok(_), _) => a.button.secondary[is_valid] href=(context.link("/apply", group)) { @if is_valid { "Join directly" } @else { "Apply" } },
             (Err(refusal), _) if refusal.reason == Reason::AlreadyOpen => span.quiet { "Your application is waiting" },
             (Err(refusal), _) if refusal.see.is_some() => @if let Some(first) = &refusal.see { a href=(crate::web::apply_page(first)) { "First apply for " (first) } },
             (_, Extension::From(opens)) => span.quiet { "Can be extended from " (day(opens)) },

@@ -6,12 +6,12 @@ use chrono::NaiveDate;
 use maud::{DOCTYPE, Markup, html};
 
 use super::Reply;
-use super::visit::Desk;
+use super::visit::PageContext;
 use crate::clock::Instant;
 use crate::error::Error;
-use crate::membership::{Expiry, GroupId};
 use crate::store::StoreError;
 use crate::web::sign_in::cookies;
+use rosterd_model::{Expiry, GroupId};
 
 const TABS: [(&str, &str); 6] = [
     ("/group", "Members"),
@@ -44,12 +44,12 @@ pub(super) fn frame(title: &str, navigation: Markup, body: Markup) -> Html<Strin
 }
 
 /// A page that says why a request gets no further.
-pub struct Fault {
+pub struct ErrorPage {
     status: StatusCode,
     message: String,
 }
 
-impl Fault {
+impl ErrorPage {
     pub fn new(status: StatusCode, message: impl Into<String>) -> Self {
         Self { status, message: message.into() }
     }
@@ -59,7 +59,7 @@ impl Fault {
     }
 }
 
-impl From<Error> for Fault {
+impl From<Error> for ErrorPage {
     fn from(error: Error) -> Self {
         match error {
             Error::Unknown(_) => Self::not_found(),
@@ -76,13 +76,13 @@ impl From<Error> for Fault {
     }
 }
 
-impl From<StoreError> for Fault {
+impl From<StoreError> for ErrorPage {
     fn from(error: StoreError) -> Self {
         Error::from(error).into()
     }
 }
 
-impl IntoResponse for Fault {
+impl IntoResponse for ErrorPage {
     fn into_response(self) -> Response {
         let title = self.status.canonical_reason().unwrap_or("Error");
         let body = html! { h1 { (title) } section { p { (self.message) } p { a.button href="/" { "Go to your groups" } } } };
@@ -97,15 +97,15 @@ pub(super) enum Area {
     Operator,
 }
 
-impl Desk<'_> {
+impl PageContext<'_> {
     pub(super) fn page(&self, area: Area, title: &str, body: Markup) -> Reply {
-        let (work, visit) = (&self.work, self.visit);
+        let (txn, visit) = (&self.txn, self.visit);
         let is_manager = area == Area::Manage
-            || work.model.tree.groups().iter().any(|group| work.manages(&self.me, group.id));
+            || txn.model.tree.groups().iter().any(|group| txn.manages(&self.me, group.id));
         let areas = [
             (Area::Own, "/", "My groups", true),
             (Area::Manage, "/manage", "Manage", is_manager),
-            (Area::Operator, "/operator", "Operations", work.is_operator(&self.me)),
+            (Area::Operator, "/operator", "Operations", txn.is_operator(&self.me)),
         ];
         let navigation = html! {
             nav aria-label="Main" {
@@ -113,7 +113,7 @@ impl Desk<'_> {
             }
             div.who {
                 span { (self.me.login) }
-                @if work.config.web.oidc.is_some() { form method="post" action="/auth/logout" { (self.token()) button.plain { "Sign out" } } }
+                @if txn.config.web.oidc.is_some() { form method="post" action="/auth/logout" { (self.token()) button.plain { "Sign out" } } }
             }
         };
         let notice = visit.notice.as_deref().and_then(|notice| notice.split_at_checked(1));
@@ -121,21 +121,21 @@ impl Desk<'_> {
             @match notice { Some(("+", text)) => p.notice.good role="status" { (text) }, Some((_, text)) => (problem(Some(text))), None => {} }
             (body)
         };
-        let seen = notice.map(|_| [cookies::clear(&work.config, cookies::NOTICE)]);
+        let seen = notice.map(|_| [cookies::clear(&txn.config, cookies::NOTICE)]);
         Ok((seen, frame(title, navigation, body)).into_response())
     }
 
     /// One of the tabs of a group that the visitor manages.
     pub(super) fn group_page(&self, group: GroupId, tab: &str, body: Markup) -> Reply {
-        let mut above: Vec<_> = self.work.model.tree.lineage(group).skip(1).collect();
+        let mut above: Vec<_> = self.txn.model.tree.lineage(group).skip(1).collect();
         above.reverse();
         let name = TABS.iter().find(|(page, _)| *page == tab).map_or("", |(_, name)| name);
-        self.page(Area::Manage, &format!("{name} of {}", self.work.path(group)), html! {
+        self.page(Area::Manage, &format!("{name} of {}", self.txn.path(group)), html! {
             h1 {
                 @for it in above {
-                    span.above { @if self.work.manages(&self.me, it.id) { a href=(self.link("/group", it.id)) { (it.path.name()) } } @else { (it.path.name()) } "/" }
+                    span.above { @if self.txn.manages(&self.me, it.id) { a href=(self.link("/group", it.id)) { (it.path.name()) } } @else { (it.path.name()) } "/" }
                 }
-                (self.work.path(group).name())
+                (self.txn.path(group).name())
             }
             nav.tabs aria-label="Group" { @for (page, name) in TABS { a href=(self.link(page, group)) aria-current=[(page == tab).then_some("page")] { (name) } } }
             (body)
@@ -147,7 +147,7 @@ impl Desk<'_> {
     }
 
     pub(super) fn time(&self, at: Instant) -> Markup {
-        let local = at.with_timezone(&self.work.config.zone);
+        let local = at.with_timezone(&self.txn.config.zone);
         html! { time datetime=(local.to_rfc3339()) { (local.format("%-d %b %Y, %H:%M")) } }
     }
 }

@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use super::Reply;
 use super::layout::{self, labelled, problem, text_input};
-use super::visit::{Desk, Visit, mendable};
+use super::visit::{PageContext, Visit, mendable};
 use crate::jobs::settings;
 use crate::mail::texts::Event;
 
@@ -33,8 +33,8 @@ pub(super) async fn show(visit: Visit) -> Reply {
 }
 
 pub(super) async fn save(visit: Visit) -> Reply {
-    let mut desk = visit.write().await?;
-    let (group, form) = (desk.managed_group()?, &visit.form);
+    let mut context = visit.write().await?;
+    let (group, form) = (context.managed_group()?, &visit.form);
     let number = |word: &str| word.parse::<u16>().map_or_else(|_| word.into(), Value::from);
     let days =
         |text: &str| text.split([',', ' ']).filter(|word| !word.is_empty()).map(number).collect();
@@ -51,18 +51,20 @@ pub(super) async fn save(visit: Visit) -> Reply {
             typed.map(|text| (key, (!text.is_empty() && text != default).then(|| text.into()))),
         );
     }
-    let here = desk.link("/group/mail", group);
-    match settings::change(&mut desk.work, group, &changes).await {
+    let here = context.link("/group/mail", group);
+    match settings::change(&mut context.txn, group, &changes).await {
         Ok(_) => {
-            desk.conclude(Ok("The reminders and texts are saved.".to_owned()), &here, &here).await
+            context
+                .conclude(Ok("The reminders and texts are saved.".to_owned()), &here, &here)
+                .await
         }
-        Err(error) => layout::refused(page(&desk, Some(&mendable(error)?))),
+        Err(error) => layout::refused(page(&context, Some(&mendable(error)?))),
     }
 }
 
-fn page(desk: &Desk, fault: Option<&str>) -> Reply {
-    let (group, work, typed) = (desk.managed_group()?, &desk.work, &desk.visit.form);
-    let (stored, locked) = (settings::flatten(&work.settings(group)), work.locked(group));
+fn page(context: &PageContext, fault: Option<&str>) -> Reply {
+    let (group, txn, typed) = (context.managed_group()?, &context.txn, &context.visit.form);
+    let (stored, locked) = (settings::flatten(&txn.settings(group)), txn.locked(group));
     let value = |key: &str, default: &str| {
         typed
             .get(key)
@@ -70,11 +72,11 @@ fn page(desk: &Desk, fault: Option<&str>) -> Reply {
             .or_else(|| stored.get(key).map(settings::show))
             .unwrap_or_else(|| default.to_owned())
     };
-    desk.group_page(group, "/group/mail", html! {
+    context.group_page(group, "/group/mail", html! {
         (problem(fault))
-        @if work.config.mail.is_none() { p.notice.wait { "This site has no mail server, so nothing is sent." } }
+        @if txn.config.mail.is_none() { p.notice.wait { "This site has no mail server, so nothing is sent." } }
         form method="post" {
-            (desk.token())
+            (context.token())
             section { (text_input("reminders", "Reminders", "Days before expiry, like 30, 7, 1. Members are then also told when they have expired. Empty: none.", value("reminders", "").trim_matches(['[', ']']), locked.contains_key("reminders"))) }
             section {
                 h2 { "Texts" }

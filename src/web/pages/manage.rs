@@ -4,35 +4,35 @@ use axum::http::StatusCode;
 use maud::{Markup, html};
 
 use super::layout::{Area, table, text_input};
-use super::visit::{Desk, Visit};
-use super::{Fault, Reply, application};
+use super::visit::{PageContext, Visit};
+use super::{ErrorPage, Reply, application};
 use crate::error::Error;
 use crate::jobs::settings;
-use crate::membership::{Group, GroupId, GroupPath};
 use crate::store::{Application, Applications};
+use rosterd_model::{Group, GroupId, GroupPath};
 
 const LONGEST_QUEUE: usize = 200;
 const LONGEST_NAME: usize = 100;
 
 async fn group_table(
-    desk: &mut Desk<'_>,
-    which: impl Fn(&Desk, &Group) -> bool,
+    context: &mut PageContext<'_>,
+    which: impl Fn(&PageContext, &Group) -> bool,
     if_empty: &str,
-) -> Result<Markup, Fault> {
-    let sizes = desk.work.tx.group_sizes().await?.into_iter().chain(std::iter::repeat((0, 0)));
-    let mut groups: Vec<_> = desk
-        .work
+) -> Result<Markup, ErrorPage> {
+    let sizes = context.txn.store.group_sizes().await?.into_iter().chain(std::iter::repeat((0, 0)));
+    let mut groups: Vec<_> = context
+        .txn
         .model
         .tree
         .groups()
         .iter()
         .zip(sizes)
-        .filter(|(group, _)| which(desk, group))
+        .filter(|(group, _)| which(context, group))
         .collect();
     groups.sort_by_key(|(group, _)| &group.path);
     let rows = groups.into_iter().map(|(group, (valid, expired))| {
         [
-            html! { a href=(desk.link("/group", group.id)) { (group.path) } },
+            html! { a href=(context.link("/group", group.id)) { (group.path) } },
             html! { (valid) },
             html! { (expired) },
             html! { span.quiet { (group.policy.rules) } },
@@ -42,24 +42,24 @@ async fn group_table(
 }
 
 pub(super) async fn overview(visit: Visit) -> Reply {
-    let mut desk = visit.read().await?;
-    let manages = |desk: &Desk, group: GroupId| desk.work.manages(&desk.me, group);
-    if !desk.work.model.tree.groups().iter().any(|group| manages(&desk, group.id)) {
-        return Err(Fault::new(StatusCode::FORBIDDEN, "You do not manage any group."));
+    let mut context = visit.read().await?;
+    let manages = |context: &PageContext, group: GroupId| context.txn.manages(&context.me, group);
+    if !context.txn.model.tree.groups().iter().any(|group| manages(&context, group.id)) {
+        return Err(ErrorPage::new(StatusCode::FORBIDDEN, "You do not manage any group."));
     }
-    let mut queue = desk.work.applications(Applications::Open).await?;
-    queue.retain(|it| manages(&desk, it.group));
-    let groups = group_table(&mut desk, |desk, group| manages(desk, group.id), "").await?;
+    let mut queue = context.txn.applications(Applications::Open).await?;
+    queue.retain(|it| manages(&context, it.group));
+    let groups = group_table(&mut context, |context, group| manages(context, group.id), "").await?;
     let row = |it: &Application| {
-        let who = html! { strong { (it.login) } p.help { (desk.time(it.submitted)) } };
+        let who = html! { strong { (it.login) } p.help { (context.time(it.submitted)) } };
         [
             who,
-            html! { (desk.work.path(it.group)) p.help { (it.kind) } },
+            html! { (context.txn.path(it.group)) p.help { (it.kind) } },
             application::answers(it),
             html! { a.button href={ "/applications/" (it.id) } { "Review" } },
         ]
     };
-    desk.page(Area::Manage, "Manage", html! {
+    context.page(Area::Manage, "Manage", html! {
         h1 { "Manage" }
         section {
             h2 { "Applications that wait " @if !queue.is_empty() { span.badge.wait { (queue.len()) } } }
@@ -71,39 +71,42 @@ pub(super) async fn overview(visit: Visit) -> Reply {
 }
 
 pub(super) async fn subgroups(visit: Visit) -> Reply {
-    let mut desk = visit.read().await?;
-    let parent = desk.managed_group()?;
-    let children =
-        group_table(&mut desk, |_, group| group.parent == Some(parent), "There are no subgroups.")
-            .await?;
-    desk.group_page(parent, "/group/subgroups", html! {
+    let mut context = visit.read().await?;
+    let parent = context.managed_group()?;
+    let children = group_table(
+        &mut context,
+        |_, group| group.parent == Some(parent),
+        "There are no subgroups.",
+    )
+    .await?;
+    context.group_page(parent, "/group/subgroups", html! {
         section { (children) }
         section.narrow {
             h2 { "New subgroup" }
-            form method="post" { (desk.token()) (text_input("name", "Name", "Its members are members of this group too. You will manage it.", "", false)) button #create { "Create" } }
+            form method="post" { (context.token()) (text_input("name", "Name", "Its members are members of this group too. You will manage it.", "", false)) button #create { "Create" } }
         }
     })
 }
 
 pub(super) async fn create(visit: Visit) -> Reply {
-    let mut desk = visit.write().await?;
-    let (parent, name) = (desk.managed_group()?, visit.form.text("name"));
+    let mut context = visit.write().await?;
+    let (parent, name) = (context.managed_group()?, visit.form.text("name"));
     let creating = async {
         if name.contains('/') || !(1..=LONGEST_NAME).contains(&name.chars().count()) {
             return Err(Error::usage(format!(
                 "A name has 1 to {LONGEST_NAME} characters, and no slash."
             )));
         }
-        let path: GroupPath = format!("{}/{name}", desk.work.path(parent)).parse()?;
+        let path: GroupPath = format!("{}/{name}", context.txn.path(parent)).parse()?;
         Ok(format!(
             "{path} {}.",
-            if settings::create(&mut desk.work, &path).await? {
+            if settings::create(&mut context.txn, &path).await? {
                 "is created"
             } else {
                 "exists already"
             }
         ))
     };
-    let (outcome, here) = (creating.await, desk.link("/group/subgroups", parent));
-    desk.conclude(outcome, &here, &here).await
+    let (outcome, here) = (creating.await, context.link("/group/subgroups", parent));
+    context.conclude(outcome, &here, &here).await
 }

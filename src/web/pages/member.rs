@@ -3,21 +3,21 @@
 use maud::{Markup, html};
 
 use super::layout::{badge, day, expiry, labelled, table};
-use super::visit::{Desk, Fields, Visit};
-use super::{Fault, Reply};
+use super::visit::{Fields, PageContext, Visit};
+use super::{ErrorPage, Reply};
 use crate::error::{Error, Result};
 use crate::jobs::members::{self, Action};
-use crate::membership::forecast::Extension;
-use crate::membership::{Expiry, Grant, GroupId, Login, Person};
 use crate::web::link;
+use rosterd_model::forecast::Extension;
+use rosterd_model::{Expiry, Grant, GroupId, Login, Person};
 
 pub(super) async fn show(visit: Visit) -> Reply {
-    let mut desk = visit.read().await?;
-    let group = desk.managed_group()?;
-    let person = desk.work.person(&visit.query.parsed("login")?).await?;
-    let (model, tree) = (&desk.work.model, &desk.work.model.tree);
+    let mut context = visit.read().await?;
+    let group = context.managed_group()?;
+    let person = context.txn.person(&visit.query.parsed("login")?).await?;
+    let (model, tree) = (&context.txn.model, &context.txn.model.tree);
     // A manager sees only the people in their group.
-    let membership = person.membership(group, tree).ok_or_else(Fault::not_found)?;
+    let membership = person.membership(group, tree).ok_or_else(ErrorPage::not_found)?;
     let row = |grant: &Grant| {
         let state = html! {
             (badge(grant.status.as_str()))
@@ -29,22 +29,22 @@ pub(super) async fn show(visit: Visit) -> Reply {
             html! { (model.sources.label(grant.origin)) },
             state,
             expiry(grant.expires),
-            html! { (grant.dating) },
+            html! { (grant.dated_by) },
         ]
     };
-    desk.group_page(group, "/group", html! {
+    context.group_page(group, "/group", html! {
         section {
             h2 { (person.login) " " (badge(membership.status.as_str())) }
             p.quiet { (person.details(&model.sources)) }
             (table(["Grant in", "Origin", "Status", "Expires", "Dated by"], person.grants_within(group, tree).filter(|grant| person.counts(grant)).map(row), ""))
         }
-        (actions(&desk, &person, group))
+        (actions(&context, &person, group))
     })
 }
 
-fn actions(desk: &Desk, person: &Person, group: GroupId) -> Markup {
-    let (model, here) = (&desk.work.model, person.counted(group));
-    let form = |content: Markup| html! { form.row method="post" { (desk.token()) input type="hidden" name="login" value=(person.login); (content) } };
+fn actions(context: &PageContext, person: &Person, group: GroupId) -> Markup {
+    let (model, here) = (&context.txn.model, person.counted(group));
+    let form = |content: Markup| html! { form.row method="post" { (context.token()) input type="hidden" name="login" value=(person.login); (content) } };
     let simple = |text: Markup, action: &str, label: &str, class: &str| {
         form(
             html! { p { (text) } button class=(class) id=(action) name="action" value=(action) { (label) } },
@@ -89,25 +89,29 @@ fn action(form: &Fields) -> Result<Action> {
 }
 
 pub(super) async fn act(visit: Visit) -> Reply {
-    let mut desk = visit.write().await?;
-    let group = desk.managed_group()?;
-    let list = desk.link("/group", group);
+    let mut context = visit.write().await?;
+    let group = context.managed_group()?;
+    let list = context.link("/group", group);
     let own_page = link(
         "/group/member",
-        &[("group", desk.work.path(group).as_str()), ("login", visit.form.text("login"))],
+        &[("group", context.txn.path(group).as_str()), ("login", visit.form.text("login"))],
     );
     let back = if visit.query.get("login").is_some() { &own_page } else { &list };
-    let outcome = perform(&mut desk, group).await;
-    desk.conclude(outcome, if visit.form.text("action") == "remove" { &list } else { back }, back)
+    let outcome = perform(&mut context, group).await;
+    context
+        .conclude(outcome, if visit.form.text("action") == "remove" { &list } else { back }, back)
         .await
 }
 
-async fn perform(desk: &mut Desk<'_>, group: GroupId) -> Result<String> {
-    let (login, action): (Login, _) = (desk.visit.form.parsed("login")?, action(&desk.visit.form)?);
+async fn perform(context: &mut PageContext<'_>, group: GroupId) -> Result<String> {
+    let (login, action): (Login, _) =
+        (context.visit.form.parsed("login")?, action(&context.visit.form)?);
     if let Action::Add { .. } = action {
-        let person = desk.work.edit(&login).await?.before;
-        desk.work.check_parents(&person, group, &|above| desk.work.manages(&desk.me, above))?;
+        let person = context.txn.edit(&login).await?.before;
+        context
+            .txn
+            .check_parents(&person, group, &|above| context.txn.manages(&context.me, above))?;
     }
-    let done = members::act(&mut desk.work, &login, group, action).await?;
+    let done = members::act(&mut context.txn, &login, group, action).await?;
     Ok(std::iter::once(done.summary).chain(done.warnings).collect::<Vec<_>>().join("\n"))
 }

@@ -7,13 +7,13 @@ use axum::response::IntoResponse;
 use maud::{Markup, html};
 
 use super::layout::{badge, expiry, labelled, options, table, text_input};
-use super::visit::{Desk, Visit};
-use super::{Fault, Reply};
+use super::visit::{PageContext, Visit};
+use super::{ErrorPage, Reply};
 use crate::error::Error;
-use crate::membership::{GroupId, Membership, Model, Person, Status};
 use crate::spreadsheet;
 use crate::store::{MemberFilter, People};
 use crate::web::link;
+use rosterd_model::{GroupId, Membership, Model, Person, Status};
 
 const PAGE: usize = 50;
 
@@ -32,18 +32,18 @@ fn origins(person: &Person, group: GroupId, model: &Model) -> String {
 
 /// One page of the members that the query asks for, and how many there are in all.
 async fn found(
-    desk: &mut Desk<'_>,
+    context: &mut PageContext<'_>,
     group: GroupId,
     skip: usize,
     take: usize,
-) -> Result<(Vec<(Membership, Person)>, usize), Fault> {
-    let (query, work) = (&desk.visit.query, &mut desk.work);
+) -> Result<(Vec<(Membership, Person)>, usize), ErrorPage> {
+    let (query, txn) = (&context.visit.query, &mut context.txn);
     let filter =
         MemberFilter { status: query.parsed::<Status>("status").ok(), ..MemberFilter::default() };
     let (mut members, sought) =
-        (work.tx.members(group, &filter).await?, query.text("q").to_lowercase());
+        (txn.store.members(group, &filter).await?, query.text("q").to_lowercase());
     if !sought.is_empty() {
-        let (mut matching, model) = (BTreeSet::new(), &work.model);
+        let (mut matching, model) = (BTreeSet::new(), &txn.model);
         let matches = |person: &Person| {
             let details = person.details(&model.sources);
             [Some(person.login.as_str()), details.name.as_deref(), details.email.as_deref()]
@@ -51,7 +51,7 @@ async fn found(
                 .flatten()
                 .any(|text| text.to_lowercase().contains(&sought))
         };
-        work.tx
+        txn.store
             .each_person(People::MembersOf(group), &model.tree, |person| {
                 matching.extend(matches(&person).then_some(person.id))
             })
@@ -61,7 +61,7 @@ async fn found(
     members.sort_by(|a, b| a.login.cmp(&b.login));
     let shown: Vec<_> = members.iter().skip(skip).take(take).collect();
     let people =
-        work.people(People::Ids(shown.iter().map(|member| member.person).collect())).await?;
+        txn.people(People::Ids(shown.iter().map(|member| member.person).collect())).await?;
     let person =
         |id| people.binary_search_by_key(&id, |person| person.id).ok().map(|at| people[at].clone());
     Ok((
@@ -74,13 +74,13 @@ async fn found(
 }
 
 pub(super) async fn list(visit: Visit) -> Reply {
-    let mut desk = visit.read().await?;
+    let mut context = visit.read().await?;
     let (group, page) = (
-        desk.managed_group()?,
+        context.managed_group()?,
         visit.query.text("page").parse().unwrap_or(1_usize).clamp(1, 1 << 24),
     );
-    let (members, total) = found(&mut desk, group, (page - 1) * PAGE, PAGE).await?;
-    let (model, path) = (&desk.work.model, desk.work.path(group).as_str());
+    let (members, total) = found(&mut context, group, (page - 1) * PAGE, PAGE).await?;
+    let (model, path) = (&context.txn.model, context.txn.path(group).as_str());
     let (sought, status) = (visit.query.text("q"), visit.query.text("status"));
     let same_search = |to: &str, page: usize| {
         link(to, &[("group", path), ("q", sought), ("status", status), ("page", &page.to_string())])
@@ -95,7 +95,7 @@ pub(super) async fn list(visit: Visit) -> Reply {
             expiry(membership.expires),
         ]
     };
-    desk.group_page(group, "/group", html! {
+    context.group_page(group, "/group", html! {
         section {
             form.row method="get" role="search" {
                 input type="hidden" name="group" value=(path);
@@ -111,16 +111,16 @@ pub(super) async fn list(visit: Visit) -> Reply {
                 a href=(same_search("/group/members.csv", 1)) { "Download CSV" }
             }
         }
-        (add_form(&desk, group))
+        (add_form(&context, group))
     })
 }
 
-fn add_form(desk: &Desk, group: GroupId) -> Markup {
+fn add_form(context: &PageContext, group: GroupId) -> Markup {
     html! {
         section {
             h2 { "Add a member" }
-            form.row method="post" action=(desk.link("/group/member", group)) {
-                (desk.token())
+            form.row method="post" action=(context.link("/group/member", group)) {
+                (context.token())
                 (text_input("login", "Login", "", "", false))
                 (labelled("expires", "Expires (empty: by the rules)", "", false, html! { input #expires type="date" name="expires"; }))
                 button #add name="action" value="add" { "Add" }
@@ -130,12 +130,12 @@ fn add_form(desk: &Desk, group: GroupId) -> Markup {
 }
 
 pub(super) async fn download(visit: Visit) -> Reply {
-    let mut desk = visit.read().await?;
-    let group = desk.managed_group()?;
+    let mut context = visit.read().await?;
+    let group = context.managed_group()?;
     let mut file = "\u{feff}login,name,email,status,kind,expires,origin\n".as_bytes().to_vec();
-    for (membership, person) in found(&mut desk, group, 0, usize::MAX).await?.0 {
+    for (membership, person) in found(&mut context, group, 0, usize::MAX).await?.0 {
         let (details, expires) = (
-            person.details(&desk.work.model.sources),
+            person.details(&context.txn.model.sources),
             membership.expires.date().map(|date| date.to_string()).unwrap_or_default(),
         );
         let [name, email] =
@@ -147,7 +147,7 @@ pub(super) async fn download(visit: Visit) -> Reply {
             membership.status.as_str(),
             membership.kind.as_str(),
             &expires,
-            &origins(&person, group, &desk.work.model),
+            &origins(&person, group, &context.txn.model),
         ];
         file.extend(spreadsheet::line(cells).map_err(Error::from)?);
     }

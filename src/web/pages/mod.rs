@@ -22,11 +22,11 @@ use axum::routing::{get, post};
 
 use super::Site;
 use super::sign_in::oidc;
-pub(super) use layout::Fault;
+pub(super) use layout::ErrorPage;
 
 const LARGEST_BODY: usize = 512 << 10;
 
-type Reply = Result<Response, Fault>;
+type Reply = Result<Response, ErrorPage>;
 
 pub(super) fn routes(site: Site) -> Router<Site> {
     let asset = |kind: &'static str, text: &'static str| {

@@ -5,30 +5,32 @@ use axum::http::StatusCode;
 use maud::{Markup, html};
 
 use super::layout::{Area, badge, table};
-use super::visit::{Desk, Visit};
-use super::{Fault, Reply};
+use super::visit::{PageContext, Visit};
+use super::{ErrorPage, Reply};
 use crate::jobs::holds;
 use crate::jobs::status::{self, Health};
-use crate::membership::sync::Loss;
 use crate::store::{Run, RunId};
+use rosterd_model::sync::Loss;
 
 const RUNS_SHOWN: u32 = 30;
 const LOSSES_SHOWN: usize = 1000;
 
-fn only_operators(desk: Desk<'_>) -> Result<Desk<'_>, Fault> {
-    if desk.work.is_operator(&desk.me) {
-        Ok(desk)
+fn only_operators(context: PageContext<'_>) -> Result<PageContext<'_>, ErrorPage> {
+    if context.txn.is_operator(&context.me) {
+        Ok(context)
     } else {
-        Err(Fault::new(StatusCode::FORBIDDEN, "Only operators can do this."))
+        Err(ErrorPage::new(StatusCode::FORBIDDEN, "Only operators can do this."))
     }
 }
 
 pub(super) async fn show(visit: Visit) -> Reply {
-    let mut desk = only_operators(visit.read().await?)?;
-    let (overview, runs) =
-        (status::overview(&mut desk.work).await?, desk.work.tx.runs(None, RUNS_SHOWN).await?);
+    let mut context = only_operators(visit.read().await?)?;
+    let (overview, runs) = (
+        status::overview(&mut context.txn).await?,
+        context.txn.store.runs(None, RUNS_SHOWN).await?,
+    );
     let time =
-        |at: Option<_>| at.map_or_else(|| html! { span.quiet { "none" } }, |at| desk.time(at));
+        |at: Option<_>| at.map_or_else(|| html! { span.quiet { "none" } }, |at| context.time(at));
     let health = |name: &str, it: &Health, more: Markup| {
         [
             html! { strong { (name) } },
@@ -40,16 +42,16 @@ pub(super) async fn show(visit: Visit) -> Reply {
     };
     let sources = overview.sources.iter().map(|it| health(it.name.as_str(), &it.health, html! { @if let Some(advice) = it.advice().filter(|_| it.hold.is_none()) { p.help { (advice) } } }));
     let run = |it: &Run| {
-        let what = html! { (it.kind) @if let Some(source) = it.source { " of " (desk.work.model.sources.name(source)) } };
+        let what = html! { (it.kind) @if let Some(source) = it.source { " of " (context.txn.model.sources.name(source)) } };
         [
             html! { (it.id) },
             what,
-            desk.time(it.started),
+            context.time(it.started),
             badge(it.outcome.as_str()),
             html! { (it.report.counts) @if let Some(message) = &it.report.message { p.help { (message.lines().next().unwrap_or_default()) } } },
         ]
     };
-    desk.page(Area::Operator, "Operations", html! {
+    context.page(Area::Operator, "Operations", html! {
         h1 { "Operations" }
         @for (source, hold) in overview.sources.iter().filter_map(|it| Some((&it.name, it.hold.as_ref()?))) {
             p.notice.wait { strong { "The sync of " (source) " is held: " } (hold.reason) ". " a href={ "/operator/holds/" (hold.id) } { "Review hold " (hold.id) } }
@@ -60,16 +62,16 @@ pub(super) async fn show(visit: Visit) -> Reply {
 }
 
 pub(super) async fn hold(Path(id): Path<RunId>, visit: Visit) -> Reply {
-    let mut desk = only_operators(visit.read().await?)?;
+    let mut context = only_operators(visit.read().await?)?;
     let found =
-        holds::list(&mut desk.work).await?.into_iter().find(|(summary, _)| summary.id == id);
+        holds::list(&mut context.txn).await?.into_iter().find(|(summary, _)| summary.id == id);
     let (summary, hold) = found.ok_or_else(|| {
-        Fault::new(
+        ErrorPage::new(
             StatusCode::NOT_FOUND,
             "This hold has been changed by a later read, cleared, or approved.",
         )
     })?;
-    let sources = &desk.work.model.sources;
+    let sources = &context.txn.model.sources;
     let row = |it: &Loss| {
         [
             html! { (it.login) },
@@ -79,19 +81,19 @@ pub(super) async fn hold(Path(id): Path<RunId>, visit: Visit) -> Reply {
         ]
     };
     let title = format!("Hold {id} of {}", sources.name(summary.source));
-    desk.page(Area::Operator, &title, html! {
+    context.page(Area::Operator, &title, html! {
         h1 { (title) }
         section {
-            p { "Held since " (desk.time(summary.since)) ": " (summary.reason) "." }
+            p { "Held since " (context.time(summary.since)) ": " (summary.reason) "." }
             (table(["Login", "Loses", "Origin", "How"], hold.losses.iter().take(LOSSES_SHOWN).map(row), "Nobody loses a valid grant."))
             @if hold.losses.len() > LOSSES_SHOWN { p.help { "These are the first " (LOSSES_SHOWN) " of " (hold.losses.len()) ". The command rosterd holds lists them all." } }
         }
-        form method="post" { (desk.token()) button.danger #approve { "Apply these changes" } }
+        form method="post" { (context.token()) button.danger #approve { "Apply these changes" } }
     })
 }
 
 pub(super) async fn approve(Path(id): Path<RunId>, visit: Visit) -> Reply {
-    let mut desk = only_operators(visit.write().await?)?;
-    let outcome = holds::approve(&mut desk.work, id).await.map(|done| done.summary);
-    desk.conclude(outcome, "/operator", "/operator").await
+    let mut context = only_operators(visit.write().await?)?;
+    let outcome = holds::approve(&mut context.txn, id).await.map(|done| done.summary);
+    context.conclude(outcome, "/operator", "/operator").await
 }

@@ -5,9 +5,9 @@ use serde_json::Value;
 
 use super::Reply;
 use super::layout::{self, day, expiry, problem, text_input};
-use super::visit::{Desk, Visit, mendable};
+use super::visit::{PageContext, Visit, mendable};
 use crate::jobs::settings;
-use crate::membership::{GroupId, Loa, Rules};
+use rosterd_model::{GroupId, Loa, Rules};
 
 const KEYS: [(&str, &str, &str); 5] = [
     (
@@ -48,45 +48,47 @@ pub(super) async fn save(visit: Visit) -> Reply {
     if visit.form.get("preview").is_some() {
         return show(visit).await;
     }
-    let mut desk = visit.write().await?;
-    let group = desk.managed_group()?;
-    if desk.work.draft(group, &typed(&visit)).is_err() {
-        return layout::refused(page(&desk));
+    let mut context = visit.write().await?;
+    let group = context.managed_group()?;
+    if context.txn.draft(group, &typed(&visit)).is_err() {
+        return layout::refused(page(&context));
     }
     let (saved, here) = (
-        settings::change(&mut desk.work, group, &typed(&visit)).await,
-        desk.link("/group/rules", group),
+        settings::change(&mut context.txn, group, &typed(&visit)).await,
+        context.link("/group/rules", group),
     );
-    desk.conclude(
-        saved.map(|_| "The rules are saved. They date new grants and extensions.".to_owned()),
-        &here,
-        &here,
-    )
-    .await
+    context
+        .conclude(
+            saved.map(|_| "The rules are saved. They date new grants and extensions.".to_owned()),
+            &here,
+            &here,
+        )
+        .await
 }
 
-fn page(desk: &Desk) -> Reply {
-    let (group, work) = (desk.managed_group()?, &desk.work);
-    let (stored, locked) = (settings::flatten(&work.settings(group)), work.locked(group));
+fn page(context: &PageContext) -> Reply {
+    let (group, txn) = (context.managed_group()?, &context.txn);
+    let (stored, locked) = (settings::flatten(&txn.settings(group)), txn.locked(group));
     let value = |key: &str| {
-        desk.visit
+        context
+            .visit
             .form
             .get(key)
             .map(str::to_owned)
             .or_else(|| stored.get(key).map(settings::show))
             .unwrap_or_default()
     };
-    let meaning = match work.draft(group, &typed(desk.visit)) {
+    let meaning = match txn.draft(group, &typed(context.visit)) {
         Ok(draft) => {
-            meaning(desk, group, &work.config.groups.settings(work.path(group)).or(draft).rules)
+            meaning(context, group, &txn.config.groups.settings(txn.path(group)).or(draft).rules)
         }
         Err(error) => problem(Some(&mendable(error)?)),
     };
-    desk.group_page(group, "/group/rules", html! {
+    context.group_page(group, "/group/rules", html! {
         div.split {
             section {
                 form #rules method="post" {
-                    (desk.token())
+                    (context.token())
                     @for (key, label, help) in KEYS { (text_input(key, label, help, &value(key), locked.contains_key(key))) }
                     div.row { button #save { "Save" } button.secondary #preview name="preview" value="1" { "Preview" } }
                 }
@@ -97,7 +99,7 @@ fn page(desk: &Desk) -> Reply {
     })
 }
 
-fn meaning(desk: &Desk, group: GroupId, rules: &Rules) -> Markup {
+fn meaning(context: &PageContext, group: GroupId, rules: &Rules) -> Markup {
     let named = rules.levels();
     let other = (0..)
         .filter_map(|level: u32| level.to_string().parse::<Loa>().ok())
@@ -115,7 +117,7 @@ fn meaning(desk: &Desk, group: GroupId, rules: &Rules) -> Markup {
         named.iter().map(|&level| (format!("Someone with level {level}"), Some(level))),
     );
     cases.extend((!named.is_empty()).then(|| ("Someone without a level".to_owned(), None)));
-    let model = &desk.work.model;
+    let model = &context.txn.model;
     let barred_above = |loa| {
         model.tree.group(group).parent.is_some_and(|parent| model.tree.admit(parent, loa).is_err())
     };

@@ -7,18 +7,18 @@ use axum::extract::{FromRequest, Request};
 use axum::http::request::Parts;
 use axum::http::{Method, StatusCode, header};
 use axum::response::{IntoResponse, Redirect, Response};
-use rosterd_connectors::Invalid;
+use rosterd_model::Invalid;
 
-use super::{Fault, Reply};
+use super::{ErrorPage, Reply};
 use crate::error::Error;
-use crate::jobs::{App, Work};
-use crate::membership::{GroupId, GroupPath, Login, Person};
+use crate::jobs::{App, Transaction};
 use crate::secrets::{self, Hash};
 use crate::store::Actor;
 use crate::web::sign_in::{self, cookies};
 use crate::web::{Site, link};
+use rosterd_model::{GroupId, GroupPath, Login, Person};
 
-const BODY_PATIENCE: Duration = Duration::from_secs(30);
+const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 /// A cookie holds about 4 KB.
 const LONGEST_NOTICE: usize = 2000;
 
@@ -57,9 +57,9 @@ pub(super) struct Visit {
 }
 
 /// A visit's transaction, in which its rights are checked too.
-pub(super) struct Desk<'a> {
+pub(super) struct PageContext<'a> {
     pub(super) visit: &'a Visit,
-    pub(super) work: Work,
+    pub(super) txn: Transaction,
     pub(super) me: Person,
 }
 
@@ -72,15 +72,16 @@ impl FromRequest<Site> for Visit {
         if parts.method == Method::POST {
             let elsewhere = visit.comes_from_elsewhere(&parts);
             let reading = tokio::time::timeout(
-                BODY_PATIENCE,
+                BODY_TIMEOUT,
                 axum::body::Bytes::from_request(Request::from_parts(parts, body), site),
             );
             let bytes = reading.await.map_err(|_| StatusCode::REQUEST_TIMEOUT.into_response())?;
             visit.form = Fields::parse(&bytes.map_err(|fault| {
-                Fault::new(fault.status(), "The form is too large, or was cut off.").into_response()
+                ErrorPage::new(fault.status(), "The form is too large, or was cut off.")
+                    .into_response()
             })?);
             if elsewhere || Hash::of(visit.form.text("token")) != Hash::of(&visit.token) {
-                return Err(Fault::new(StatusCode::FORBIDDEN, "This form is out of date, or did not come from these pages. Load the page again.").into_response());
+                return Err(ErrorPage::new(StatusCode::FORBIDDEN, "This form is out of date, or did not come from these pages. Load the page again.").into_response());
             }
         }
         Ok(visit)
@@ -90,7 +91,7 @@ impl FromRequest<Site> for Visit {
 impl Visit {
     async fn begin(parts: &Parts, site: &Site) -> Result<Self, Response> {
         let app = site.app();
-        let Some(login) = sign_in::identify(&app, parts).await.map_err(Fault::into_response)?
+        let Some(login) = sign_in::identify(&app, parts).await.map_err(ErrorPage::into_response)?
         else {
             return Err(
                 match parts
@@ -100,12 +101,12 @@ impl Visit {
                 {
                     Some(here) => Redirect::to(&link("/auth/login", &[("next", here.as_str())]))
                         .into_response(),
-                    None => Fault::new(StatusCode::UNAUTHORIZED, "You are not signed in.")
+                    None => ErrorPage::new(StatusCode::UNAUTHORIZED, "You are not signed in.")
                         .into_response(),
                 },
             );
         };
-        let key = form_key(&app).await.map_err(|error| Fault::from(error).into_response())?;
+        let key = form_key(&app).await.map_err(|error| ErrorPage::from(error).into_response())?;
         let (session, notice) = (
             cookies::get(&parts.headers, cookies::SESSION),
             cookies::get(&parts.headers, cookies::NOTICE),
@@ -135,24 +136,24 @@ impl Visit {
                 .is_some_and(|site| site != "same-origin" && site != "none")
     }
 
-    pub(super) async fn read(&self) -> Result<Desk<'_>, Fault> {
-        self.desk(self.app.read().await?).await
+    pub(super) async fn read(&self) -> Result<PageContext<'_>, ErrorPage> {
+        self.context(self.app.read().await?).await
     }
 
-    pub(super) async fn write(&self) -> Result<Desk<'_>, Fault> {
-        self.desk(self.app.write().await?).await
+    pub(super) async fn write(&self) -> Result<PageContext<'_>, ErrorPage> {
+        self.context(self.app.write().await?).await
     }
 
-    async fn desk(&self, mut work: Work) -> Result<Desk<'_>, Fault> {
-        let me = work.person(&self.login).await?;
+    async fn context(&self, mut txn: Transaction) -> Result<PageContext<'_>, ErrorPage> {
+        let me = txn.person(&self.login).await?;
         if !me.conflicts.is_empty() {
             let message = format!(
                 "The login {} has been given to two people, and gives no access until an operator has settled whose it is.",
                 me.login
             );
-            return Err(Fault::new(StatusCode::FORBIDDEN, message));
+            return Err(ErrorPage::new(StatusCode::FORBIDDEN, message));
         }
-        Ok(Desk { visit: self, work, me })
+        Ok(PageContext { visit: self, txn, me })
     }
 
     /// Sends the browser on, with a message for the page that it comes to.
@@ -164,7 +165,7 @@ impl Visit {
 }
 
 async fn form_key(app: &App) -> Result<String, Error> {
-    if let Some(key) = app.store.glance().await?.form_key().await? {
+    if let Some(key) = app.store.autocommit().await?.form_key().await? {
         return Ok(key);
     }
     let (mut tx, fresh) = (app.store.write().await?, secrets::random()?);
@@ -175,7 +176,7 @@ async fn form_key(app: &App) -> Result<String, Error> {
 }
 
 /// What the user can mend, as opposed to a failure.
-pub(super) fn mendable(error: Error) -> Result<String, Fault> {
+pub(super) fn mendable(error: Error) -> Result<String, ErrorPage> {
     match error {
         Error::Refused(refusal) => Ok(format!("{} ({})", refusal.sentence, refusal.reason)),
         Error::Usage(invalid) => Ok(invalid.0),
@@ -183,27 +184,27 @@ pub(super) fn mendable(error: Error) -> Result<String, Fault> {
     }
 }
 
-impl Desk<'_> {
+impl PageContext<'_> {
     /// The group that the query names.
-    pub(super) fn group(&self) -> Result<GroupId, Fault> {
-        self.work
+    pub(super) fn group(&self) -> Result<GroupId, ErrorPage> {
+        self.txn
             .model
             .tree
             .find(&self.visit.query.parsed::<GroupPath>("group")?)
-            .ok_or_else(Fault::not_found)
+            .ok_or_else(ErrorPage::not_found)
     }
 
     /// The same, for its managers only. Others cannot even tell whether it exists.
-    pub(super) fn managed_group(&self) -> Result<GroupId, Fault> {
-        let group = self.group().ok().filter(|&group| self.work.manages(&self.me, group));
+    pub(super) fn managed_group(&self) -> Result<GroupId, ErrorPage> {
+        let group = self.group().ok().filter(|&group| self.txn.manages(&self.me, group));
         group.ok_or_else(|| {
-            Fault::new(StatusCode::FORBIDDEN, "Only the group's managers can do this.")
+            ErrorPage::new(StatusCode::FORBIDDEN, "Only the group's managers can do this.")
         })
     }
 
     /// One of a group's pages.
     pub(super) fn link(&self, page: &str, group: GroupId) -> String {
-        link(page, &[("group", self.work.path(group).as_str())])
+        link(page, &[("group", self.txn.path(group).as_str())])
     }
 
     /// Commits and goes on to `done`, or changes nothing and goes `back`. Either way with a message.
@@ -215,7 +216,7 @@ impl Desk<'_> {
     ) -> Reply {
         match outcome {
             Ok(message) => {
-                self.work.commit().await?;
+                self.txn.commit().await?;
                 Ok(self.visit.go(done, '+', &message))
             }
             Err(error) => Ok(self.visit.go(back, '-', &mendable(error)?)),

@@ -8,15 +8,15 @@ use std::net::SocketAddr;
 use axum::extract::ConnectInfo;
 use axum::http::StatusCode;
 use axum::http::request::Parts;
-use rosterd_connectors::text::one_line;
+use rosterd_model::text::one_line;
 
-use super::pages::Fault;
+use super::pages::ErrorPage;
 use crate::config::ProxyConfig;
 use crate::jobs::{App, people};
 use crate::mail::Address;
-use crate::membership::{Details, Login};
 use crate::secrets::Hash;
 use crate::store::{Actor, People};
+use rosterd_model::{Details, Login};
 
 const LONGEST_NAME: usize = 500;
 
@@ -39,14 +39,14 @@ fn details(name: Option<&str>, email: Option<&str>, loa: Option<&str>) -> Detail
 }
 
 /// Nothing if nobody is signed in.
-pub(super) async fn identify(app: &App, request: &Parts) -> Result<Option<Login>, Fault> {
+pub(super) async fn identify(app: &App, request: &Parts) -> Result<Option<Login>, ErrorPage> {
     if let Some(proxy) = &app.config.web.proxy {
         return by_proxy(app, proxy, request).await;
     }
     let Some(secret) = cookies::get(&request.headers, cookies::SESSION) else { return Ok(None) };
-    let mut work = app.read().await?;
-    let person = work.tx.session(&Hash::of(&secret), work.now).await?;
-    Ok(work
+    let mut txn = app.read().await?;
+    let person = txn.store.session(&Hash::of(&secret), txn.now).await?;
+    Ok(txn
         .people(People::Ids(person.into_iter().collect()))
         .await?
         .pop()
@@ -54,13 +54,17 @@ pub(super) async fn identify(app: &App, request: &Parts) -> Result<Option<Login>
         .map(|person| person.login))
 }
 
-async fn by_proxy(app: &App, proxy: &ProxyConfig, request: &Parts) -> Result<Option<Login>, Fault> {
+async fn by_proxy(
+    app: &App,
+    proxy: &ProxyConfig,
+    request: &Parts,
+) -> Result<Option<Login>, ErrorPage> {
     if !request
         .extensions
         .get::<ConnectInfo<SocketAddr>>()
         .is_some_and(|peer| proxy.trusts(peer.ip()))
     {
-        return Err(Fault::new(
+        return Err(ErrorPage::new(
             StatusCode::FORBIDDEN,
             "These pages are reached only through the site's sign-in proxy.",
         ));
@@ -74,9 +78,10 @@ async fn by_proxy(app: &App, proxy: &ProxyConfig, request: &Parts) -> Result<Opt
             Ok(std::str::from_utf8(value.as_bytes()).ok().filter(|text| !text.trim().is_empty()))
         }
         // One of the two may be the client's own.
-        Some(_) => {
-            Err(Fault::new(StatusCode::BAD_REQUEST, "The proxy has sent a sign-in header twice."))
-        }
+        Some(_) => Err(ErrorPage::new(
+            StatusCode::BAD_REQUEST,
+            "The proxy has sent a sign-in header twice.",
+        )),
     };
     let names = &proxy.headers;
     // Apache writes "(null)" for a variable that is not set.
@@ -96,9 +101,9 @@ async fn by_proxy(app: &App, proxy: &ProxyConfig, request: &Parts) -> Result<Opt
         person.conflicts.is_empty()
             && person.sign_in.as_deref().unwrap_or(&Details::default()) != &given
     }) {
-        let mut work = app.acting_as(Actor::Web(login.clone())).write().await?;
-        people::sign_in(&mut work, &login, given).await?;
-        work.commit().await?;
+        let mut txn = app.acting_as(Actor::Web(login.clone())).write().await?;
+        people::sign_in(&mut txn, &login, given).await?;
+        txn.commit().await?;
     }
     Ok(Some(login))
 }

@@ -16,18 +16,18 @@ use openidconnect::{
     EndpointNotSet, EndpointSet, HttpRequest, HttpResponse, IssuerUrl, Nonce, OAuth2TokenResponse,
     PkceCodeChallenge, PkceCodeVerifier, RedirectUrl, Scope, TokenResponse,
 };
-use rosterd_connectors::text::{one_line, quote};
+use rosterd_model::text::{one_line, quote};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::cookies;
 use crate::config::{Attributes, Config, OidcConfig};
 use crate::jobs::people;
-use crate::membership::{Details, Login};
 use crate::secrets::{self, Hash};
 use crate::store::Actor;
 use crate::web::Site;
-use crate::web::pages::Fault;
+use crate::web::pages::ErrorPage;
+use rosterd_model::{Details, Login};
 
 const SESSION_LASTS: TimeDelta = TimeDelta::hours(8);
 const ATTEMPT_SECONDS: i64 = 900;
@@ -95,13 +95,13 @@ async fn connect(config: &Config, oidc: &OidcConfig) -> Result<(Client, Http), T
     ))
 }
 
-fn failed(trouble: Trouble) -> Fault {
+fn failed(trouble: Trouble) -> ErrorPage {
     let causes: Vec<String> =
         std::iter::successors(Some(&*trouble as &dyn std::error::Error), |cause| cause.source())
             .map(ToString::to_string)
             .collect();
     tracing::warn!("a sign-in has failed: {}", one_line(&causes.join(": ")));
-    Fault::new(
+    ErrorPage::new(
         StatusCode::BAD_GATEWAY,
         "Signing in did not work. Try again; the operator can find the cause in the log.",
     )
@@ -124,9 +124,9 @@ pub struct Next {
 pub async fn begin(
     State(site): State<Site>,
     Query(Next { next }): Query<Next>,
-) -> Result<Response, Fault> {
+) -> Result<Response, ErrorPage> {
     let config = site.app().config;
-    let oidc = config.web.oidc.as_ref().ok_or_else(Fault::not_found)?;
+    let oidc = config.web.oidc.as_ref().ok_or_else(ErrorPage::not_found)?;
     let (client, _) = connect(&config, oidc).await.map_err(failed)?;
     let (challenge, verifier) = PkceCodeChallenge::new_random_sha256();
     let scopes =
@@ -163,7 +163,7 @@ pub async fn begin(
 }
 
 #[derive(Deserialize)]
-pub struct Answer {
+pub struct Callback {
     state: Option<String>,
     code: Option<String>,
     error: Option<String>,
@@ -172,15 +172,15 @@ pub struct Answer {
 pub async fn finish(
     State(site): State<Site>,
     headers: HeaderMap,
-    Query(answer): Query<Answer>,
-) -> Result<Response, Fault> {
+    Query(answer): Query<Callback>,
+) -> Result<Response, ErrorPage> {
     let app = site.app();
-    let oidc = app.config.web.oidc.as_ref().ok_or_else(Fault::not_found)?;
+    let oidc = app.config.web.oidc.as_ref().ok_or_else(ErrorPage::not_found)?;
     let attempt = cookies::get(&headers, cookies::ATTEMPT)
         .and_then(|text| serde_json::from_str::<Attempt>(&text).ok());
     let attempt = attempt.filter(|attempt| answer.state.as_ref() == Some(&attempt.state));
     let attempt = attempt.ok_or_else(|| {
-        Fault::new(
+        ErrorPage::new(
             StatusCode::BAD_REQUEST,
             "This sign-in was not begun in this browser, or has taken too long.",
         )
@@ -190,13 +190,13 @@ pub async fn finish(
     })?;
     let claims = claims(&app.config, oidc, code, &attempt).await.map_err(failed)?;
     let (login, details) = identity(&claims, &oidc.claims).map_err(failed)?;
-    let (secret, mut work) =
+    let (secret, mut txn) =
         (secrets::random()?, app.acting_as(Actor::Web(login.clone())).write().await?);
-    let person = people::sign_in(&mut work, &login, details).await?;
-    work.tx
-        .start_session(&Hash::of(&secret), person.id, work.now, work.now + SESSION_LASTS)
+    let person = people::sign_in(&mut txn, &login, details).await?;
+    txn.store
+        .start_session(&Hash::of(&secret), person.id, txn.now, txn.now + SESSION_LASTS)
         .await?;
-    work.commit().await?;
+    txn.commit().await?;
     let jar = [
         cookies::set(&app.config, cookies::SESSION, &secret, SESSION_LASTS.num_seconds()),
         cookies::clear(&app.config, cookies::ATTEMPT),

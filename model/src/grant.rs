@@ -1,0 +1,156 @@
+use std::fmt;
+
+use chrono::NaiveDate;
+use serde::{Deserialize, Serialize};
+
+use super::period::Period;
+use super::{Expiry, GroupId, SourceId};
+
+/// One reason why a person is in one group.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Grant {
+    pub group: GroupId,
+    pub origin: Origin,
+    pub expires: Expiry,
+    pub status: Status,
+    pub dated_by: DatedBy,
+    /// The date that the source last sent, which a date set by hand may cover.
+    pub sent: Option<NaiveDate>,
+    pub left_over: Option<LeftOver>,
+}
+
+/// Marks a grant that was taken away, and stays only to hold back those below.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct LeftOver {
+    /// Since when nothing below it is valid.
+    pub idle_since: Option<NaiveDate>,
+}
+
+impl Grant {
+    /// A new grant, which takes its status at once.
+    pub(super) fn new(
+        group: GroupId,
+        origin: Origin,
+        (expires, dated_by): (Expiry, DatedBy),
+        today: NaiveDate,
+    ) -> Self {
+        Self {
+            group,
+            origin,
+            expires,
+            status: Status::on(today, expires),
+            dated_by,
+            sent: None,
+            left_over: None,
+        }
+    }
+
+    pub fn is_valid(&self) -> bool {
+        self.status == Status::Valid
+    }
+
+    /// Not left over.
+    pub fn is_live(&self) -> bool {
+        self.left_over.is_none()
+    }
+
+    pub fn is_direct(&self) -> bool {
+        self.origin.source().is_none() && self.is_live()
+    }
+
+    pub(super) fn refresh(&mut self, today: NaiveDate) {
+        self.status = Status::on(today, self.expires);
+    }
+}
+
+impl fmt::Display for Grant {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.left_over {
+            Some(_) => write!(f, "left over, expired {}", self.expires),
+            None => write!(f, "{}, expires {}", self.status, self.expires),
+        }
+    }
+}
+
+/// The order matters: an implied grant sorts last within its group.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(from = "i32", into = "i32")]
+pub enum Origin {
+    Direct,
+    Source(SourceId),
+    /// The direct grant in a VO that comes with a direct grant in one of its groups.
+    Implied,
+}
+
+impl Origin {
+    pub fn source(self) -> Option<SourceId> {
+        match self {
+            Self::Source(source) => Some(source),
+            Self::Direct | Self::Implied => None,
+        }
+    }
+}
+
+impl From<i32> for Origin {
+    fn from(number: i32) -> Self {
+        match u16::try_from(number) {
+            Ok(0) => Self::Direct,
+            Ok(source) => Self::Source(SourceId(source)),
+            Err(_) => Self::Implied,
+        }
+    }
+}
+
+impl From<Origin> for i32 {
+    fn from(origin: Origin) -> Self {
+        match origin {
+            Origin::Direct => 0,
+            Origin::Source(source) => source.0.into(),
+            Origin::Implied => -1,
+        }
+    }
+}
+
+crate::words! {
+    #[derive(Default)]
+    pub enum Status {
+        #[default]
+        Valid = "valid",
+        Expired = "expired",
+    }
+}
+
+impl Status {
+    pub fn on(today: NaiveDate, expires: Expiry) -> Self {
+        if expires.has_passed(today) { Self::Expired } else { Self::Valid }
+    }
+}
+
+/// What gave a grant its date.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum DatedBy {
+    #[default]
+    NoRule,
+    Rule(Period),
+    Extension(Period),
+    Hand,
+    Shortened,
+    Source,
+    WhileListed,
+    Offboarding,
+}
+
+impl fmt::Display for DatedBy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NoRule => f.write_str("no rule"),
+            Self::Rule(period) => write!(f, "rule {period}"),
+            Self::Extension(period) => write!(f, "extension {period}"),
+            Self::Hand => f.write_str("hand"),
+            Self::Shortened => f.write_str("hand (shortened)"),
+            Self::Source => f.write_str("the source"),
+            Self::WhileListed => f.write_str("while-listed"),
+            Self::Offboarding => f.write_str("offboarding"),
+        }
+    }
+}

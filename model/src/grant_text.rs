@@ -1,0 +1,126 @@
+//! A grant as it is stored, of which there may be millions: `GROUP/ORIGIN`, then a word for all that is not the default.
+//!
+//! `12/1 source=2027-02-01` is short for `12/1 ends=2027-02-01 sent=2027-02-01 by=source`.
+
+use chrono::{Datelike, NaiveDate};
+use compact_str::{CompactString, ToCompactString, format_compact};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::grant::LeftOver;
+use super::{DatedBy, Expiry, Grant, GroupId, Status};
+
+const DATED_BY_WORDS: [(DatedBy, &str); 5] = [
+    (DatedBy::Hand, "hand"),
+    (DatedBy::Shortened, "shortened"),
+    (DatedBy::Source, "source"),
+    (DatedBy::WhileListed, "listed"),
+    (DatedBy::Offboarding, "offboarding"),
+];
+
+/// YYYY-MM-DD, several times faster than chrono writes it.
+pub fn date_text(date: NaiveDate) -> CompactString {
+    let Ok(year @ ..10_000) = u32::try_from(date.year()) else { return date.to_compact_string() };
+    let digit = |number: u32| b'0' + (number % 10) as u8;
+    let (month, day) = (date.month(), date.day());
+    let bytes = [
+        digit(year / 1000),
+        digit(year / 100),
+        digit(year / 10),
+        digit(year),
+        b'-',
+        digit(month / 10),
+        digit(month),
+        b'-',
+        digit(day / 10),
+        digit(day),
+    ];
+    CompactString::from_utf8(bytes).unwrap_or_default()
+}
+
+fn read_date(text: &str) -> Option<NaiveDate> {
+    let (year, rest) = text.split_at_checked(text.len().checked_sub(6)?)?;
+    NaiveDate::from_ymd_opt(
+        year.parse().ok()?,
+        rest.get(1..3)?.parse().ok()?,
+        rest.get(4..)?.parse().ok()?,
+    )
+}
+
+impl Serialize for Grant {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        let mut text = self.group.0.to_compact_string();
+        text.push('/');
+        text.push_str(&i32::from(self.origin).to_compact_string());
+        let mut word = |key: &str, value: &str| {
+            [" ", key, value].into_iter().for_each(|part| text.push_str(part))
+        };
+        match (self.dated_by, self.expires.date()) {
+            (DatedBy::Source, Some(date)) if self.sent == Some(date) => {
+                word("source=", &date_text(date))
+            }
+            (dated_by, ends) => {
+                ends.inspect(|&date| word("ends=", &date_text(date)));
+                self.sent.inspect(|&date| word("sent=", &date_text(date)));
+                match dated_by {
+                    DatedBy::Rule(period) => word("rule=", &format_compact!("{period}")),
+                    DatedBy::Extension(period) => word("extension=", &format_compact!("{period}")),
+                    other => DATED_BY_WORDS
+                        .iter()
+                        .filter(|(known, _)| *known == other)
+                        .for_each(|(_, name)| word("by=", name)),
+                }
+            }
+        }
+        if !self.is_valid() {
+            word("expired", "");
+        }
+        self.left_over
+            .inspect(|it| word("left=", &it.idle_since.map(date_text).unwrap_or_default()));
+        to.serialize_str(&text)
+    }
+}
+
+fn read(text: &str) -> Option<Grant> {
+    let mut words = text.split_ascii_whitespace();
+    let (group, origin) = words.next()?.split_once('/')?;
+    let (group, origin) = (GroupId(group.parse().ok()?), origin.parse::<i32>().ok()?.into());
+    let mut grant = Grant {
+        group,
+        origin,
+        expires: Expiry::Never,
+        status: Status::Valid,
+        dated_by: DatedBy::NoRule,
+        sent: None,
+        left_over: None,
+    };
+    for word in words {
+        match word.split_once('=').unwrap_or((word, "")) {
+            ("source", date) => {
+                let date = read_date(date)?;
+                (grant.expires, grant.sent, grant.dated_by) =
+                    (Expiry::On(date), Some(date), DatedBy::Source);
+            }
+            ("ends", date) => grant.expires = Expiry::On(read_date(date)?),
+            ("sent", date) => grant.sent = Some(read_date(date)?),
+            ("rule", period) => grant.dated_by = DatedBy::Rule(period.parse().ok()?),
+            ("extension", period) => grant.dated_by = DatedBy::Extension(period.parse().ok()?),
+            ("by", name) => {
+                grant.dated_by = DATED_BY_WORDS.iter().find(|(_, known)| *known == name)?.0
+            }
+            ("expired", "") => grant.status = Status::Expired,
+            ("left", "") => grant.left_over = Some(LeftOver { idle_since: None }),
+            ("left", date) => {
+                grant.left_over = Some(LeftOver { idle_since: Some(read_date(date)?) })
+            }
+            _ => return None,
+        }
+    }
+    Some(grant)
+}
+
+impl<'de> Deserialize<'de> for Grant {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        let text = <&str>::deserialize(from)?;
+        read(text).ok_or_else(|| serde::de::Error::custom(format_args!("{text:?} is not a grant")))
+    }
+}

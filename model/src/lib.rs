@@ -1,0 +1,80 @@
+//! rosterd's membership model: names, listings, grants, rules, plans and the brake.
+//!
+//! There is no I/O and no clock here: `today` is always given, and every change is returned as a plan.
+//!
+//! The crate is internal to rosterd, and may change in any release. The exception is what
+//! `rosterd-connectors` re-exports from it.
+
+pub mod application;
+mod change;
+mod diff;
+mod expiry;
+pub mod forecast;
+pub mod form;
+mod grant;
+mod grant_text;
+pub mod identity;
+mod invalid;
+mod listing;
+mod macros;
+pub mod manual;
+mod names;
+pub mod pass;
+mod period;
+mod person;
+mod plan;
+pub mod reconcile;
+mod refusal;
+mod rules;
+mod settle;
+mod sources;
+mod status;
+pub mod sync;
+pub mod text;
+mod tree;
+
+#[cfg(test)]
+mod tests;
+
+use chrono::NaiveDate;
+
+pub use change::{Change, ChangeKind, Counts};
+pub use diff::{Diff, Note};
+pub use expiry::{Expiry, parse_date};
+pub use grant::{DatedBy, Grant, Origin, Status};
+pub use grant_text::date_text;
+pub use invalid::Invalid;
+pub use listing::{
+    Clue, ImportRow, ListedGrant, ListedGroup, ListedPerson, Listing, OpenEnd, OpenValue, Place,
+    SoughtPerson, UnusableRecord,
+};
+pub use names::{ExternalId, GroupPath, Loa, Login, SharedKey};
+pub use person::{Conflict, Details, Person, PersonId};
+pub use plan::{Edit, Plan};
+pub use refusal::{Reason, Refusal};
+pub use rules::Rules;
+pub use sources::{SourceId, SourceName, SourcePolicy, Sources};
+pub use status::{Block, Kind, Membership};
+pub use tree::{Group, GroupId, Policy, Tree};
+
+/// How long a dropped grant, an offboarding and an idle left-over grant are remembered.
+const MEMORY_DAYS: i64 = 30;
+
+/// All that a decision about one person depends on, apart from that person.
+#[derive(Debug, Clone)]
+pub struct Model {
+    pub tree: Tree,
+    pub sources: Sources,
+    pub today: NaiveDate,
+}
+
+impl Model {
+    fn remembers(&self, day: NaiveDate) -> bool {
+        (self.today - day).num_days() <= MEMORY_DAYS
+    }
+}
+
+/// For serde, which leaves defaults out of stored records.
+pub fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}

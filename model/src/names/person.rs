@@ -1,0 +1,133 @@
+use std::fmt;
+use std::str::FromStr;
+
+use compact_str::CompactString;
+use serde::{Deserialize, Serialize};
+
+use super::check;
+use crate::Invalid;
+use crate::text::{clean, quote, trim};
+
+/// What services know a person by: trimmed, in NFC and lower case.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Login(CompactString);
+
+impl Login {
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl FromStr for Login {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let text = clean(text);
+        let login = if text.is_ascii() {
+            let mut login = CompactString::new(&text);
+            login.make_ascii_lowercase();
+            login
+        } else {
+            // Lower-casing can leave a sequence that NFC composes.
+            CompactString::new(clean(&text.to_lowercase()))
+        };
+        check("login", &login, 256)?;
+        Ok(Self(login))
+    }
+}
+
+impl fmt::Display for Login {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+crate::as_text!(Login);
+
+/// A source's stable key for a person.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct ExternalId(Box<str>);
+
+impl FromStr for ExternalId {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let text = clean(text);
+        check("id", &text, 1024)?;
+        Ok(Self(text.into()))
+    }
+}
+
+impl fmt::Display for ExternalId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// A number or address by which sources without logins know a person. Letter case does not count.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct SharedKey(Box<str>);
+
+impl FromStr for SharedKey {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let text = clean(text).to_lowercase();
+        check("key", &text, 1024)?;
+        Ok(Self(text.into()))
+    }
+}
+
+impl fmt::Display for SharedKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// Level of assurance.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Loa(u16);
+
+impl FromStr for Loa {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let text = trim(text);
+        // Spreadsheets and data frames write whole numbers as 2.0 or 2,00.
+        let whole = match text.split_once(['.', ',']) {
+            Some((whole, "0" | "00")) => whole,
+            _ => text,
+        };
+        let fault =
+            |_| Invalid(format!("the LoA {} is not a whole number up to 65535", quote(text)));
+        whole.parse().map(Self).map_err(fault)
+    }
+}
+
+impl fmt::Display for Loa {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_login_is_trimmed_composed_and_lower_case() {
+        assert_eq!("\u{a0}NOVA\u{301}K ".parse::<Login>().unwrap().as_str(), "novák");
+        assert!("a\nb".parse::<Login>().is_err());
+        assert!(" ".parse::<Login>().is_err());
+    }
+
+    #[test]
+    fn a_login_parses_back_to_itself() {
+        let pieces = ["A", "İ", "\u{301}", " ", "\u{a0}", "\u{200b}", "Σ", "ß", "J\u{30c}", "\0"];
+        for login in
+            crate::tests::random_texts(1, &pieces).iter().filter_map(|t| t.parse::<Login>().ok())
+        {
+            assert_eq!(login.as_str().parse(), Ok(login));
+        }
+    }
+}

@@ -1,0 +1,51 @@
+//! Cleaning, quoting and matching of text that people typed.
+
+use std::borrow::Cow;
+
+use unicode_normalization::{UnicodeNormalization, is_nfc};
+
+/// Drops every kind of space from both ends, the invisible kinds too.
+pub fn trim(text: &str) -> &str {
+    text.trim_matches(|c: char| c.is_whitespace() || is_invisible(c))
+}
+
+fn is_invisible(c: char) -> bool {
+    matches!(c, '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}' | '\u{2066}'..='\u{2069}' | '\u{feff}')
+}
+
+/// Trimmed, in NFC, with plain spaces for non-breaking ones and nothing invisible.
+pub fn clean(text: &str) -> Cow<'_, str> {
+    let text = trim(text);
+    let odd_space = |c: char| !c.is_ascii() && c.is_whitespace();
+    if text.is_ascii() || (is_nfc(text) && !text.contains(|c| odd_space(c) || is_invisible(c))) {
+        return Cow::Borrowed(text);
+    }
+    let visible = text.chars().filter(|&c| !is_invisible(c));
+    visible.map(|c| if odd_space(c) { ' ' } else { c }).nfc().collect()
+}
+
+/// Cleaned text with a space for each control character.
+pub fn one_line(text: &str) -> Cow<'_, str> {
+    let text = clean(text);
+    if text.contains(char::is_control) { text.replace(char::is_control, " ").into() } else { text }
+}
+
+/// A value as it appears in a message: quoted, escaped and short.
+pub fn quote(text: &str) -> String {
+    match text.char_indices().nth(120) {
+        Some((end, _)) => format!("{:?}…", &text[..end]),
+        None => format!("{text:?}"),
+    }
+}
+
+/// The candidate that `typed` was probably meant to be.
+pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let bare = |text: &str| -> String {
+        text.to_lowercase().chars().filter(|c| c.is_alphanumeric()).take(200).collect()
+    };
+    let typed = bare(typed);
+    let scored = candidates
+        .into_iter()
+        .map(|name| (strsim::normalized_damerau_levenshtein(&typed, &bare(name)), name));
+    scored.filter(|(score, _)| *score >= 0.6).max_by(|a, b| a.0.total_cmp(&b.0)).map(|hit| hit.1)
+}

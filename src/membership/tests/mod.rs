@@ -1,8 +1,0 @@
-mod properties;
-mod rules;
-
-use chrono::NaiveDate;
-
-fn day(text: &str) -> NaiveDate {
-    text.parse().unwrap()
-}
