@@ -1,3 +1,4 @@
+use crate::secrets::NoRandomness;
 use rosterd_model::Invalid;
 use rosterd_model::text::{nearest, quote};
 
@@ -24,6 +25,15 @@ pub enum Error {
     Unknown(String),
     #[error(transparent)]
     Refused(#[from] Refusal),
+    /// The actor lacks the right.
+    #[error("{0}")]
+    Forbidden(String),
+}
+
+impl From<NoRandomness> for Error {
+    fn from(error: NoRandomness) -> Self {
+        Self::Failed(error.to_string())
+    }
 }
 
 impl Error {
@@ -42,7 +52,7 @@ impl Error {
         match self {
             Self::Failed(_) | Self::Store(_) | Self::Output(_) => Exit::Failed,
             Self::Config(_) | Self::Usage(_) | Self::Unknown(_) => Exit::Usage,
-            Self::Refused(_) => Exit::Refused,
+            Self::Refused(_) | Self::Forbidden(_) => Exit::Refused,
         }
     }
 }

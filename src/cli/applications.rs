@@ -7,8 +7,8 @@ use super::Session;
 use super::args::ApplicationCommand;
 use super::output::{self, Format, row};
 use crate::error::{Error, Result};
+use crate::jobs::Application;
 use crate::jobs::applications::{self, Decision};
-use crate::store::{Application, Applications};
 use rosterd_model::Model;
 
 const COLUMNS: [&str; 9] =
@@ -29,16 +29,13 @@ impl Session {
             }
             ApplicationCommand::Show { id } => {
                 let mut txn = self.read().await?;
-                return self.show_application(&txn.application(id).await?, &txn.model);
+                let (application, _) = applications::one(&mut txn, id).await?;
+                return self.show_application(&application, &txn.model);
             }
             ApplicationCommand::List { group, state } => {
                 let mut txn = self.read().await?;
-                let (scope, mut all) =
-                    (txn.scope(group.as_ref())?, txn.applications(Applications::All).await?);
-                all.retain(|it| {
-                    state.is_none_or(|state| it.state == state)
-                        && scope.is_none_or(|scope| txn.model.tree.is_within(it.group, scope))
-                });
+                let scope = txn.scope(group.as_ref())?;
+                let all = applications::list(&mut txn, scope, state).await?;
                 return self.format.list(COLUMNS, all.iter().map(|it| self.cells(it, &txn.model)));
             }
         };

@@ -1,5 +1,7 @@
 //! The commands and their flags. The comments here are the help text and the man pages.
 
+use crate::jobs::Access;
+use crate::jobs::people::Detail;
 use std::path::PathBuf;
 
 use chrono::NaiveDate;
@@ -7,9 +9,9 @@ use clap::{Args, Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
 
 use super::output::Format;
+use crate::jobs::{ApplicationId, RunId, Scope};
 use crate::logging::LogFormat;
 use crate::mail::Address;
-use crate::store::{ApplicationId, RunId, Scope};
 use rosterd_model::application::State;
 use rosterd_model::{Expiry, GroupPath, Loa, Login, SourceName, Status, parse_date};
 
@@ -188,6 +190,35 @@ pub enum Command {
     Manual { folder: PathBuf },
 }
 
+impl Command {
+    /// A command that only looks leaves every file as it was.
+    pub fn access(&self) -> Access {
+        let only_looks = match self {
+            Self::Sync(SyncArgs { dry_run, .. })
+            | Self::Nightly { dry_run, .. }
+            | Self::Undo { dry_run, .. } => *dry_run,
+            Self::Reconcile { remove_redundant, dry_run, .. } => !remove_redundant || *dry_run,
+            Self::Verify { repair } => !repair,
+            Self::Status
+            | Self::Groups
+            | Self::Members { .. }
+            | Self::Explain { .. }
+            | Self::History { .. }
+            | Self::Forecast { .. }
+            | Self::Runs { .. }
+            | Self::Holds { command: None }
+            | Self::Database(_)
+            | Self::Group(GroupCommand::Show { .. })
+            | Self::Token(TokenCommand::List)
+            | Self::Application(
+                ApplicationCommand::List { .. } | ApplicationCommand::Show { .. },
+            ) => true,
+            _ => false,
+        };
+        if only_looks { Access::Look } else { Access::Change }
+    }
+}
+
 #[derive(Args)]
 pub struct SyncArgs {
     /// By default all that are not paused
@@ -237,13 +268,6 @@ pub enum MemberCommand {
         #[arg(long)]
         now: bool,
     },
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
-pub enum Detail {
-    Loa,
-    Name,
-    Email,
 }
 
 #[derive(Args)]

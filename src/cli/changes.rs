@@ -4,10 +4,11 @@ use chrono::NaiveDate;
 
 use super::Session;
 use super::output::{Format, row};
-use crate::clock;
+
 use crate::error::Result;
+use crate::jobs::RunId;
+use crate::jobs::history::{Question, Reader};
 use crate::jobs::members::ChangeReport;
-use crate::store::{HistoryFilter, RunId};
 use rosterd_model::{Change, GroupPath, Login, Model, Plan};
 
 /// Each change of a plan with its person, by login.
@@ -58,30 +59,22 @@ impl Session {
     ) -> Result<()> {
         let mut txn = self.read().await?;
         let scope = txn.scope(group.as_ref())?;
-        let mut filter = HistoryFilter {
-            run,
-            since: since.map(|day| clock::start_of(day, txn.config.zone)),
-            ..HistoryFilter::default()
-        };
-        if let Some(login) = &login {
-            let person = txn.person(login).await?;
-            filter.people = Some(txn.store.entries_of(person.id).await?);
-        }
+        let mut reader = Reader::open(&mut txn, &Question { login, scope, since, run }).await?;
         let mut rows = self.format.rows([
             "at", "run", "actor", "action", "change", "login", "group", "origin", "before", "after",
         ]);
-        let model = &txn.model;
-        let in_scope = |change: &Change| {
+        let in_scope = |change: &Change, model: &Model| {
             scope.is_none_or(|scope| {
                 change.group.is_some_and(|group| model.tree.is_within(group, scope))
             })
         };
-        while let page = txn.store.more_history(&mut filter, &model.tree).await?
-            && !page.is_empty()
-        {
+        while let Some(page) = reader.next_page(&mut txn).await? {
+            let model = &txn.model;
             for entry in page {
                 let (at, login) = (self.time(entry.at), entry.person.map(|(_, login)| login));
-                for change in entry.diff.changes(model).into_iter().filter(in_scope) {
+                for change in
+                    entry.diff.changes(model).into_iter().filter(|change| in_scope(change, model))
+                {
                     let (group, origin) = place(&change, model);
                     rows.push(row![
                         at,

@@ -4,15 +4,16 @@ use super::Session;
 use super::args::DatabaseCommand;
 use super::output::row;
 use crate::error::{Error, Exit, Result};
-use crate::store::{Author, Store};
+use crate::jobs::database;
 
 impl Session {
     pub(super) async fn verify(&self, repair: bool) -> Result<Exit> {
         let mut txn = if repair { self.write().await? } else { self.read().await? };
-        let author =
-            Author { actor: &txn.actor, action: "verify --repair", at: txn.now, run: None };
-        let differences =
-            txn.store.verify(&txn.model.tree, Some(&author).filter(|_| repair)).await?;
+        let differences = if repair {
+            database::repair(&mut txn).await?
+        } else {
+            database::verify(&mut txn).await?
+        };
         let model = if repair { txn.commit().await? } else { txn.model };
         let print = || {
             let mut rows = self.format.rows(["what", "login", "group", "stored", "computed"]);
@@ -46,14 +47,8 @@ impl Session {
 
     pub(super) async fn database(&self, command: DatabaseCommand) -> Result<()> {
         match command {
-            DatabaseCommand::Backup { file } if file.symlink_metadata().is_ok() => {
-                Err(Error::Failed(format!(
-                    "{} exists, and a backup overwrites nothing; give a new name",
-                    file.display()
-                )))
-            }
             DatabaseCommand::Backup { file } => {
-                self.app.store.backup(&file).await?;
+                database::back_up(&self.app, &file).await?;
                 self.format.report(
                     format_args!("the database is backed up to {}", file.display()),
                     ["file"],
@@ -61,9 +56,7 @@ impl Session {
                 )
             }
             DatabaseCommand::Copy { url } => {
-                let other =
-                    Store::open(self.app.config.database.at(url.parse()?).target()?).await?;
-                let copied = self.app.store.copy_to(&other).await?;
+                let copied = database::copy(&self.app, &url).await?;
                 self.format.list(
                     ["table", "rows"],
                     copied.iter().map(|(table, rows)| row![table, rows]),

@@ -8,7 +8,7 @@ use super::Session;
 use super::output::{self, Format, row};
 use crate::error::Result;
 use crate::jobs::explain::{self, Explanation, Reasoning};
-use crate::jobs::outlook;
+
 use rosterd_model::{Details, GroupPath, Login};
 
 impl Session {
@@ -19,14 +19,8 @@ impl Session {
         as_of: Option<NaiveDate>,
     ) -> Result<()> {
         let mut txn = self.read().await?;
-        let (scope, mut person) = (txn.scope(group.as_ref())?, txn.person(login).await?);
-        if let Some(day) = as_of {
-            person = outlook::as_of(&mut txn, day, vec![person.clone()], false)
-                .await?
-                .pop()
-                .unwrap_or(person);
-        }
-        let it = explain::explain(&mut txn, &person, scope).await?;
+        let scope = txn.scope(group.as_ref())?;
+        let it = explain::explain(&mut txn, login, scope, as_of).await?;
         match self.format {
             Format::Table => output::line(as_text(&it).trim_end()),
             Format::Json => output::document(&it),

@@ -7,8 +7,8 @@ use chrono::NaiveDate;
 use super::Session;
 use super::output::{self, Format, row};
 use crate::error::Result;
+use crate::jobs::lists::{self, GroupSize};
 use crate::jobs::{explain, outlook};
-use crate::store::People;
 use rosterd_model::forecast::Extension;
 use rosterd_model::{GroupPath, Status};
 
@@ -17,10 +17,9 @@ const CHART_WIDTH: usize = 40;
 impl Session {
     pub(super) async fn groups(&self) -> Result<()> {
         let mut txn = self.read().await?;
-        let sizes = txn.store.group_sizes().await?.into_iter().chain(std::iter::repeat((0, 0)));
-        let mut groups: Vec<_> = txn.model.tree.groups().iter().zip(sizes).collect();
-        groups.sort_by_key(|(group, _)| &group.path);
-        let rows = groups.into_iter().map(|(group, (valid, expired))| {
+        let groups = lists::groups(&mut txn).await?;
+        let rows = groups.into_iter().map(|GroupSize { group, valid, expired }| {
+            let group = txn.model.tree.group(group);
             let rules = Some(group.policy.rules.to_string()).filter(|rules| !rules.is_empty());
             row![group.path, valid, expired, group.policy.cascade, rules]
         });
@@ -35,19 +34,9 @@ impl Session {
     ) -> Result<()> {
         let mut txn = self.read().await?;
         let group = txn.group(path)?;
-        let mut members = match as_of {
-            None => txn.members(group).await?,
-            Some(day) => {
-                let people = txn.people(People::MembersOf(group)).await?;
-                let people = outlook::as_of(&mut txn, day, people, true).await?;
-                people
-                    .into_iter()
-                    .filter_map(|person| Some((person.membership(group, &txn.model.tree)?, person)))
-                    .collect()
-            }
-        };
+        let mut members = lists::members(&mut txn, group, as_of).await?;
         members.retain(|(membership, _)| status.is_none_or(|status| membership.status == status));
-        members.sort_by(|a, b| a.1.login.cmp(&b.1.login));
+
         let rows = members.iter().map(|(membership, person)| {
             let details = person.details(&txn.model.sources);
             row![

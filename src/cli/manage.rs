@@ -1,16 +1,12 @@
 //! `member`, `person` and `source`: changes made by hand.
 
-use rosterd_model::text::one_line;
-
-use super::args::{Detail, MemberCommand, PersonCommand, PersonDetails};
+use super::args::{MemberCommand, PersonCommand, PersonDetails};
 use super::output::row;
 use super::{Session, progress};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::jobs::members::{self, Action, ChangeReport};
-use crate::jobs::{Transaction, people, sources, sync};
+use crate::jobs::{Transaction, people, sources};
 use rosterd_model::{Details, Login, SourceName};
-
-const LONGEST_NAME: usize = 500;
 
 impl Session {
     /// Does one operation in one transaction, and prints what it changed.
@@ -52,10 +48,7 @@ impl Session {
                 self.change(async |txn| people::merge(txn, &login, &into).await).await
             }
             PersonCommand::Forget { login } => {
-                let mut txn = self.write().await?;
-                let stand_in = people::forget(&mut txn, &login).await?;
-                txn.commit().await?;
-                self.app.store.scrub().await?;
+                let stand_in = people::forget(&self.app, &login).await?;
                 self.format.report(
                     format_args!("erased; history now speaks of {stand_in}"),
                     ["login"],
@@ -69,44 +62,18 @@ impl Session {
         &self,
         PersonDetails { login, loa, name, email, unset }: PersonDetails,
     ) -> Result<()> {
-        let name: Option<Box<str>> = name.map(|name| one_line(&name).into());
-        if name.as_ref().is_some_and(|name| !(1..=LONGEST_NAME).contains(&name.chars().count())) {
-            return Err(Error::usage(format!(
-                "a name has 1 to {LONGEST_NAME} characters; --unset name takes it away"
-            )));
-        }
-        let given = Details { name, email: email.map(|address| address.bare().into()), loa };
-        let kept = |detail| !unset.contains(&detail);
-        let change = |old: Details| {
-            given.or(&Details {
-                name: old.name.filter(|_| kept(Detail::Name)),
-                email: old.email.filter(|_| kept(Detail::Email)),
-                loa: old.loa.filter(|_| kept(Detail::Loa)),
-            })
+        let given = Details {
+            name: name.map(Into::into),
+            email: email.map(|address| address.bare().into()),
+            loa,
         };
-        self.change(async |txn| people::set(txn, &login, change).await).await
+        self.change(async |txn| people::set(txn, &login, given, &unset).await).await
     }
 
     async fn relink(&self, source: &SourceName, login: Option<&Login>) -> Result<()> {
-        // So many conflicts that they fail a sync are not stored, and have to be read.
-        let mut txn = self.app.read().await?;
-        let id = txn.source(source)?;
-        let is_stored = match login {
-            Some(login) => txn.person(login).await?.conflicts.find(id).is_some(),
-            None => false,
-        };
-        drop(txn);
-        let mut listing = None;
-        if !is_stored {
-            listing = Some(
-                progress::showing(source, async |progress| {
-                    sync::read(&self.app.config, source, &Default::default(), false, progress).await
-                })
-                .await?
-                .listing,
-            );
-        }
-        self.change(async |txn| people::relink(txn, source, login, listing.as_ref()).await).await
+        let relinking = async |progress| people::relink(&self.app, source, login, progress).await;
+        let (report, model) = progress::showing(source, relinking).await?;
+        self.print_done(&report, &model)
     }
 
     pub(super) async fn pause(&self, name: &SourceName, paused: bool) -> Result<()> {

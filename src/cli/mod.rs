@@ -20,8 +20,8 @@ use clap::Parser;
 
 use crate::config::{Config, Secrets};
 use crate::error::{Error, Exit, Result};
-use crate::jobs::{App, Transaction};
-use crate::store::Actor;
+use crate::jobs::Actor;
+use crate::jobs::{Access, App, Transaction};
 use crate::{daemon, logging};
 use args::{Cli, Command, HoldsCommand, MailCommand, SourceCommand};
 use output::Format;
@@ -64,10 +64,12 @@ async fn run(Cli { command, config, format, .. }: Cli) -> Result<Exit> {
             preview::preview(&load()?, &name, format).await
         }
         command => {
-            let session =
-                Session { app: App::open(load()?, Actor::User(user_name())).await?, format };
+            let session = Session {
+                app: App::open(load()?, Actor::User(user_name()), command.access()).await?,
+                format,
+            };
             let outcome = session.run(command).await;
-            session.app.store.close().await;
+            session.app.close().await;
             return outcome;
         }
     }
@@ -82,6 +84,9 @@ struct Session {
 
 impl Session {
     async fn run(&self, command: Command) -> Result<Exit> {
+        if command.access() == Access::Change {
+            self.app.adopt_changed_config().await?;
+        }
         match command {
             Command::Sync(args) => return self.sync(args).await,
             Command::Verify { repair } => return self.verify(repair).await,
@@ -131,14 +136,7 @@ impl Session {
         Ok(txn)
     }
 
-    /// A command that writes first makes the configuration count.
     async fn write(&self) -> Result<Transaction> {
-        let txn = self.app.write().await?;
-        if txn.stale_cascades().is_empty() {
-            return Ok(txn);
-        }
-        drop(txn);
-        self.app.adopt_config().await?;
         self.app.write().await
     }
 

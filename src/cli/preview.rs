@@ -1,5 +1,6 @@
 //! `source preview`: what a source gives, without a database.
 
+use crate::jobs::sources;
 use rosterd_connectors::Reading;
 use rosterd_model::text::one_line;
 use rosterd_model::{ListedPerson, Listing};
@@ -16,7 +17,7 @@ const FIRST_RECORDS: usize = 10;
 const RECORD: [&str; 7] = ["login", "id", "name", "email", "loa", "group", "date"];
 
 pub(super) async fn preview(config: &Config, name: &SourceName, format: Format) -> Result<()> {
-    config.source(name)?;
+    sources::configured(config, name)?;
     let read = progress::showing(name, async |progress| {
         sync::read(config, name, &Default::default(), true, progress).await
     })

@@ -5,9 +5,9 @@ use serde_json::{Value, json};
 use super::output::{self, Format, row};
 use super::{Session, changes};
 use crate::error::{Error, Result};
+use crate::jobs::RunId;
 use crate::jobs::status::{self, Health};
-use crate::jobs::{holds, undo};
-use crate::store::RunId;
+use crate::jobs::{history, holds, undo};
 use rosterd_model::{Counts, Reason, SourceName};
 
 impl Session {
@@ -78,8 +78,7 @@ impl Session {
 
     pub(super) async fn runs(&self, source: Option<SourceName>, limit: Option<u32>) -> Result<()> {
         let mut txn = self.read().await?;
-        let source = source.map(|name| txn.source(&name)).transpose()?;
-        let runs = txn.store.runs(source, limit.unwrap_or(u32::MAX)).await?;
+        let runs = history::runs(&mut txn, source.as_ref(), limit.unwrap_or(u32::MAX)).await?;
         let rows = runs.iter().map(|run| {
             let (source, report) =
                 (run.source.map(|source| txn.model.sources.name(source)), &run.report);

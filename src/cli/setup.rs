@@ -8,11 +8,11 @@ use clap::CommandFactory;
 use super::args::Cli;
 use super::output::{self, Format, row};
 use super::progress;
-use crate::config::{Config, MailConfig, Secrets};
+use crate::config::{Config, Secrets};
 use crate::error::{Error, Exit, Result};
-use crate::jobs::sync;
-use crate::mail::{Address, Connection};
-use crate::store::{Letter, Queued, Store};
+use crate::jobs::{database, sync};
+use crate::mail::{Address, Connection, MailConfig, Outgoing};
+
 use crate::{clock, secrets};
 
 const SAMPLE: [(&str, &str); 2] = [
@@ -57,8 +57,8 @@ pub(super) async fn check(path: &Path, connect: bool, format: Format) -> Result<
 }
 
 async fn reach_all(config: &Config, format: Format) -> Result<Exit> {
-    let database = Store::open(config.database.target()?).await.map_err(Error::from);
-    let mut results = vec![("database".to_owned(), database.map(|_| "it opens".to_owned()))];
+    let database = database::reach(config).await;
+    let mut results = vec![("database".to_owned(), database.map(|()| "it opens".to_owned()))];
     for name in config.sources.keys() {
         let read = progress::showing(name, async |progress| {
             sync::read(config, name, &Default::default(), false, progress).await
@@ -96,22 +96,15 @@ pub(super) async fn test_mail(config: &Config, to: &Address, format: Format) -> 
         .mail
         .as_ref()
         .ok_or_else(|| Error::usage(format!("{} has no [mail] section", config.path.display())))?;
-    let (subject, body) = (
-        "rosterd: test mail".to_owned(),
-        "rosterd can send mail through this server.\n".to_owned(),
-    );
-    let letter = Letter {
-        message_id: secrets::random()?,
-        person: None,
-        recipient: to.to_string(),
-        subject,
-        body,
+    let letter = Outgoing {
+        message_id: &secrets::random()?,
+        recipient: &to.to_string(),
+        subject: "rosterd: test mail",
+        body: "rosterd can send mail through this server.\n",
+        date: clock::now(),
     };
     let mut connection = open(mail, config).await?;
-    connection
-        .send(&Queued { letter, queued: clock::now(), attempts: 0 })
-        .await
-        .map_err(|error| Error::Failed(error.to_string()))?;
+    connection.send(&letter).await.map_err(|error| Error::Failed(error.to_string()))?;
     connection.close().await;
     format.report(
         format_args!("{} has accepted a mail to {to}", mail.host),

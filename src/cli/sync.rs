@@ -1,15 +1,16 @@
 //! `sync` and `nightly`.
 
+use crate::jobs::sources;
 use chrono::NaiveDate;
 
 use super::args::SyncArgs;
 use super::output::row;
 use super::{Session, changes, progress};
 use crate::error::{Error, Exit, Result};
+use crate::jobs::Outcome;
 use crate::jobs::nightly::{self, When};
 use crate::jobs::status::{self, State};
 use crate::jobs::sync::{self, Attempt, Options};
-use crate::store::Outcome;
 use rosterd_model::{ChangeKind, Counts, SourceName};
 
 /// A closed pipe must not turn a failed or held sync into success.
@@ -25,7 +26,7 @@ impl Session {
         if args.dry_run {
             return self.dry_run_sync(&names, options).await;
         }
-        drop(self.write().await?);
+
         let (mut exit, mut rows) = (Exit::Done, Vec::new());
         for name in &names {
             match progress::showing(name, async |progress| {
@@ -80,7 +81,7 @@ impl Session {
     }
 
     async fn sources_to_sync(&self, mut named: Vec<SourceName>) -> Result<Vec<SourceName>> {
-        named.iter().try_for_each(|name| self.app.config.source(name).map(drop))?;
+        named.iter().try_for_each(|name| sources::configured(&self.app.config, name).map(drop))?;
         if named.is_empty() {
             for source in status::overview(&mut self.app.read().await?).await?.sources {
                 match source
@@ -150,7 +151,7 @@ impl Session {
             changes::print_plan(self.format, &plan, &model)?;
             return self.format.say(format_args!("dry run, nothing was written: {counts}"));
         }
-        drop(self.write().await?);
+
         let run = nightly::run(&self.app, When::Now)
             .await?
             .ok_or_else(|| Error::Failed("the pass did not run".to_owned()))?;

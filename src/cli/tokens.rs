@@ -1,15 +1,14 @@
 use super::Session;
 use super::args::TokenCommand;
 use super::output::row;
-use crate::error::{Error, Result};
-use crate::secrets::{self, Hash};
-use crate::store::Token;
+use crate::error::Result;
+use crate::jobs::tokens;
 
 impl Session {
     pub(super) async fn token(&self, command: TokenCommand) -> Result<()> {
         match command {
             TokenCommand::List => {
-                let tokens = self.app.store.read().await?.tokens().await?;
+                let tokens = tokens::list(&mut self.read().await?).await?;
                 self.format.list(
                     ["name", "scope", "group", "created"],
                     tokens
@@ -18,25 +17,9 @@ impl Session {
                 )
             }
             TokenCommand::Create { name, scope, group } => {
-                if !(1..=64).contains(&name.len())
-                    || !name.chars().all(|c| c.is_alphanumeric() || "-_.".contains(c))
-                {
-                    return Err(Error::usage(
-                        "a token's name has up to 64 letters, digits, dots, - and _",
-                    ));
-                }
                 let mut txn = self.write().await?;
-                let subtree = txn.scope(group.as_ref())?.map(|group| txn.path(group).clone());
-                let (token, secret) = (
-                    Token { name, scope, subtree, created: txn.now },
-                    format!("rosterd_{}", secrets::random()?),
-                );
-                if !txn.store.add_token(&token, &Hash::of(&secret)).await? {
-                    return Err(Error::usage(format!(
-                        "there already is a token {}; revoke it, or choose another name",
-                        token.name
-                    )));
-                }
+                let subtree = txn.scope(group.as_ref())?;
+                let (token, secret) = tokens::create(&mut txn, name, scope, subtree).await?;
                 txn.commit().await?;
                 tracing::info!("keep the token now: only its hash is stored");
                 self.format.report(
@@ -46,15 +29,9 @@ impl Session {
                 )
             }
             TokenCommand::Revoke { name } => {
-                let mut tx = self.app.store.write().await?;
-                if !tx.revoke_token(&name).await? {
-                    return Err(Error::unknown(
-                        "token",
-                        &name,
-                        tx.tokens().await?.iter().map(|token| token.name.as_str()),
-                    ));
-                }
-                tx.commit().await?;
+                let mut txn = self.write().await?;
+                tokens::revoke(&mut txn, &name).await?;
+                txn.commit().await?;
                 self.format.report(
                     format_args!("the token {name} is revoked"),
                     ["name"],

@@ -3,7 +3,7 @@
 mod database;
 mod document;
 mod groups;
-mod mail;
+
 mod problems;
 mod schedule;
 pub mod schema;
@@ -22,11 +22,11 @@ use rosterd_model::text::{nearest, quote};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::error::{Error, Result};
+use crate::mail::MailConfig;
 pub use database::Database;
 use document::Document;
 pub use groups::{GroupSettings, Groups, Principal};
-pub use mail::{MailConfig, MailTls};
+
 pub use problems::Problems;
 use rosterd_model::SourceName;
 pub use schedule::{Cron, Schedule};
@@ -153,13 +153,6 @@ impl Config {
         for (name, table) in document.section("sources", problems) {
             self.add_source(&name, table, document, secrets, problems);
         }
-    }
-
-    pub fn source(&self, name: &SourceName) -> Result<&SourceConfig> {
-        let known = self.sources.keys().map(SourceName::as_str);
-        self.sources
-            .get(name)
-            .ok_or_else(|| Error::unknown("configured source", name.as_str(), known))
     }
 }
 

@@ -11,7 +11,6 @@ use serde::Deserialize;
 use url::Url;
 
 use super::Principal;
-use super::mail::failed;
 
 #[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
@@ -198,3 +197,12 @@ setting!(
             .filter(|url| ["http", "https"].contains(&url.scheme()) && url.path() == "/")
     }
 );
+
+/// The problems among checks given as (wrong, key, message).
+fn failed<'a>(checks: impl IntoIterator<Item = (bool, &'a str, &'a str)>) -> Vec<Problem> {
+    checks
+        .into_iter()
+        .filter(|(wrong, ..)| *wrong)
+        .map(|(_, key, message)| Problem::new(key, message))
+        .collect()
+}

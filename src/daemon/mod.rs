@@ -7,32 +7,21 @@ mod ticks;
 mod watch;
 
 use std::path::Path;
-use std::sync::Arc;
+
 use std::time::Duration;
 
 use tokio::signal::unix::{SignalKind, signal};
-use tokio::sync::watch::{Receiver, Sender};
+use tokio::sync::watch::Sender;
 use tokio::task::JoinSet;
 
 use crate::config::{Config, Secrets};
 use crate::error::{Error, Result};
-use crate::jobs::App;
-use crate::store::Actor;
+use crate::jobs::live::{Current, Live};
+use crate::jobs::{Access, Actor, App};
 use crate::web;
 
 /// What has not committed by then is rolled back.
 const GRACE: Duration = Duration::from_millis(2500);
-
-/// What the workers and the web see of the daemon.
-#[derive(Clone)]
-pub struct Current {
-    pub app: App,
-    /// False after a reload that was refused.
-    pub reload_ok: bool,
-    stopping: bool,
-}
-
-pub type Live = Receiver<Current>;
 
 pub async fn run(path: &Path) -> Result<()> {
     let listen = |kind| {
@@ -72,13 +61,13 @@ pub async fn run(path: &Path) -> Result<()> {
     tracing::info!("stopping");
     current.send_modify(|current| current.stopping = true);
     _ = tokio::time::timeout(GRACE, async { tokio::join!(scheduler, services.join_all()) }).await;
-    let store = current.borrow().app.store.clone();
-    store.close().await;
+    let app = current.borrow().app.clone();
+    app.close().await;
     Ok(())
 }
 
 async fn start(path: &Path) -> Result<(Sender<Current>, JoinSet<()>)> {
-    let app = App::open(load(path)?, Actor::Daemon).await?;
+    let app = App::open(load(path)?, Actor::Daemon, Access::Change).await?;
     app.adopt_config().await?;
     let (current, mut services) =
         (Sender::new(Current { app, reload_ok: true, stopping: false }), JoinSet::new());
@@ -119,12 +108,7 @@ async fn reloaded(old: &App) -> Result<App> {
     if config.web.addresses() != old.config.web.addresses() {
         tracing::warn!("the addresses to listen on change only at a restart");
     }
-    let app = App { config: Arc::new(config), ..old.clone() };
+    let app = old.with_config(config);
     app.adopt_config().await?;
     Ok(app)
-}
-
-/// Ends once the daemon is told to stop.
-pub async fn stopped(mut live: Live) {
-    _ = live.wait_for(|current| current.stopping).await;
 }

@@ -18,7 +18,7 @@ use crate::jobs::App;
 use crate::jobs::nightly::{self, When};
 use crate::jobs::status::{self, Overview, State};
 use crate::jobs::sync::{self, Attempt, Options};
-use crate::store::Outcome;
+use crate::jobs::{Outcome, sources};
 use rosterd_model::SourceName;
 
 /// After a run that could not even be recorded, or a failed pass.
@@ -130,7 +130,7 @@ impl Scheduler {
 
     async fn start_due(&mut self) -> Result<()> {
         let (known, now) = (self.overview.take(), clock::now());
-        let stored = self.app.store.autocommit().await?.sources().await?;
+        let stored = sources::stored(&self.app).await?;
         let flags = |name: &SourceName| {
             stored
                 .iter()

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use rosterd_model::text::clean;
 
+use super::rights::require;
 use super::{Transaction, notify};
 use crate::error::{Error, Result};
 use crate::mail::texts::Event;
@@ -21,11 +22,11 @@ pub enum Decision {
 }
 
 impl Transaction {
-    pub async fn applications(&mut self, which: Applications) -> Result<Vec<Application>> {
+    async fn applications(&mut self, which: Applications) -> Result<Vec<Application>> {
         Ok(self.store.applications(which, &self.model.tree).await?)
     }
 
-    pub async fn application(&mut self, id: ApplicationId) -> Result<Application> {
+    async fn application(&mut self, id: ApplicationId) -> Result<Application> {
         self.applications(Applications::One(id))
             .await?
             .pop()
@@ -33,7 +34,7 @@ impl Transaction {
     }
 
     /// Refuses a direct grant while a group above bars the way. `waived` picks groups that need not be joined first.
-    pub fn check_parents(
+    pub(super) fn check_parents(
         &self,
         person: &Person,
         group: GroupId,
@@ -77,7 +78,7 @@ impl Transaction {
         let link = refusal
             .see
             .as_ref()
-            .and_then(|path| self.config.web.link(&crate::web::apply_page(path)));
+            .and_then(|path| self.config.web.link(&super::links::apply_page(path)));
         refusal.sentence += &link
             .filter(|_| !matches!(self.actor, Actor::Web(_)))
             .map(|link| format!("; its form is at {link}"))
@@ -86,12 +87,55 @@ impl Transaction {
     }
 }
 
+const NOT_THEIRS: &str =
+    "Only the group's managers decide on an application, and only the applicant can withdraw it.";
+
+impl Transaction {
+    fn is_applicant(&self, application: &Application) -> bool {
+        self.actor == Actor::Web(application.login.clone())
+    }
+}
+
+/// The applications in and below a group that the actor may decide, oldest first.
+pub async fn list(
+    txn: &mut Transaction,
+    scope: Option<GroupId>,
+    state: Option<State>,
+) -> Result<Vec<Application>> {
+    let which =
+        if state == Some(State::Submitted) { Applications::Open } else { Applications::All };
+    let mut applications = txn.applications(which).await?;
+    applications.retain(|application| {
+        state.is_none_or(|state| application.state == state)
+            && scope.is_none_or(|scope| txn.model.tree.is_within(application.group, scope))
+            && txn.may_manage(application.group)
+    });
+    Ok(applications)
+}
+
+/// The visitor's own applications, oldest first.
+pub async fn own(txn: &mut Transaction) -> Result<Vec<Application>> {
+    let visitor = txn.visitor()?.id;
+    txn.applications(Applications::Of(visitor)).await
+}
+
+/// An application with its applicant. Only they and the group's managers may see it.
+pub async fn one(txn: &mut Transaction, id: ApplicationId) -> Result<(Application, Person)> {
+    let application = txn.application(id).await?;
+    require(txn.may_manage(application.group) || txn.is_applicant(&application), NOT_THEIRS)?;
+    let applicant = txn.person(&application.login).await?;
+    Ok((application, applicant))
+}
+
 pub async fn submit(
     txn: &mut Transaction,
     login: &Login,
     group: GroupId,
     given: &BTreeMap<String, String>,
 ) -> Result<Application> {
+    if txn.actor != Actor::Web(login.clone()) {
+        txn.require_local()?;
+    }
     let edit = txn.edit(login).await?;
     let person = edit.before.clone();
     let own = txn.applications(Applications::Of(person.id)).await?;
@@ -158,7 +202,12 @@ pub async fn decide(
     id: ApplicationId,
     decision: Decision,
 ) -> Result<Application> {
-    let mut it = txn.application(id).await?;
+    let (mut it, person) = one(txn, id).await?;
+    let is_allowed = match decision {
+        Decision::Approve | Decision::Reject(_) => txn.may_manage(it.group),
+        Decision::Withdraw => txn.is_applicant(&it) || txn.require_local().is_ok(),
+    };
+    require(is_allowed, NOT_THEIRS)?;
     if it.state != State::Submitted {
         return Err(Refusal::new(
             Reason::AlreadyDecided,
@@ -166,9 +215,9 @@ pub async fn decide(
         )
         .into());
     }
-    let person = txn.person(&it.login).await?;
+
     it.state = match decision {
-        Decision::Approve if txn.actor == Actor::Web(it.login.clone()) => {
+        Decision::Approve if txn.is_applicant(&it) => {
             return Err(Refusal::new(
                 Reason::OwnApplication,
                 "another manager has to approve your own application",

@@ -24,6 +24,12 @@ impl Transaction {
 }
 
 impl App {
+    /// Spares a command the work of `adopt_config` where no `cascade` has changed.
+    pub async fn adopt_changed_config(&self) -> Result<()> {
+        let is_current = self.read().await?.stale_cascades().is_empty();
+        if is_current { Ok(()) } else { self.adopt_config().await }
+    }
+
     /// Makes the configuration count: stores its groups and sources, and follows its cascades.
     pub async fn adopt_config(&self) -> Result<()> {
         let mut txn = self.write().await?;

@@ -2,10 +2,11 @@
 
 use serde::Serialize;
 
-use super::Transaction;
 use super::members::ChangeReport;
+use super::{Transaction, outlook};
 use crate::error::Result;
 use crate::store::People;
+use chrono::NaiveDate;
 use rosterd_model::identity::shell_word;
 use rosterd_model::reconcile::{self, Finding};
 use rosterd_model::{
@@ -70,9 +71,17 @@ async fn claimants(
 /// With a group, only what bears on it: the groups above it and below it.
 pub async fn explain(
     txn: &mut Transaction,
-    person: &Person,
+    login: &Login,
     scope: Option<GroupId>,
+    as_of: Option<NaiveDate>,
 ) -> Result<Explanation> {
+    txn.require_operator()?;
+    let mut person = txn.person(login).await?;
+    if let Some(day) = as_of {
+        let then = outlook::as_of(txn, day, vec![person.clone()], false).await?.pop();
+        person = then.unwrap_or(person);
+    }
+    let person = &person;
     let logins = claimants(txn, std::slice::from_ref(person)).await?;
     let (model, tree) = (&txn.model, &txn.model.tree);
     let bears = |group| {
@@ -185,6 +194,7 @@ pub async fn findings(
     txn: &mut Transaction,
     scope: Option<GroupId>,
 ) -> Result<Vec<(Login, Finding)>> {
+    txn.require_manager_of(scope)?;
     let (model, mut people) = (&txn.model, Vec::new());
     let keep = |person: Person| {
         people
@@ -212,6 +222,7 @@ pub async fn remove_redundant(
     scope: Option<GroupId>,
     dry_run: bool,
 ) -> Result<ChangeReport> {
+    txn.require_manager_of(scope)?;
     let (model, mut plan) = (&txn.model, Plan::default());
     let take = |person: Person| {
         let after = reconcile::remove_redundant(&person, scope, model);

@@ -4,8 +4,8 @@ use foldhash::HashMap;
 
 use super::Transaction;
 use crate::clock::Instant;
-use crate::error::Result;
-use crate::store::{Cursor, HistoryEntry, HistoryFilter};
+use crate::error::{Error, Result};
+use crate::store::{Cursor, HistoryEntry, HistoryFilter, Scope};
 use rosterd_model::{GroupId, GroupPath, Login, PersonId};
 
 pub enum Happening {
@@ -29,12 +29,12 @@ pub struct Page {
 }
 
 /// The events of the next `limit` entries of history.
-pub async fn page(
-    txn: &mut Transaction,
-    after: Cursor,
-    limit: u32,
-    subtree: Option<&GroupPath>,
-) -> Result<Page> {
+pub async fn page(txn: &mut Transaction, after: Cursor, limit: u32) -> Result<Page> {
+    let subtree = txn.require_token(Scope::Read)?.subtree.clone();
+    let subtree = subtree.as_ref();
+    if after > txn.store.last_cursor().await? {
+        return Err(Error::usage("the cursor is ahead of the feed; read the members afresh"));
+    }
     let entries = txn
         .store
         .history(&HistoryFilter { after, ..HistoryFilter::default() }, limit, &txn.model.tree)
@@ -110,4 +110,9 @@ async fn was_ever_within(
         .iter()
         .flat_map(|entry| &entry.diff.gained)
         .any(|&group| txn.path(group).is_within(subtree)))
+}
+
+/// Where the feed stands now.
+pub async fn cursor(txn: &mut Transaction) -> Result<Cursor> {
+    Ok(txn.store.last_cursor().await?)
 }

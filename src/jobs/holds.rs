@@ -11,6 +11,7 @@ use rosterd_model::sync::Hold;
 use rosterd_model::{Reason, Refusal};
 
 pub async fn list(txn: &mut Transaction) -> Result<Vec<(HoldSummary, Hold)>> {
+    txn.require_operator()?;
     let mut holds = Vec::new();
     for summary in txn.store.holds().await? {
         holds.extend(txn.store.hold(summary.source).await?.map(|hold| (summary, hold)));

@@ -1,9 +1,9 @@
 //! What a manager does to one person in one group.
 
 use super::Transaction;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use rosterd_model::identity::shell_word;
-use rosterd_model::{Edit, Expiry, GroupId, Login, Model, Plan, manual};
+use rosterd_model::{Edit, Expiry, GroupId, Login, Membership, Model, Person, Plan, manual};
 
 #[derive(Debug, Clone, Copy)]
 pub enum Action {
@@ -33,7 +33,12 @@ pub async fn act(
     group: GroupId,
     action: Action,
 ) -> Result<ChangeReport> {
+    txn.require_manager(group)?;
     let mut edit = txn.edit(login).await?;
+    if matches!(action, Action::Add { .. }) && txn.require_local().is_err() {
+        // A manager cannot open a way round a group above that they do not manage.
+        txn.check_parents(&edit.before, group, &|above| txn.may_manage(above))?;
+    }
     let (person, model) = (&edit.before, &txn.model);
     let (after, command) = match action {
         Action::Add { expires, renew } => {
@@ -126,4 +131,18 @@ fn warnings(
             person.grants_within(group, tree).filter_map(remains).collect()
         }
     }
+}
+
+/// One member of a group. Its managers see nobody else.
+pub async fn one(
+    txn: &mut Transaction,
+    login: &Login,
+    group: GroupId,
+) -> Result<(Membership, Person)> {
+    txn.require_manager(group)?;
+    let person = txn.person(login).await?;
+    let membership = person
+        .membership(group, &txn.model.tree)
+        .ok_or_else(|| Error::Unknown(format!("{login} is not a member of {}", txn.path(group))))?;
+    Ok((membership, person))
 }

@@ -1,21 +1,31 @@
-//! The operations. The command line, the daemon and the web all call these.
+//! The operations, and the only door to the store.
+//!
+//! Each checks the actor's rights, loads what it needs, asks the model, and applies the answer.
 
 pub mod applications;
 mod cascade;
+pub mod database;
 pub mod explain;
 pub mod feed;
+pub mod history;
 pub mod holds;
-mod managers;
+pub mod links;
+pub mod lists;
+pub mod live;
+pub mod mail_queue;
 pub mod members;
 pub mod nightly;
 mod notify;
 pub mod outlook;
 pub mod people;
 mod reminders;
+mod rights;
 pub mod settings;
+pub mod sign_in;
 pub mod sources;
 pub mod status;
 pub mod sync;
+pub mod tokens;
 mod transaction;
 pub mod undo;
 
@@ -23,7 +33,10 @@ use std::sync::Arc;
 
 use crate::config::Config;
 use crate::error::Result;
-use crate::store::{Actor, Run, Store};
+use crate::store::Store;
+pub use crate::store::{
+    Access, Actor, Application, ApplicationId, Cursor, Outcome, Run, RunId, Scope,
+};
 pub use transaction::Transaction;
 
 /// The target of each run's one summary line in the log.
@@ -33,17 +46,26 @@ pub const SUMMARY: &str = "rosterd::run";
 #[derive(Clone)]
 pub struct App {
     pub config: Arc<Config>,
-    pub store: Store,
-    pub actor: Actor,
+    store: Store,
+    actor: Actor,
 }
 
 impl App {
-    pub async fn open(config: Config, actor: Actor) -> Result<Self> {
+    pub async fn open(config: Config, actor: Actor, access: Access) -> Result<Self> {
         Ok(Self {
-            store: Store::open(config.database.target()?).await?,
+            store: Store::open(config.database.target()?, access).await?,
             config: Arc::new(config),
             actor,
         })
+    }
+
+    pub async fn close(&self) {
+        self.store.close().await;
+    }
+
+    /// The same database under another configuration.
+    pub fn with_config(&self, config: Config) -> Self {
+        Self { config: Arc::new(config), ..self.clone() }
     }
 
     pub fn acting_as(&self, actor: Actor) -> Self {

@@ -22,7 +22,7 @@ async fn first_pass(txn: &mut Transaction) -> Result<NaiveDate> {
 /// Takes people to the end of a day, and the model with them.
 ///
 /// With `others`, it adds everyone who has changed since, and so may have been a member then.
-pub async fn as_of(
+pub(super) async fn as_of(
     txn: &mut Transaction,
     day: NaiveDate,
     mut people: Vec<Person>,
@@ -94,6 +94,7 @@ pub async fn forecast(
     scope: Option<GroupId>,
     days: u16,
 ) -> Result<Vec<Foreseen>> {
+    txn.require_manager_of(scope)?;
     let (first, last) = (first_pass(txn).await?, txn.model.today + TimeDelta::days(days.into()));
     let people = txn.people(People::DueBetween(first, last)).await?;
     let (model, mut foreseen) = (&txn.model, Vec::new());

@@ -3,47 +3,93 @@
 use rosterd_model::Listing;
 
 use super::members::ChangeReport;
-use super::{Transaction, sync};
+use super::{App, Transaction, sync};
 use crate::error::{Error, Result};
 use crate::store::{HistoryFilter, People};
+use rosterd_connectors::{Memory, Progress};
+use rosterd_model::Model;
+use rosterd_model::text::one_line;
+
+const LONGEST_NAME: usize = 500;
 use rosterd_model::{
     Details, Edit, ExternalId, Login, Person, PersonId, Reason, Refusal, SourceName, identity,
 };
+
+/// One of the values that can be set by hand.
+#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum Detail {
+    Loa,
+    Name,
+    Email,
+}
 
 /// Changes what is set by hand, which wins over every source.
 pub async fn set(
     txn: &mut Transaction,
     login: &Login,
-    change: impl FnOnce(Details) -> Details,
+    mut given: Details,
+    unset: &[Detail],
 ) -> Result<ChangeReport> {
-    let mut edit = txn.edit(login).await?;
-    let own = change(edit.before.own.as_deref().cloned().unwrap_or_default());
-    edit.after.own = Some(Box::new(own)).filter(|own| **own != Details::default());
-    let details = edit.after.details(&txn.model.sources).to_string();
-    let summary =
-        format!("{login}: {}", if details.is_empty() { "no name, email or LoA" } else { &details });
-    Ok(ChangeReport::new(txn.apply_edits(vec![edit], "person set").await?, summary))
-}
-
-/// Notes what the sign-in says of a person, who is created if new.
-pub async fn sign_in(txn: &mut Transaction, login: &Login, details: Details) -> Result<Person> {
-    let mut edit = txn.edit(login).await?;
-    if edit.before.conflicts.is_empty() {
-        edit.after.sign_in =
-            Some(Box::new(details)).filter(|details| **details != Details::default());
+    txn.require_local()?;
+    given.name = given.name.map(|name| one_line(&name).into());
+    if given.name.as_ref().is_some_and(|name| !(1..=LONGEST_NAME).contains(&name.chars().count())) {
+        return Err(Error::usage(format!(
+            "a name has 1 to {LONGEST_NAME} characters; --unset name takes it away"
+        )));
     }
-    let person = edit.after.clone();
-    txn.apply_edits(vec![edit], "sign-in").await?;
-    Ok(person)
+    let mut edit = txn.edit(login).await?;
+    let mut kept = edit.before.own.as_deref().cloned().unwrap_or_default();
+    for detail in unset {
+        match detail {
+            Detail::Loa => kept.loa = None,
+            Detail::Name => kept.name = None,
+            Detail::Email => kept.email = None,
+        }
+    }
+    let own = given.or(&kept);
+    edit.after.own = (own != Details::default()).then(|| Box::new(own));
+    let details = edit.after.details(&txn.model.sources).to_string();
+    let summary = if details.is_empty() {
+        format!("{login}: no name, email or LoA")
+    } else {
+        format!("{login}: {details}")
+    };
+    let plan = txn.apply_edits(vec![edit], "person set").await?;
+    Ok(ChangeReport::new(plan, summary))
 }
 
-/// Takes the source's new ids to mean the same people. A fresh listing also finds conflicts that failed a sync.
+/// Takes the source's new ids to mean the same people.
 pub async fn relink(
+    app: &App,
+    name: &SourceName,
+    login: Option<&Login>,
+    progress: Progress,
+) -> Result<(ChangeReport, Model)> {
+    // So many conflicts that they fail a sync are not stored, and have to be read.
+    let mut listing = None;
+    if !has_stored_conflict(app, name, login).await? {
+        listing =
+            Some(sync::read(&app.config, name, &Memory::default(), false, progress).await?.listing);
+    }
+    let mut txn = app.write().await?;
+    let report = relink_listed(&mut txn, name, login, listing.as_ref()).await?;
+    Ok((report, txn.commit().await?))
+}
+
+async fn has_stored_conflict(app: &App, name: &SourceName, login: Option<&Login>) -> Result<bool> {
+    let mut txn = app.read().await?;
+    let source = txn.source(name)?;
+    let Some(login) = login else { return Ok(false) };
+    Ok(txn.person(login).await?.conflicts.find(source).is_some())
+}
+
+async fn relink_listed(
     txn: &mut Transaction,
     name: &SourceName,
     login: Option<&Login>,
     listing: Option<&Listing>,
 ) -> Result<ChangeReport> {
+    txn.require_local()?;
     let source = txn.source(name)?;
     let mut found: Vec<(PersonId, ExternalId)> = Vec::new();
     let people = match (listing, login) {
@@ -91,6 +137,7 @@ pub async fn relink(
 }
 
 pub async fn rename(txn: &mut Transaction, login: &Login, new: &Login) -> Result<ChangeReport> {
+    txn.require_local()?;
     let person = txn.person(login).await?;
     if txn.find_person(new).await?.is_some() {
         return Err(Refusal::new(
@@ -109,6 +156,7 @@ pub async fn rename(txn: &mut Transaction, login: &Login, new: &Login) -> Result
 }
 
 pub async fn merge(txn: &mut Transaction, login: &Login, into: &Login) -> Result<ChangeReport> {
+    txn.require_local()?;
     if login == into {
         return Err(Error::usage("give two different logins"));
     }
@@ -123,7 +171,16 @@ pub async fn merge(txn: &mut Transaction, login: &Login, into: &Login) -> Result
 }
 
 /// Ends a person's grants, and leaves of them only a numbered entry that says who had access when.
-pub async fn forget(txn: &mut Transaction, login: &Login) -> Result<Login> {
+pub async fn forget(app: &App, login: &Login) -> Result<Login> {
+    let mut txn = app.write().await?;
+    let stand_in = erase(&mut txn, login).await?;
+    txn.commit().await?;
+    app.store.scrub().await?;
+    Ok(stand_in)
+}
+
+async fn erase(txn: &mut Transaction, login: &Login) -> Result<Login> {
+    txn.require_local()?;
     let person = txn.person(login).await?;
     let listing: Vec<&str> = person
         .listed_by()

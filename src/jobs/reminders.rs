@@ -106,7 +106,7 @@ fn how_to_extend(txn: &Transaction, person: &Person, group: GroupId) -> String {
     let link = txn
         .config
         .web
-        .link(&crate::web::apply_page(path))
+        .link(&super::links::apply_page(path))
         .filter(|_| txn.settings(group).form.is_some());
     let how =
         link.map_or_else(|| format!("ask a manager of {path}."), |link| format!("apply at {link}"));

@@ -95,6 +95,7 @@ pub async fn change(
     group: GroupId,
     changes: &[(String, Option<Value>)],
 ) -> Result<usize> {
+    txn.require_manager(group)?;
     let new = txn.draft(group, changes)?;
     let (had, has) = (txn.managed.get(&group).map(flatten).unwrap_or_default(), flatten(&new));
     let changed: BTreeSet<&String> =
@@ -115,10 +116,13 @@ pub async fn change(
 
 /// Makes a group below a known one, or a new VO. Says whether it is new.
 pub async fn create(txn: &mut Transaction, path: &GroupPath) -> Result<bool> {
+    match txn.scope(path.parent().as_ref())? {
+        Some(parent) => txn.require_manager(parent)?,
+        None => txn.require_local()?,
+    }
     if txn.model.tree.find(path).is_some() {
         return Ok(false);
     }
-    txn.scope(path.parent().as_ref())?;
     let group = txn.ensure_group(path);
     let note = Note {
         what: ChangeKind::Setting,

@@ -58,6 +58,7 @@ fn totals(last: Option<&Run>) -> Totals {
 }
 
 pub async fn overview(txn: &mut Transaction) -> Result<Overview> {
+    txn.require_operator()?;
     let (holds, conflicts, config, now) =
         (txn.store.holds().await?, txn.store.conflicts().await?, txn.config.clone(), txn.now);
     let known: Vec<_> = txn.model.sources.iter().map(|(id, name)| (id, name.clone())).collect();

@@ -8,18 +8,20 @@ use super::App;
 use crate::clock::{self, Instant};
 use crate::config::{Config, GroupSettings};
 use crate::error::{Error, Result};
-use crate::store::{Actor, Author, MemberFilter, People, RunId, StoredSource, Tx};
+use crate::store::{Actor, Author, People, RunId, StoredSource, Tx};
 use rosterd_model::{
-    Counts, Diff, Edit, GroupId, GroupPath, Login, Membership, Model, Note, Person, Plan, SourceId,
-    SourceName, SourcePolicy, Sources, Tree,
+    Counts, Diff, Edit, GroupId, GroupPath, Login, Model, Note, Person, Plan, SourceId, SourceName,
+    SourcePolicy, Sources, Tree,
 };
 
 pub struct Transaction {
-    pub store: Tx,
+    pub(super) store: Tx,
     pub model: Model,
     pub now: Instant,
     pub config: Arc<Config>,
-    pub actor: Actor,
+    pub(super) actor: Actor,
+    /// The actor as a person, if they have signed in.
+    pub(super) visitor: Option<Person>,
     /// What managers have set.
     pub(super) managed: HashMap<GroupId, GroupSettings>,
     /// The groups and sources beyond these are stored with the first change.
@@ -39,7 +41,9 @@ impl Transaction {
         };
         let (stored_groups, mut managed) = (groups.len(), HashMap::default());
         for group in groups {
-            let own = group.settings.map(|settings| *settings);
+            let own: Option<GroupSettings> = group.settings.map(serde_json::from_value).transpose().map_err(|error| {
+Error::Failed(format!("the database is damaged: the settings of {} do not parse ({error})\n  restore it from a backup", group.path))
+})?;
             let settings = GroupSettings {
                 cascade: Some(group.cascade),
                 ..config.groups.settings(&group.path).or(own.clone().unwrap_or_default())
@@ -68,11 +72,15 @@ impl Transaction {
             now,
             config,
             actor: app.actor.clone(),
+            visitor: None,
             managed,
             stored_groups,
             stored_sources,
         };
         app.config.groups.declared().iter().for_each(|path| _ = txn.ensure_group(path));
+        if let Actor::Web(login) = &app.actor {
+            txn.visitor = txn.find_person(login).await?;
+        }
         Ok(txn)
     }
 
@@ -116,31 +124,15 @@ impl Transaction {
         self.stored_source(source).is_some_and(|stored| stored.paused)
     }
 
-    pub async fn people(&mut self, which: People<'_>) -> Result<Vec<Person>> {
+    pub(super) async fn people(&mut self, which: People<'_>) -> Result<Vec<Person>> {
         Ok(self.store.people(which, &self.model.tree).await?)
     }
 
-    /// The stored memberships, as services see them, each with its person.
-    pub async fn members(&mut self, group: GroupId) -> Result<Vec<(Membership, Person)>> {
-        let stored: HashMap<_, _> = self
-            .store
-            .members(group, &MemberFilter::default())
-            .await?
-            .into_iter()
-            .map(|it| (it.person, it.membership))
-            .collect();
-        let people = self.people(People::MembersOf(group)).await?;
-        Ok(people
-            .into_iter()
-            .filter_map(|person| Some((*stored.get(&person.id)?, person)))
-            .collect())
-    }
-
-    pub async fn find_person(&mut self, login: &Login) -> Result<Option<Person>> {
+    pub(super) async fn find_person(&mut self, login: &Login) -> Result<Option<Person>> {
         Ok(self.people(People::Logins(vec![login])).await?.pop())
     }
 
-    pub async fn person(&mut self, login: &Login) -> Result<Person> {
+    pub(super) async fn person(&mut self, login: &Login) -> Result<Person> {
         match self.find_person(login).await? {
             Some(person) => Ok(person),
             None => Err(Error::unknown(
@@ -152,7 +144,7 @@ impl Transaction {
     }
 
     /// An edit that changes nothing yet, of a new person if need be.
-    pub async fn edit(&mut self, login: &Login) -> Result<Edit> {
+    pub(super) async fn edit(&mut self, login: &Login) -> Result<Edit> {
         let (person, is_new) = match self.find_person(login).await? {
             Some(person) => (person, false),
             None => (Person::new(self.store.next_person().await?, login.clone()), true),

@@ -17,6 +17,7 @@ pub struct Undo {
 }
 
 pub async fn plan(txn: &mut Transaction, id: RunId) -> Result<Undo> {
+    txn.require_operator()?;
     let run =
         txn.store.run(id).await?.ok_or_else(|| {
             Error::Unknown(format!("there is no run {id}; rosterd runs lists them"))
@@ -88,6 +89,7 @@ async fn free_logins(
 
 /// Also pauses the source, or its next sync would repeat the damage.
 pub async fn apply(txn: &mut Transaction, undo: &Undo) -> Result<Run> {
+    txn.require_operator()?;
     let mut run =
         txn.store.start_run(RunKind::Undo, Some(undo.source), &txn.actor, txn.now).await?;
     run.report.counts = txn.apply(&undo.plan, "undo", Some(run.id)).await?;

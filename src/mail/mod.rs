@@ -1,5 +1,6 @@
 //! What mail says, and how it reaches the server. The queue is in the store.
 
+mod settings;
 mod smtp;
 pub mod texts;
 
@@ -10,7 +11,8 @@ use lettre::message::Mailbox;
 use rosterd_model::text::{quote, trim};
 use rosterd_model::{Invalid, as_text};
 
-pub use smtp::{Connection, Undelivered};
+pub use settings::MailConfig;
+pub use smtp::{Connection, Outgoing, Undelivered};
 
 /// `dana@example.org`, or `Dana <dana@example.org>`.
 #[derive(Debug, Clone, PartialEq)]

@@ -12,8 +12,8 @@ use rosterd_connectors::explain_tls;
 use rosterd_model::text::one_line;
 
 use super::Address;
-use crate::config::{MailConfig, MailTls};
-use crate::store::Queued;
+use super::settings::{MailConfig, MailTls};
+use crate::clock::Instant;
 
 /// For connecting, and for each letter.
 const STEP_TIMEOUT: Duration = Duration::from_secs(20);
@@ -28,6 +28,15 @@ pub enum Undelivered {
     Later(String),
     #[error("{0}")]
     Never(String),
+}
+
+/// One mail, ready to be sent.
+pub struct Outgoing<'a> {
+    pub message_id: &'a str,
+    pub recipient: &'a str,
+    pub subject: &'a str,
+    pub body: &'a str,
+    pub date: Instant,
 }
 
 pub struct Connection {
@@ -55,9 +64,9 @@ impl Connection {
     }
 
     /// After an error the connection is of no further use.
-    pub async fn send(&mut self, queued: &Queued) -> Result<(), Undelivered> {
+    pub async fn send(&mut self, letter: &Outgoing<'_>) -> Result<(), Undelivered> {
         let message =
-            self.compose(queued).map_err(|fault| Undelivered::Never(fault.to_string()))?;
+            self.compose(letter).map_err(|fault| Undelivered::Never(fault.to_string()))?;
         let sent = tokio::time::timeout(
             STEP_TIMEOUT,
             self.smtp.send(message.envelope(), &message.formatted()),
@@ -74,7 +83,7 @@ impl Connection {
         Err(if about_letter { Undelivered::Later(said) } else { Undelivered::Server(said) })
     }
 
-    fn compose(&self, Queued { letter, queued, .. }: &Queued) -> Result<Message, AnyError> {
+    fn compose(&self, letter: &Outgoing) -> Result<Message, AnyError> {
         let automatic = HeaderValue::new(
             HeaderName::new_from_ascii_str("Auto-Submitted"),
             "auto-generated".to_owned(),
@@ -82,12 +91,12 @@ impl Connection {
         let builder = Message::builder()
             .from(self.from.0.clone())
             .to(letter.recipient.parse::<Address>()?.0)
-            .subject(one_line(&letter.subject))
+            .subject(one_line(letter.subject))
             .message_id(Some(format!("<{}@{}>", letter.message_id, self.from.0.email.domain())))
-            .date((*queued).into())
+            .date(letter.date.into())
             .header(ContentType::TEXT_PLAIN)
             .raw_header(automatic);
-        Ok(builder.body(letter.body.clone())?)
+        Ok(builder.body(letter.body.to_owned())?)
     }
 
     pub async fn close(mut self) {

@@ -13,7 +13,7 @@ rosterd_model::words! {
     }
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Token {
     pub name: String,
     pub scope: Scope,

@@ -1,6 +1,6 @@
 use super::sql::json;
 use super::{Result, Tx};
-use crate::config::GroupSettings;
+
 use rosterd_model::{Group, GroupId, GroupPath};
 
 pub struct StoredGroup {
@@ -9,7 +9,7 @@ pub struct StoredGroup {
     /// The setting that the stored memberships follow.
     pub cascade: bool,
     /// What managers have set.
-    pub settings: Option<Box<GroupSettings>>,
+    pub settings: Option<serde_json::Value>,
 }
 
 impl Tx {
@@ -53,7 +53,7 @@ impl Tx {
     pub async fn set_group_settings(
         &mut self,
         group: GroupId,
-        settings: &GroupSettings,
+        settings: &impl serde::Serialize,
     ) -> Result<()> {
         self.execute(
             "UPDATE groups SET settings = $1 WHERE id = $2",

@@ -19,6 +19,8 @@ pub enum Actor {
     /// The operating system's user.
     User(String),
     Web(Login),
+    /// A program, by its bearer token.
+    Token(super::Token),
 }
 
 impl fmt::Display for Actor {
@@ -29,6 +31,7 @@ impl fmt::Display for Actor {
             Self::Daemon => f.write_str("daemon"),
             Self::User(name) => write!(f, "user:{name}"),
             Self::Web(login) => write!(f, "web:{login}"),
+            Self::Token(token) => write!(f, "token:{}", token.name),
         }
     }
 }

@@ -36,12 +36,13 @@ pub use error::StoreError;
 pub use history::{Actor, Cursor, HistoryEntry, HistoryFilter};
 pub use holds::HoldSummary;
 pub use lease::Lease;
-pub use members::MemberFilter;
-pub use outbox::{Letter, Queued};
+pub use members::{Member, MemberFilter};
+pub use outbox::{Backlog, Letter, Queued};
 pub use people::{People, Revision};
 pub use runs::{Outcome, Run, RunId, RunKind, Totals};
 pub use sources::StoredSource;
 pub use sql::Tx;
+pub use verify::Difference;
 
 type Result<T> = std::result::Result<T, StoreError>;
 
@@ -49,6 +50,14 @@ type Result<T> = std::result::Result<T, StoreError>;
 pub enum Target {
     Sqlite(PathBuf),
     Postgres { url: url::Url, password: Option<Secret>, takeover_after: Duration },
+}
+
+/// What the database is opened for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    /// It is neither created nor upgraded.
+    Look,
+    Change,
 }
 
 #[derive(Clone)]
@@ -68,7 +77,7 @@ enum Engine {
 
 impl Store {
     /// Opens the database, creating or upgrading it if need be.
-    pub async fn open(target: Target) -> Result<Self> {
+    pub async fn open(target: Target, _access: Access) -> Result<Self> {
         let (name, engine) = match target {
             Target::Sqlite(file) => (file.display().to_string(), sqlite::open(file).await),
             Target::Postgres { url, password, takeover_after } => (

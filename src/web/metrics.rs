@@ -4,9 +4,9 @@ use std::fmt::Write;
 
 use crate::clock::Instant;
 use crate::error::Result;
-use crate::jobs::App;
+use crate::jobs::Outcome;
 use crate::jobs::status::{self, Health, SourceHealth, State};
-use crate::store::Outcome;
+use crate::jobs::{App, lists, mail_queue};
 use rosterd_model::{ChangeKind, Counts};
 
 #[derive(Default)]
@@ -67,16 +67,13 @@ impl Metrics {
         let (overview, now) = (status::overview(&mut txn).await?, txn.now);
         it.of_sources(&overview.sources, now);
         it.of_pass(&overview.pass, now);
-        let (valid, expired) = txn
-            .store
-            .group_sizes()
-            .await?
-            .into_iter()
-            .fold((0, 0), |sum, size| (sum.0 + size.0, sum.1 + size.1));
+        let groups = lists::groups(&mut txn).await?;
+        let valid: i64 = groups.iter().map(|group| group.valid).sum();
+        let expired: i64 = groups.iter().map(|group| group.expired).sum();
         let by_status = [("valid", valid), ("expired", expired)]
             .map(|(status, count)| (format!("status=\"{status}\""), count as f64));
         it.family("memberships", "Memberships in all groups, inherited ones too.", by_status);
-        let mail = txn.store.backlog().await?;
+        let mail = mail_queue::backlog(&mut txn).await?;
         it.single("mail_backlog", "Mails that wait to be sent.", mail.waiting as f64);
         it.single(
             "mail_backlog_age_seconds",

@@ -12,10 +12,10 @@ use std::net::SocketAddr;
 use axum::Router;
 use tokio::task::JoinSet;
 
-use crate::daemon::{self, Live};
 use crate::error::{Error, Result};
 use crate::jobs::App;
-use rosterd_model::GroupPath;
+use crate::jobs::links::{apply_page, link};
+use crate::jobs::live::{self, Live};
 
 #[derive(Clone)]
 struct Site(Live);
@@ -25,16 +25,6 @@ impl Site {
     fn app(&self) -> App {
         self.0.borrow().app.clone()
     }
-}
-
-/// A page's path with a query.
-fn link(page: &str, query: &[(&str, &str)]) -> String {
-    let query = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(query).finish();
-    format!("{page}?{}", query.replace("%2F", "/"))
-}
-
-pub fn apply_page(group: &GroupPath) -> String {
-    link("/apply", &[("group", group.as_str())])
 }
 
 /// Binds the addresses, and serves them until the daemon stops.
@@ -64,7 +54,7 @@ async fn listen(
     };
     let listener = tokio::net::TcpListener::bind(address).await.map_err(failed)?;
     tracing::info!("listening on http://{}", listener.local_addr().map_err(failed)?);
-    let (routes, stop) = (routes.with_state(site.clone()), daemon::stopped(site.0.clone()));
+    let (routes, stop) = (routes.with_state(site.clone()), live::stopped(site.0.clone()));
     services.spawn(connections::serve(listener, routes, connections::HEADER_TIMEOUT, stop));
     Ok(())
 }

@@ -9,7 +9,7 @@ use tokio::time::timeout;
 
 use super::Site;
 use super::metrics::Metrics;
-use crate::error::Result;
+use crate::jobs::database;
 
 /// A database that takes longer counts as away.
 const DATABASE_TIMEOUT: Duration = Duration::from_secs(2);
@@ -22,9 +22,7 @@ pub(super) fn routes() -> Router<Site> {
 }
 
 async fn ready(State(site): State<Site>) -> impl IntoResponse {
-    let store = site.app().store;
-    let probe = async { Result::<_>::Ok(store.autocommit().await?.check_format().await?) };
-    match timeout(DATABASE_TIMEOUT, probe).await {
+    match timeout(DATABASE_TIMEOUT, database::probe(&site.app())).await {
         Ok(Ok(_)) => (StatusCode::OK, "ready\n"),
         _ => (StatusCode::SERVICE_UNAVAILABLE, "the database does not answer; see the log\n"),
     }

@@ -35,6 +35,7 @@ mod history;
 mod http;
 mod http_faults;
 mod identity;
+mod layout;
 mod ldap;
 mod ldap_faults;
 mod mail;

@@ -3,6 +3,7 @@
 mod planning;
 mod report;
 
+use crate::jobs::sources;
 use std::time::Duration;
 
 use rosterd_connectors::{Context, Memory, Progress, Reading};
@@ -54,8 +55,7 @@ pub async fn read(
         cache: None,
         survey,
     };
-    config
-        .source(name)?
+    sources::configured(config, name)?
         .source
         .read_after(&context, memory)
         .await
@@ -90,7 +90,7 @@ pub async fn run(
     options: Options,
     progress: Progress,
 ) -> Result<Attempt> {
-    app.config.source(name)?;
+    sources::configured(&app.config, name)?;
     let source = app.read().await?.source(name)?;
     let Some(lease) = lease(app, source, name, options.wait).await? else {
         return Ok(Attempt::Busy);
@@ -134,9 +134,7 @@ async fn start(
     refuse_if_paused(&txn, name)?;
     if options.only_if_due && !txn.stored_source(source).is_some_and(|stored| stored.requested) {
         let last = txn.store.last_run(Some(source), RunKind::Sync).await?.map(|last| last.started);
-        if app
-            .config
-            .source(name)?
+        if sources::configured(&app.config, name)?
             .schedule
             .next(last, txn.now, app.config.zone)
             .is_none_or(|due| due > txn.now)

@@ -1,5 +1,6 @@
 //! Gathers what the pure planner needs.
 
+use crate::jobs::sources;
 use foldhash::HashSet;
 use rosterd_connectors::Reading;
 use rosterd_model::Listing;
@@ -70,7 +71,7 @@ pub(super) async fn plan(
         groups: listing.groups.iter().map(|group| txn.ensure_group(&group.path)).collect(),
         people: candidates(txn, source, &listing, preloaded).await?,
         next_person: txn.store.next_person().await?,
-        brake: txn.config.source(name)?.brake.filter(|_| !allow_removals),
+        brake: sources::configured(&txn.config, name)?.brake.filter(|_| !allow_removals),
         listing,
     };
     let outcome = tokio::task::block_in_place(|| sync::plan(input, &txn.model));

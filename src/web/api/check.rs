@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::Denial;
-use super::bearer::{self, Bearer};
+use super::bearer;
 use super::inquiries::Inquiries;
-use crate::store::{Inquiry, Scope, Standing};
+use crate::jobs::tokens::{self, Inquiry, Standing};
 use crate::web::Site;
 use rosterd_model::{Expiry, GroupPath, Login};
 
@@ -51,15 +51,12 @@ pub(super) async fn check(
     let about = question.as_ref().ok().map(|it| (it.login.clone(), it.group.clone()));
     let inquiry = Inquiry { token: bearer::presented(&headers), about };
     let Some(Standing { token, membership }) = inquiries.ask(inquiry).await? else {
-        return Err(bearer::stranger(&mut app.store.autocommit().await?).await);
+        return Err(bearer::stranger(&app).await);
     };
-    let (bearer, refuse) = (Bearer { app, token }, |reason, message: String| {
-        Denial::new(StatusCode::FORBIDDEN, reason, message)
-    });
+    let refuse = |reason, message: String| Denial::new(StatusCode::FORBIDDEN, reason, message);
     let Query(Question { login, group }) =
         question.map_err(|fault| refuse("bad-request", fault.body_text()))?;
-    bearer.allow(Scope::Read)?;
-    bearer.allow_group(Some(&group))?;
+    tokens::allow_check(&token, &group)?;
     match membership {
         Some(membership) if membership.is_valid() => {
             Ok(Json(Admitted { reason: "valid", expires: membership.expires }))

@@ -7,7 +7,8 @@ use std::time::Duration;
 use tokio::sync::{mpsc, oneshot};
 
 use crate::error::{Error, Result};
-use crate::store::{Inquiry, Standing, Store};
+use crate::jobs::App;
+use crate::jobs::tokens::{self, Inquiry, Standing};
 
 const MOST_WAITING: usize = 1024;
 /// A connection that hangs must not hold up all later checks.
@@ -20,13 +21,13 @@ pub(super) struct Inquiries(mpsc::Sender<(Inquiry, Reply)>);
 
 impl Inquiries {
     /// Its task ends with the last copy.
-    pub(super) fn start(store: Store) -> Self {
+    pub(super) fn start(app: App) -> Self {
         let (sender, mut queue) = mpsc::channel(MOST_WAITING);
         tokio::spawn(async move {
             let mut waiting = Vec::new();
             while queue.recv_many(&mut waiting, MOST_WAITING).await > 0 {
                 let (inquiries, replies): (Vec<Inquiry>, Vec<Reply>) = waiting.drain(..).unzip();
-                match answer(&store, &inquiries).await {
+                match answer(&app, &inquiries).await {
                     Ok(answers) => replies
                         .into_iter()
                         .zip(answers)
@@ -48,8 +49,8 @@ impl Inquiries {
     }
 }
 
-async fn answer(store: &Store, inquiries: &[Inquiry]) -> Result<Vec<Option<Standing>>> {
-    let asking = async { store.autocommit().await?.standings(inquiries).await };
+async fn answer(app: &App, inquiries: &[Inquiry]) -> Result<Vec<Option<Standing>>> {
+    let asking = tokens::standings(app, inquiries);
     let answers = tokio::time::timeout(DATABASE_TIMEOUT, asking).await;
-    Ok(answers.map_err(|_| Error::Failed("the database does not answer".to_owned()))??)
+    answers.map_err(|_| Error::Failed("the database does not answer".to_owned()))?
 }

@@ -10,9 +10,10 @@ use super::Denial;
 use super::bearer::Bearer;
 use crate::clock;
 use crate::error::Error;
+use crate::jobs::Cursor;
 use crate::jobs::Transaction;
 use crate::jobs::feed::{self, Happening};
-use crate::store::{Cursor, MemberFilter, Scope};
+use crate::jobs::lists::{self, MemberFilter};
 use rosterd_model::{Expiry, GroupId, GroupPath, Kind, Login, Membership, PersonId, Status};
 
 const MOST: u32 = 1000;
@@ -20,7 +21,6 @@ const MOST: u32 = 1000;
 type Asked<T> = Result<Query<T>, QueryRejection>;
 
 async fn begin<T>(bearer: &Bearer, asked: Asked<T>) -> Result<(T, Transaction), Denial> {
-    bearer.allow(Scope::Read)?;
     let Query(query) = asked.map_err(|fault| Error::usage(fault.body_text()))?;
     Ok((query, bearer.app.read().await?))
 }
@@ -84,7 +84,7 @@ impl Memberships {
         Ok(Json(Self {
             items: items.into_iter().map(|(_, item)| item).collect(),
             next,
-            changes_cursor: txn.store.last_cursor().await?,
+            changes_cursor: feed::cursor(txn).await?,
         }))
     }
 }
@@ -114,14 +114,13 @@ pub(super) async fn members(
     asked: Asked<OfGroup>,
 ) -> Result<Json<Memberships>, Denial> {
     let (query, mut txn) = begin(&bearer, asked).await?;
-    bearer.allow_group(Some(&query.group))?;
-    let (group, size) = (txn.group(&query.group)?, page_size(query.limit));
+    let size = page_size(query.limit);
     let filter = MemberFilter {
         status: query.status,
         after: PersonId(query.cursor.unwrap_or(0)),
         limit: Some(size + 1),
     };
-    let members = txn.store.members(group, &filter).await?;
+    let members = lists::members_for_token(&mut txn, &query.group, &filter).await?;
     let items = members
         .into_iter()
         .map(|it| (it.person.0, Item::new(it.person, it.login, it.membership, &txn)))
@@ -151,16 +150,15 @@ pub(super) async fn groups(
 ) -> Result<Json<Memberships>, Denial> {
     let (query, mut txn) = begin(&bearer, asked).await?;
     let mut items = Vec::new();
-    if let Some(person) = txn.find_person(&query.login).await? {
-        let is_wanted = |it: &Membership| {
-            Some(it.group) > query.cursor.map(GroupId)
-                && query.status.is_none_or(|status| it.status == status)
-                && bearer.token.covers(txn.path(it.group))
-        };
-        let wanted = person.memberships(&txn.model.tree).into_iter().filter(is_wanted);
-        items.extend(
-            wanted.map(|it| (it.group.0, Item::new(person.id, person.login.clone(), it, &txn))),
-        );
+    for member in lists::groups_for_token(&mut txn, &query.login).await? {
+        let membership = member.membership;
+        let is_after_cursor = Some(membership.group) > query.cursor.map(GroupId);
+        if is_after_cursor && query.status.is_none_or(|status| membership.status == status) {
+            items.push((
+                membership.group.0,
+                Item::new(member.person, member.login, membership, &txn),
+            ));
+        }
     }
     Memberships::page(items, page_size(query.limit), &mut txn).await
 }
@@ -211,11 +209,8 @@ pub(super) struct Changes {
 pub(super) async fn changes(bearer: Bearer, asked: Asked<Since>) -> Result<Json<Changes>, Denial> {
     let (query, mut txn) = begin(&bearer, asked).await?;
     let after = query.cursor.unwrap_or_default();
-    if after > txn.store.last_cursor().await? {
-        return Err(Error::usage("the cursor is ahead of the feed; read the members afresh").into());
-    }
-    let page =
-        feed::page(&mut txn, after, page_size(query.limit), bearer.token.subtree.as_ref()).await?;
+
+    let page = feed::page(&mut txn, after, page_size(query.limit)).await?;
     let change = |event: feed::Event| {
         let (change, group, old_login) = match event.what {
             Happening::Gained(group) => ("gained", Some(txn.path(group).clone()), None),

@@ -17,13 +17,13 @@ use utoipa::{OpenApi, ToSchema};
 use super::Site;
 use crate::error::Error;
 use crate::jobs::sources;
-use crate::store::{Scope, StoreError};
+
 use bearer::Bearer;
 use inquiries::Inquiries;
 use rosterd_model::SourceName;
 
 pub(super) fn routes(site: &Site) -> Router<Site> {
-    let inquiries = Extension(Inquiries::start(site.app().store));
+    let inquiries = Extension(Inquiries::start(site.app()));
     let uncached = async |mut response: Response| {
         response
             .headers_mut()
@@ -66,6 +66,7 @@ impl From<Error> for Denial {
                 "not-found",
                 message.lines().next().unwrap_or_default(),
             ),
+            Error::Forbidden(message) => Self::new(StatusCode::FORBIDDEN, "out-of-scope", message),
             Error::Refused(refusal) => {
                 Self::new(StatusCode::CONFLICT, refusal.reason.as_str(), refusal.sentence)
             }
@@ -78,12 +79,6 @@ impl From<Error> for Denial {
                 )
             }
         }
-    }
-}
-
-impl From<StoreError> for Denial {
-    fn from(error: StoreError) -> Self {
-        Error::from(error).into()
     }
 }
 
@@ -106,11 +101,9 @@ impl IntoResponse for Denial {
 ))]
 async fn sync(bearer: Bearer, Path(name): Path<String>) -> Result<StatusCode, Denial> {
     let name: SourceName = name.parse().map_err(Error::from)?;
-    bearer.allow(Scope::Sync)?;
-    bearer.allow_group(bearer.app.config.source(&name)?.source.mapping.fixed_group().as_ref())?;
+
     let mut txn = bearer.app.write().await?;
-    let source = txn.source(&name)?;
-    sources::request_sync(&mut txn, source).await?;
+    sources::request_sync(&mut txn, &name).await?;
     txn.commit().await?;
     Ok(StatusCode::ACCEPTED)
 }
@@ -120,7 +113,7 @@ async fn sync(bearer: Bearer, Path(name): Path<String>) -> Result<StatusCode, De
 struct Document;
 
 async fn document(State(site): State<Site>) -> Result<Json<utoipa::openapi::OpenApi>, Denial> {
-    bearer::is_on(&mut site.app().store.autocommit().await?).await?;
+    bearer::is_on(&site.app()).await?;
     let mut document = Document::openapi();
     document.info.license = None;
     document

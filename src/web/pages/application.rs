@@ -1,7 +1,7 @@
 //! Applying, and deciding.
 
 use axum::extract::Path;
-use axum::http::StatusCode;
+
 use maud::{Markup, html};
 
 use super::layout::{self, Area, badge, expiry, labelled, options, problem};
@@ -9,7 +9,7 @@ use super::visit::{Fields, PageContext, Visit, mendable};
 use super::{ErrorPage, Reply};
 use crate::error::Error;
 use crate::jobs::applications::{self, Decision};
-use crate::store::{Application, ApplicationId, Applications};
+use crate::jobs::{Application, ApplicationId};
 use rosterd_model::application::{self, State, Type};
 use rosterd_model::form::{Approval, Field, FieldType};
 use rosterd_model::{GroupId, Person};
@@ -30,10 +30,7 @@ pub(super) async fn form(visit: Visit) -> Reply {
 }
 
 async fn form_page(mut context: PageContext<'_>, fault: Option<&str>) -> Reply {
-    let (group, own) = (
-        group_with_form(&context)?,
-        context.txn.applications(Applications::Of(context.me.id)).await?,
-    );
+    let (group, own) = (group_with_form(&context)?, applications::own(&mut context.txn).await?);
     let (txn, me) = (&context.txn, &context.me);
     let title = format!(
         "{} {}",
@@ -121,31 +118,14 @@ pub(super) async fn submit(visit: Visit) -> Reply {
     }
 }
 
-/// The application, and whether the visitor manages its group. Only they and the applicant may see it.
-async fn visible(
-    context: &mut PageContext<'_>,
-    id: ApplicationId,
-) -> Result<(Application, bool), ErrorPage> {
-    let it = context.txn.application(id).await?;
-    let manages = context.txn.manages(&context.me, it.group);
-    if manages || it.person == context.me.id { Ok((it, manages)) } else { Err(forbidden()) }
-}
-
-fn forbidden() -> ErrorPage {
-    ErrorPage::new(
-        StatusCode::FORBIDDEN,
-        "Only the group's managers decide on an application, and only the applicant can withdraw it.",
-    )
-}
-
 pub(super) fn answers(it: &Application) -> Markup {
     html! { dl.answers { @for answer in &it.answers { dt { (answer.label) } dd { @if answer.value.is_empty() { span.quiet { "no answer" } } @else { (answer.value) } } } } }
 }
 
 pub(super) async fn show(Path(id): Path<ApplicationId>, visit: Visit) -> Reply {
     let mut context = visit.read().await?;
-    let (it, manages) = visible(&mut context, id).await?;
-    let person = context.txn.person(&it.login).await?;
+    let (it, person) = applications::one(&mut context.txn, id).await?;
+    let manages = context.txn.may_manage(it.group);
     let (details, is_own) =
         (person.details(&context.txn.model.sources).to_string(), it.person == context.me.id);
     let title = format!("Application {id}");
@@ -183,12 +163,12 @@ pub(super) async fn show(Path(id): Path<ApplicationId>, visit: Visit) -> Reply {
 
 pub(super) async fn decide(Path(id): Path<ApplicationId>, visit: Visit) -> Reply {
     let mut context = visit.write().await?;
-    let (it, manages) = visible(&mut context, id).await?;
+    applications::one(&mut context.txn, id).await?;
     let (decision, done) = match visit.form.text("decision") {
-        "approve" if manages => (Decision::Approve, "/manage"),
-        "reject" if manages => (Decision::Reject(visit.form.text("reason").to_owned()), "/manage"),
-        "withdraw" if it.person == context.me.id => (Decision::Withdraw, "/"),
-        "approve" | "reject" | "withdraw" => return Err(forbidden()),
+        "approve" => (Decision::Approve, "/manage"),
+        "reject" => (Decision::Reject(visit.form.text("reason").to_owned()), "/manage"),
+        "withdraw" => (Decision::Withdraw, "/"),
+
         _ => return Err(Error::usage("The form names no decision.").into()),
     };
     let outcome = applications::decide(&mut context.txn, id, decision)

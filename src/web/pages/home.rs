@@ -6,15 +6,15 @@ use maud::{Markup, html};
 use super::Reply;
 use super::layout::{self, Area, badge, day, expiry, table};
 use super::visit::{PageContext, Visit};
-use crate::secrets::Hash;
-use crate::store::{Application, Applications};
+use crate::jobs::Application;
+use crate::jobs::{applications, sign_in};
 use crate::web::sign_in::cookies;
 use rosterd_model::forecast::Extension;
 use rosterd_model::{Block, GroupId, Membership, Reason};
 
 pub(super) async fn show(visit: Visit) -> Reply {
     let mut context = visit.read().await?;
-    let own = context.txn.applications(Applications::Of(context.me.id)).await?;
+    let own = applications::own(&mut context.txn).await?;
     let (txn, me) = (&context.txn, &context.me);
     let mut memberships = me.memberships(&txn.model.tree);
     memberships.sort_by_key(|it| txn.path(it.group));
@@ -103,9 +103,7 @@ fn next_step(context: &PageContext, group: GroupId, own: &[Application]) -> Mark
 }
 
 pub(super) async fn sign_out(visit: Visit) -> Reply {
-    let mut tx = visit.app.store.write().await?;
-    tx.end_session(&Hash::of(visit.session.as_deref().unwrap_or_default())).await?;
-    tx.commit().await?;
+    sign_in::end_session(&visit.app, visit.session.as_deref().unwrap_or_default()).await?;
     let body = html! { h1 { "Signed out" } section { p { "Your organization's own sign-in may still be open in this browser." } p { a.button href="/" { "Sign in again" } } } };
     Ok((
         [cookies::clear(&visit.app.config, cookies::SESSION)],

@@ -9,7 +9,7 @@ use super::Reply;
 use super::visit::PageContext;
 use crate::clock::Instant;
 use crate::error::Error;
-use crate::store::StoreError;
+
 use crate::web::sign_in::cookies;
 use rosterd_model::{Expiry, GroupId};
 
@@ -64,6 +64,7 @@ impl From<Error> for ErrorPage {
         match error {
             Error::Unknown(_) => Self::not_found(),
             Error::Usage(invalid) => Self::new(StatusCode::BAD_REQUEST, invalid.0),
+            Error::Forbidden(message) => Self::new(StatusCode::FORBIDDEN, message),
             Error::Refused(refusal) => Self::new(StatusCode::CONFLICT, refusal.sentence),
             error => {
                 tracing::error!("a page has failed: {error}");
@@ -73,12 +74,6 @@ impl From<Error> for ErrorPage {
                 )
             }
         }
-    }
-}
-
-impl From<StoreError> for ErrorPage {
-    fn from(error: StoreError) -> Self {
-        Error::from(error).into()
     }
 }
 
@@ -101,11 +96,11 @@ impl PageContext<'_> {
     pub(super) fn page(&self, area: Area, title: &str, body: Markup) -> Reply {
         let (txn, visit) = (&self.txn, self.visit);
         let is_manager = area == Area::Manage
-            || txn.model.tree.groups().iter().any(|group| txn.manages(&self.me, group.id));
+            || txn.model.tree.groups().iter().any(|group| txn.may_manage(group.id));
         let areas = [
             (Area::Own, "/", "My groups", true),
             (Area::Manage, "/manage", "Manage", is_manager),
-            (Area::Operator, "/operator", "Operations", txn.is_operator(&self.me)),
+            (Area::Operator, "/operator", "Operations", txn.may_operate()),
         ];
         let navigation = html! {
             nav aria-label="Main" {
@@ -133,7 +128,7 @@ impl PageContext<'_> {
         self.page(Area::Manage, &format!("{name} of {}", self.txn.path(group)), html! {
             h1 {
                 @for it in above {
-                    span.above { @if self.txn.manages(&self.me, it.id) { a href=(self.link("/group", it.id)) { (it.path.name()) } } @else { (it.path.name()) } "/" }
+                    span.above { @if self.txn.may_manage(it.id) { a href=(self.link("/group", it.id)) { (it.path.name()) } } @else { (it.path.name()) } "/" }
                 }
                 (self.txn.path(group).name())
             }

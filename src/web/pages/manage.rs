@@ -7,8 +7,10 @@ use super::layout::{Area, table, text_input};
 use super::visit::{PageContext, Visit};
 use super::{ErrorPage, Reply, application};
 use crate::error::Error;
-use crate::jobs::settings;
-use crate::store::{Application, Applications};
+use crate::jobs::Application;
+use crate::jobs::lists::{self, GroupSize};
+use crate::jobs::{applications, settings};
+use rosterd_model::application::State;
 use rosterd_model::{Group, GroupId, GroupPath};
 
 const LONGEST_QUEUE: usize = 200;
@@ -19,18 +21,11 @@ async fn group_table(
     which: impl Fn(&PageContext, &Group) -> bool,
     if_empty: &str,
 ) -> Result<Markup, ErrorPage> {
-    let sizes = context.txn.store.group_sizes().await?.into_iter().chain(std::iter::repeat((0, 0)));
-    let mut groups: Vec<_> = context
-        .txn
-        .model
-        .tree
-        .groups()
-        .iter()
-        .zip(sizes)
-        .filter(|(group, _)| which(context, group))
-        .collect();
-    groups.sort_by_key(|(group, _)| &group.path);
-    let rows = groups.into_iter().map(|(group, (valid, expired))| {
+    let mut groups = lists::groups(&mut context.txn).await?;
+    let tree = &context.txn.model.tree;
+    groups.retain(|size| which(context, tree.group(size.group)));
+    let rows = groups.into_iter().map(|GroupSize { group, valid, expired }| {
+        let group = tree.group(group);
         [
             html! { a href=(context.link("/group", group.id)) { (group.path) } },
             html! { (valid) },
@@ -43,12 +38,11 @@ async fn group_table(
 
 pub(super) async fn overview(visit: Visit) -> Reply {
     let mut context = visit.read().await?;
-    let manages = |context: &PageContext, group: GroupId| context.txn.manages(&context.me, group);
+    let manages = |context: &PageContext, group: GroupId| context.txn.may_manage(group);
     if !context.txn.model.tree.groups().iter().any(|group| manages(&context, group.id)) {
         return Err(ErrorPage::new(StatusCode::FORBIDDEN, "You do not manage any group."));
     }
-    let mut queue = context.txn.applications(Applications::Open).await?;
-    queue.retain(|it| manages(&context, it.group));
+    let queue = applications::list(&mut context.txn, None, Some(State::Submitted)).await?;
     let groups = group_table(&mut context, |context, group| manages(context, group.id), "").await?;
     let row = |it: &Application| {
         let who = html! { strong { (it.login) } p.help { (context.time(it.submitted)) } };

@@ -2,9 +2,9 @@
 
 use maud::{Markup, html};
 
+use super::Reply;
 use super::layout::{badge, day, expiry, labelled, table};
 use super::visit::{Fields, PageContext, Visit};
-use super::{ErrorPage, Reply};
 use crate::error::{Error, Result};
 use crate::jobs::members::{self, Action};
 use crate::web::link;
@@ -14,10 +14,10 @@ use rosterd_model::{Expiry, Grant, GroupId, Login, Person};
 pub(super) async fn show(visit: Visit) -> Reply {
     let mut context = visit.read().await?;
     let group = context.managed_group()?;
-    let person = context.txn.person(&visit.query.parsed("login")?).await?;
+    let (membership, person) =
+        members::one(&mut context.txn, &visit.query.parsed("login")?, group).await?;
     let (model, tree) = (&context.txn.model, &context.txn.model.tree);
-    // A manager sees only the people in their group.
-    let membership = person.membership(group, tree).ok_or_else(ErrorPage::not_found)?;
+
     let row = |grant: &Grant| {
         let state = html! {
             (badge(grant.status.as_str()))
@@ -106,12 +106,7 @@ pub(super) async fn act(visit: Visit) -> Reply {
 async fn perform(context: &mut PageContext<'_>, group: GroupId) -> Result<String> {
     let (login, action): (Login, _) =
         (context.visit.form.parsed("login")?, action(&context.visit.form)?);
-    if let Action::Add { .. } = action {
-        let person = context.txn.edit(&login).await?.before;
-        context
-            .txn
-            .check_parents(&person, group, &|above| context.txn.manages(&context.me, above))?;
-    }
+
     let done = members::act(&mut context.txn, &login, group, action).await?;
     Ok(std::iter::once(done.summary).chain(done.warnings).collect::<Vec<_>>().join("\n"))
 }

@@ -10,8 +10,8 @@ use super::layout::{badge, expiry, labelled, options, table, text_input};
 use super::visit::{PageContext, Visit};
 use super::{ErrorPage, Reply};
 use crate::error::Error;
+use crate::jobs::lists::{self, Search};
 use crate::spreadsheet;
-use crate::store::{MemberFilter, People};
 use crate::web::link;
 use rosterd_model::{GroupId, Membership, Model, Person, Status};
 
@@ -37,40 +37,10 @@ async fn found(
     skip: usize,
     take: usize,
 ) -> Result<(Vec<(Membership, Person)>, usize), ErrorPage> {
-    let (query, txn) = (&context.visit.query, &mut context.txn);
-    let filter =
-        MemberFilter { status: query.parsed::<Status>("status").ok(), ..MemberFilter::default() };
-    let (mut members, sought) =
-        (txn.store.members(group, &filter).await?, query.text("q").to_lowercase());
-    if !sought.is_empty() {
-        let (mut matching, model) = (BTreeSet::new(), &txn.model);
-        let matches = |person: &Person| {
-            let details = person.details(&model.sources);
-            [Some(person.login.as_str()), details.name.as_deref(), details.email.as_deref()]
-                .into_iter()
-                .flatten()
-                .any(|text| text.to_lowercase().contains(&sought))
-        };
-        txn.store
-            .each_person(People::MembersOf(group), &model.tree, |person| {
-                matching.extend(matches(&person).then_some(person.id))
-            })
-            .await?;
-        members.retain(|member| matching.contains(&member.person));
-    }
-    members.sort_by(|a, b| a.login.cmp(&b.login));
-    let shown: Vec<_> = members.iter().skip(skip).take(take).collect();
-    let people =
-        txn.people(People::Ids(shown.iter().map(|member| member.person).collect())).await?;
-    let person =
-        |id| people.binary_search_by_key(&id, |person| person.id).ok().map(|at| people[at].clone());
-    Ok((
-        shown
-            .into_iter()
-            .filter_map(|member| Some((member.membership, person(member.person)?)))
-            .collect(),
-        members.len(),
-    ))
+    let query = &context.visit.query;
+    let search =
+        Search { text: query.text("q"), status: query.parsed::<Status>("status").ok(), skip, take };
+    Ok(lists::search(&mut context.txn, group, &search).await?)
 }
 
 pub(super) async fn list(visit: Visit) -> Reply {

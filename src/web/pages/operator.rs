@@ -5,29 +5,21 @@ use axum::http::StatusCode;
 use maud::{Markup, html};
 
 use super::layout::{Area, badge, table};
-use super::visit::{PageContext, Visit};
+use super::visit::Visit;
 use super::{ErrorPage, Reply};
-use crate::jobs::holds;
 use crate::jobs::status::{self, Health};
-use crate::store::{Run, RunId};
+use crate::jobs::{Run, RunId};
+use crate::jobs::{history, holds};
 use rosterd_model::sync::Loss;
 
 const RUNS_SHOWN: u32 = 30;
 const LOSSES_SHOWN: usize = 1000;
 
-fn only_operators(context: PageContext<'_>) -> Result<PageContext<'_>, ErrorPage> {
-    if context.txn.is_operator(&context.me) {
-        Ok(context)
-    } else {
-        Err(ErrorPage::new(StatusCode::FORBIDDEN, "Only operators can do this."))
-    }
-}
-
 pub(super) async fn show(visit: Visit) -> Reply {
-    let mut context = only_operators(visit.read().await?)?;
+    let mut context = visit.read().await?;
     let (overview, runs) = (
         status::overview(&mut context.txn).await?,
-        context.txn.store.runs(None, RUNS_SHOWN).await?,
+        history::runs(&mut context.txn, None, RUNS_SHOWN).await?,
     );
     let time =
         |at: Option<_>| at.map_or_else(|| html! { span.quiet { "none" } }, |at| context.time(at));
@@ -62,7 +54,7 @@ pub(super) async fn show(visit: Visit) -> Reply {
 }
 
 pub(super) async fn hold(Path(id): Path<RunId>, visit: Visit) -> Reply {
-    let mut context = only_operators(visit.read().await?)?;
+    let mut context = visit.read().await?;
     let found =
         holds::list(&mut context.txn).await?.into_iter().find(|(summary, _)| summary.id == id);
     let (summary, hold) = found.ok_or_else(|| {
@@ -93,7 +85,7 @@ pub(super) async fn hold(Path(id): Path<RunId>, visit: Visit) -> Reply {
 }
 
 pub(super) async fn approve(Path(id): Path<RunId>, visit: Visit) -> Reply {
-    let mut context = only_operators(visit.write().await?)?;
+    let mut context = visit.write().await?;
     let outcome = holds::approve(&mut context.txn, id).await.map(|done| done.summary);
     context.conclude(outcome, "/operator", "/operator").await
 }

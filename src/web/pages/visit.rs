@@ -11,12 +11,12 @@ use rosterd_model::Invalid;
 
 use super::{ErrorPage, Reply};
 use crate::error::Error;
+use crate::jobs::Actor;
 use crate::jobs::{App, Transaction};
-use crate::secrets::{self, Hash};
-use crate::store::Actor;
+use crate::secrets::Hash;
 use crate::web::sign_in::{self, cookies};
 use crate::web::{Site, link};
-use rosterd_model::{GroupId, GroupPath, Login, Person};
+use rosterd_model::{GroupId, GroupPath, Person};
 
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 /// A cookie holds about 4 KB.
@@ -47,7 +47,6 @@ impl Fields {
 /// It cannot be had for a post that is forged or too large.
 pub(super) struct Visit {
     pub(super) app: App,
-    login: Login,
     /// Goes into every form. Another site cannot know it.
     pub(super) token: String,
     pub(super) session: Option<String>,
@@ -106,7 +105,9 @@ impl Visit {
                 },
             );
         };
-        let key = form_key(&app).await.map_err(|error| ErrorPage::from(error).into_response())?;
+        let key = crate::jobs::sign_in::form_key(&app)
+            .await
+            .map_err(|error| ErrorPage::from(error).into_response())?;
         let (session, notice) = (
             cookies::get(&parts.headers, cookies::SESSION),
             cookies::get(&parts.headers, cookies::NOTICE),
@@ -117,8 +118,7 @@ impl Visit {
                 .to_owned();
         let query = Fields::parse(parts.uri.query().unwrap_or_default().as_bytes());
         Ok(Self {
-            app: app.acting_as(Actor::Web(login.clone())),
-            login,
+            app: app.acting_as(Actor::Web(login)),
             token,
             session,
             notice,
@@ -137,22 +137,15 @@ impl Visit {
     }
 
     pub(super) async fn read(&self) -> Result<PageContext<'_>, ErrorPage> {
-        self.context(self.app.read().await?).await
+        self.context(self.app.read().await?)
     }
 
     pub(super) async fn write(&self) -> Result<PageContext<'_>, ErrorPage> {
-        self.context(self.app.write().await?).await
+        self.context(self.app.write().await?)
     }
 
-    async fn context(&self, mut txn: Transaction) -> Result<PageContext<'_>, ErrorPage> {
-        let me = txn.person(&self.login).await?;
-        if !me.conflicts.is_empty() {
-            let message = format!(
-                "The login {} has been given to two people, and gives no access until an operator has settled whose it is.",
-                me.login
-            );
-            return Err(ErrorPage::new(StatusCode::FORBIDDEN, message));
-        }
+    fn context(&self, txn: Transaction) -> Result<PageContext<'_>, ErrorPage> {
+        let me = txn.visitor()?.clone();
         Ok(PageContext { visit: self, txn, me })
     }
 
@@ -162,17 +155,6 @@ impl Visit {
         ([cookies::set(&self.app.config, cookies::NOTICE, &notice, 60)], Redirect::to(to))
             .into_response()
     }
-}
-
-async fn form_key(app: &App) -> Result<String, Error> {
-    if let Some(key) = app.store.autocommit().await?.form_key().await? {
-        return Ok(key);
-    }
-    let (mut tx, fresh) = (app.store.write().await?, secrets::random()?);
-    tx.ensure_form_key(&fresh).await?;
-    let key = tx.form_key().await?.unwrap_or(fresh);
-    tx.commit().await?;
-    Ok(key)
 }
 
 /// What the user can mend, as opposed to a failure.
@@ -196,7 +178,7 @@ impl PageContext<'_> {
 
     /// The same, for its managers only. Others cannot even tell whether it exists.
     pub(super) fn managed_group(&self) -> Result<GroupId, ErrorPage> {
-        let group = self.group().ok().filter(|&group| self.txn.manages(&self.me, group));
+        let group = self.group().ok().filter(|&group| self.txn.may_manage(group));
         group.ok_or_else(|| {
             ErrorPage::new(StatusCode::FORBIDDEN, "Only the group's managers can do this.")
         })

@@ -12,10 +12,9 @@ use rosterd_model::text::one_line;
 
 use super::pages::ErrorPage;
 use crate::config::ProxyConfig;
-use crate::jobs::{App, people};
+use crate::jobs::{App, sign_in};
 use crate::mail::Address;
-use crate::secrets::Hash;
-use crate::store::{Actor, People};
+
 use rosterd_model::{Details, Login};
 
 const LONGEST_NAME: usize = 500;
@@ -44,14 +43,7 @@ pub(super) async fn identify(app: &App, request: &Parts) -> Result<Option<Login>
         return by_proxy(app, proxy, request).await;
     }
     let Some(secret) = cookies::get(&request.headers, cookies::SESSION) else { return Ok(None) };
-    let mut txn = app.read().await?;
-    let person = txn.store.session(&Hash::of(&secret), txn.now).await?;
-    Ok(txn
-        .people(People::Ids(person.into_iter().collect()))
-        .await?
-        .pop()
-        .filter(|person| !person.is_retired())
-        .map(|person| person.login))
+    Ok(sign_in::by_session(app, &secret).await?)
 }
 
 async fn by_proxy(
@@ -96,14 +88,6 @@ async fn by_proxy(
         header(names.email.as_deref())?,
         header(names.loa.as_deref())?,
     );
-    let known = app.read().await?.find_person(&login).await?;
-    if known.is_none_or(|person| {
-        person.conflicts.is_empty()
-            && person.sign_in.as_deref().unwrap_or(&Details::default()) != &given
-    }) {
-        let mut txn = app.acting_as(Actor::Web(login.clone())).write().await?;
-        people::sign_in(&mut txn, &login, given).await?;
-        txn.commit().await?;
-    }
+    sign_in::by_proxy(app, &login, given).await?;
     Ok(Some(login))
 }

@@ -7,7 +7,7 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::{AppendHeaders, IntoResponse, Redirect, Response};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use chrono::TimeDelta;
+
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use openidconnect::core::{CoreAuthenticationFlow, CoreClient, CoreProviderMetadata};
@@ -22,14 +22,12 @@ use serde_json::{Map, Value};
 
 use super::cookies;
 use crate::config::{Attributes, Config, OidcConfig};
-use crate::jobs::people;
-use crate::secrets::{self, Hash};
-use crate::store::Actor;
+use crate::jobs::sign_in::{self, SESSION_LASTS};
+
 use crate::web::Site;
 use crate::web::pages::ErrorPage;
 use rosterd_model::{Details, Login};
 
-const SESSION_LASTS: TimeDelta = TimeDelta::hours(8);
 const ATTEMPT_SECONDS: i64 = 900;
 const LARGEST_REPLY: usize = 1 << 20;
 
@@ -190,13 +188,7 @@ pub async fn finish(
     })?;
     let claims = claims(&app.config, oidc, code, &attempt).await.map_err(failed)?;
     let (login, details) = identity(&claims, &oidc.claims).map_err(failed)?;
-    let (secret, mut txn) =
-        (secrets::random()?, app.acting_as(Actor::Web(login.clone())).write().await?);
-    let person = people::sign_in(&mut txn, &login, details).await?;
-    txn.store
-        .start_session(&Hash::of(&secret), person.id, txn.now, txn.now + SESSION_LASTS)
-        .await?;
-    txn.commit().await?;
+    let secret = sign_in::start_session(&app, &login, details).await?;
     let jar = [
         cookies::set(&app.config, cookies::SESSION, &secret, SESSION_LASTS.num_seconds()),
         cookies::clear(&app.config, cookies::ATTEMPT),

@@ -4,7 +4,7 @@ use rosterd_connectors::{Problem, SecretRef, TlsFiles, is_loopback};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::mail::Address;
+use super::Address;
 
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -54,7 +54,7 @@ impl MailConfig {
         TlsFiles { ca: self.ca_file.as_deref(), ..TlsFiles::default() }
     }
 
-    pub(super) fn problems(&self) -> Vec<Problem> {
+    pub fn problems(&self) -> Vec<Problem> {
         let host =
             if self.host.contains(':') { format!("[{}]", self.host) } else { self.host.clone() };
         let url = url::Url::parse(&format!("smtp://{host}"))
@@ -80,10 +80,14 @@ impl MailConfig {
                 "the password would be sent in clear; use TLS, or set allow_cleartext = true",
             ),
         ];
-        failed(checks)
+        checks
+            .into_iter()
+            .filter(|(wrong, ..)| *wrong)
+            .map(|(_, key, message)| Problem::new(key, message))
+            .collect()
     }
 
-    pub(super) fn secret_problems(&self, folder: &Path) -> Vec<Problem> {
+    pub fn secret_problems(&self, folder: &Path) -> Vec<Problem> {
         self.password()
             .read(folder)
             .err()
@@ -91,15 +95,4 @@ impl MailConfig {
             .chain(self.tls_files().problem(folder))
             .collect()
     }
-}
-
-/// The problems among checks given as (wrong, key, message).
-pub(super) fn failed<'a>(
-    checks: impl IntoIterator<Item = (bool, &'a str, &'a str)>,
-) -> Vec<Problem> {
-    checks
-        .into_iter()
-        .filter(|(wrong, ..)| *wrong)
-        .map(|(_, key, message)| Problem::new(key, message))
-        .collect()
 }

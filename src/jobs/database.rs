@@ -1,0 +1,49 @@
+//! Checking, repairing, backing up and moving the database.
+
+use crate::config::Config;
+use std::path::Path;
+
+use super::{Access, App, Transaction};
+use crate::error::{Error, Result};
+use crate::store::{Author, Difference, Store};
+
+/// Where the stored memberships differ from those that follow from the grants.
+pub async fn verify(txn: &mut Transaction) -> Result<Vec<Difference>> {
+    txn.require_local()?;
+    Ok(txn.store.verify(&txn.model.tree, None).await?)
+}
+
+pub async fn repair(txn: &mut Transaction) -> Result<Vec<Difference>> {
+    txn.require_local()?;
+    let author = Author { actor: &txn.actor, action: "verify --repair", at: txn.now, run: None };
+    Ok(txn.store.verify(&txn.model.tree, Some(&author)).await?)
+}
+
+pub async fn back_up(app: &App, file: &Path) -> Result<()> {
+    if file.symlink_metadata().is_ok() {
+        return Err(Error::Failed(format!(
+            "{} exists, and a backup overwrites nothing; give a new name",
+            file.display()
+        )));
+    }
+    Ok(app.store.backup(file).await?)
+}
+
+/// Copies SQLite into an empty PostgreSQL. Gives each table with its number of rows.
+pub async fn copy(app: &App, url: &str) -> Result<Vec<(String, u64)>> {
+    let location = app.config.database.at(url.parse()?).target()?;
+    let other = Store::open(location, Access::Change).await?;
+    Ok(app.store.copy_to(&other).await?)
+}
+
+/// Fails unless the database answers, in a format that this program knows.
+pub async fn probe(app: &App) -> Result<()> {
+    app.store.autocommit().await?.check_format().await?;
+    Ok(())
+}
+
+/// Opens the configured database, and leaves it as it was.
+pub async fn reach(config: &Config) -> Result<()> {
+    Store::open(config.database.target()?, Access::Look).await?.close().await;
+    Ok(())
+}

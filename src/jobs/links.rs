@@ -1,0 +1,13 @@
+//! Addresses of pages, which mail and refusals name too.
+
+use rosterd_model::GroupPath;
+
+/// A page's path with a query.
+pub fn link(page: &str, query: &[(&str, &str)]) -> String {
+    let query = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(query).finish();
+    format!("{page}?{}", query.replace("%2F", "/"))
+}
+
+pub fn apply_page(group: &GroupPath) -> String {
+    link("/apply", &[("group", group.as_str())])
+}

@@ -1,0 +1,130 @@
+//! Lists of groups and of members.
+
+use chrono::NaiveDate;
+use foldhash::{HashMap, HashSet};
+use rosterd_model::{GroupId, GroupPath, Login, Membership, Model, Person, Status};
+
+use super::rights::require_subtree;
+use super::{Transaction, outlook};
+use crate::error::Result;
+pub use crate::store::{Member, MemberFilter};
+use crate::store::{People, Scope};
+
+pub struct GroupSize {
+    pub group: GroupId,
+    pub valid: i64,
+    pub expired: i64,
+}
+
+/// The groups that the actor manages, in tree order.
+pub async fn groups(txn: &mut Transaction) -> Result<Vec<GroupSize>> {
+    let sizes = txn.store.group_sizes().await?;
+    let mut groups = Vec::new();
+    for group in txn.model.tree.groups().iter().filter(|group| txn.may_manage(group.id)) {
+        // A group that is only configured so far has no row.
+        let (valid, expired) = sizes.get(group.id.0 as usize).copied().unwrap_or_default();
+        groups.push(GroupSize { group: group.id, valid, expired });
+    }
+    groups.sort_by_key(|size| txn.path(size.group));
+    Ok(groups)
+}
+
+/// A group's members by login: today, or at the end of another day.
+pub async fn members(
+    txn: &mut Transaction,
+    group: GroupId,
+    as_of: Option<NaiveDate>,
+) -> Result<Vec<(Membership, Person)>> {
+    txn.require_manager(group)?;
+    let people = txn.people(People::MembersOf(group)).await?;
+    let mut members = match as_of {
+        None => {
+            let stored = txn.store.members(group, &MemberFilter::default()).await?;
+            with_people(&stored, people)
+        }
+        Some(day) => {
+            let people = outlook::as_of(txn, day, people, true).await?;
+            let tree = &txn.model.tree;
+            people
+                .into_iter()
+                .filter_map(|person| Some((person.membership(group, tree)?, person)))
+                .collect()
+        }
+    };
+    members.sort_by(|(_, one), (_, other)| one.login.cmp(&other.login));
+    Ok(members)
+}
+
+/// The stored memberships, as services see them, each with its person.
+fn with_people(stored: &[Member], people: Vec<Person>) -> Vec<(Membership, Person)> {
+    let by_person: HashMap<_, _> =
+        stored.iter().map(|member| (member.person, member.membership)).collect();
+    people.into_iter().filter_map(|person| Some((*by_person.get(&person.id)?, person))).collect()
+}
+
+/// What a manager looks for among a group's members.
+pub struct Search<'a> {
+    /// A part of a login, a name or an address.
+    pub text: &'a str,
+    pub status: Option<Status>,
+    pub skip: usize,
+    pub take: usize,
+}
+
+/// One page of the members that match, by login, and how many match in all.
+pub async fn search(
+    txn: &mut Transaction,
+    group: GroupId,
+    search: &Search<'_>,
+) -> Result<(Vec<(Membership, Person)>, usize)> {
+    txn.require_manager(group)?;
+    let filter = MemberFilter { status: search.status, ..MemberFilter::default() };
+    let mut members = txn.store.members(group, &filter).await?;
+    let sought = search.text.to_lowercase();
+    if !sought.is_empty() {
+        let mut matching = HashSet::default();
+        let model = &txn.model;
+        let note = |person: Person| {
+            if matches(&person, &sought, model) {
+                matching.insert(person.id);
+            }
+        };
+        txn.store.each_person(People::MembersOf(group), &model.tree, note).await?;
+        members.retain(|member| matching.contains(&member.person));
+    }
+    let total = members.len();
+    members.sort_by(|one, other| one.login.cmp(&other.login));
+    let shown: Vec<Member> = members.into_iter().skip(search.skip).take(search.take).collect();
+    let people =
+        txn.people(People::Ids(shown.iter().map(|member| member.person).collect())).await?;
+    let mut page = with_people(&shown, people);
+    page.sort_by(|(_, one), (_, other)| one.login.cmp(&other.login));
+    Ok((page, total))
+}
+
+fn matches(person: &Person, sought: &str, model: &Model) -> bool {
+    let details = person.details(&model.sources);
+    let texts = [Some(person.login.as_str()), details.name.as_deref(), details.email.as_deref()];
+    texts.into_iter().flatten().any(|text| text.to_lowercase().contains(sought))
+}
+
+/// A group's members as a token may read them, in the order of their ids.
+pub async fn members_for_token(
+    txn: &mut Transaction,
+    path: &GroupPath,
+    filter: &MemberFilter,
+) -> Result<Vec<Member>> {
+    require_subtree(txn.require_token(Scope::Read)?, Some(path))?;
+    let group = txn.group(path)?;
+    Ok(txn.store.members(group, filter).await?)
+}
+
+/// A person's memberships within the token's subtree, in the order of the groups' ids.
+pub async fn groups_for_token(txn: &mut Transaction, login: &Login) -> Result<Vec<Member>> {
+    let token = txn.require_token(Scope::Read)?.clone();
+    let Some(person) = txn.find_person(login).await? else { return Ok(Vec::new()) };
+    let mut memberships = person.memberships(&txn.model.tree);
+    memberships.retain(|membership| token.covers(txn.path(membership.group)));
+    let member = |membership| Member { person: person.id, login: person.login.clone(), membership };
+    Ok(memberships.into_iter().map(member).collect())
+}
