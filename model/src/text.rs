@@ -49,3 +49,8 @@ pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -
         .map(|name| (strsim::normalized_damerau_levenshtein(&typed, &bare(name)), name));
     scored.filter(|(score, _)| *score >= 0.6).max_by(|a, b| a.0.total_cmp(&b.0)).map(|hit| hit.1)
 }
+
+/// A number with its noun, like "1 person" or "2 people".
+pub fn counted(count: usize, one: &str, many: &str) -> String {
+    format!("{count} {}", if count == 1 { one } else { many })
+}
