@@ -16,10 +16,11 @@ use crate::clock::{self, Instant};
 use crate::error::{Error, Result};
 use crate::jobs::App;
 use crate::jobs::nightly::{self, When};
-use crate::jobs::status::{self, Overview, State};
+use crate::jobs::status::{self, Overview, SourceHealth, State};
 use crate::jobs::sync::{self, Attempt, Options};
 use crate::jobs::{Outcome, sources};
 use rosterd_model::SourceName;
+use rosterd_model::text::counted;
 
 /// After a run that could not even be recorded, or a failed pass.
 const AFTER_ERROR: Duration = Duration::from_secs(5);
@@ -28,192 +29,252 @@ const WHILE_BUSY: Duration = Duration::from_millis(500);
 /// Even the schedule waits for a file's writer, but not for one that never closes it.
 const FOR_A_WRITER: Duration = Duration::from_secs(60);
 
-/// A source, or the pass.
-type Key = Option<SourceName>;
+/// What a task runs. Each has at most one task at a time.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+enum Job {
+    Pass,
+    Sync(SourceName),
+}
 
-enum End {
-    Done,
-    /// It is to be tried again after this long.
-    Again(Duration),
+struct Running {
+    job: Job,
+    /// Started by a trigger, not by its schedule.
+    was_triggered: bool,
+}
+
+enum TaskEnd {
+    Finished,
+    RetryAfter(Duration),
 }
 
 struct Scheduler {
     app: App,
-    tasks: JoinSet<End>,
-    /// With whether it was triggered.
-    running: HashMap<Id, (Key, bool)>,
+    tasks: JoinSet<TaskEnd>,
+    running: HashMap<Id, Running>,
     /// Sources to sync whatever their schedule says.
     triggered: BTreeSet<SourceName>,
-    resting: BTreeMap<Key, tokio::time::Instant>,
+    not_before: BTreeMap<Job, tokio::time::Instant>,
+    /// Kept until a run ends or something else outdates it.
     overview: Option<Overview>,
-    /// Whether the configuration is new, so that failing sources get another try at once.
-    is_fresh: bool,
-    last_look: Instant,
-    is_blind: bool,
+    /// Under a new configuration, failing sources get another try at once.
+    config_is_new: bool,
+    last_check: Instant,
+    database_is_away: bool,
 }
 
 pub(super) async fn run(mut live: Live) {
     let ticks = Ticks::start().await;
     let app = live.borrow_and_update().app.clone();
-    let (changed, mut changes) = mpsc::channel(64);
-    let mut _watches = watch::start(&app.config, &changed);
-    let mut it = Scheduler {
-        app,
-        tasks: JoinSet::new(),
-        running: HashMap::new(),
-        triggered: BTreeSet::new(),
-        resting: BTreeMap::new(),
-        overview: None,
-        is_fresh: true,
-        last_look: clock::now(),
-        is_blind: false,
-    };
+    let (sign_sender, mut signs) = mpsc::channel(64);
+    // Sources are watched for as long as this is kept.
+    let mut _watches = watch::start(&app.config, &sign_sender);
+    let mut scheduler = Scheduler::new(app);
     loop {
-        it.look().await;
+        scheduler.tick().await;
         tokio::select! {
             () = ticks.next() => {}
-            Some((name, sign)) = changes.recv() => it.heed(name, sign),
-            Some(ended) = it.tasks.join_next_with_id() => it.note(ended),
+            Some((name, sign)) = signs.recv() => scheduler.on_sign(name, sign),
+            Some(ended) = scheduler.tasks.join_next_with_id() => scheduler.on_task_end(ended),
             outcome = live.changed() => {
                 let current = live.borrow_and_update().clone();
                 if current.stopping || outcome.is_err() {
                     break;
                 }
-                if !Arc::ptr_eq(&current.app.config, &it.app.config) {
-                    _watches = watch::start(&current.app.config, &changed);
-                    (it.app, it.overview, it.is_fresh) = (current.app, None, true);
+                if !Arc::ptr_eq(&current.app.config, &scheduler.app.config) {
+                    _watches = watch::start(&current.app.config, &sign_sender);
+                    scheduler.on_reload(current.app);
                 }
             }
         }
     }
-    while it.tasks.join_next().await.is_some() {}
+    while scheduler.tasks.join_next().await.is_some() {}
 }
 
 impl Scheduler {
-    fn heed(&mut self, name: SourceName, sign: Sign) {
+    fn new(app: App) -> Self {
+        Self {
+            app,
+            tasks: JoinSet::new(),
+            running: HashMap::new(),
+            triggered: BTreeSet::new(),
+            not_before: BTreeMap::new(),
+            overview: None,
+            config_is_new: true,
+            last_check: clock::now(),
+            database_is_away: false,
+        }
+    }
+
+    fn on_reload(&mut self, app: App) {
+        self.app = app;
+        self.overview = None;
+        self.config_is_new = true;
+    }
+
+    fn on_sign(&mut self, name: SourceName, sign: Sign) {
         match sign {
-            Sign::BeingWritten => {
-                _ = self.resting.insert(Some(name), tokio::time::Instant::now() + FOR_A_WRITER)
-            }
+            Sign::BeingWritten => self.postpone(Job::Sync(name), FOR_A_WRITER),
             Sign::Changed => {
-                self.resting.remove(&Some(name.clone()));
+                self.not_before.remove(&Job::Sync(name.clone()));
                 self.triggered.insert(name);
             }
         }
     }
 
-    fn note(&mut self, ended: Result<(Id, End), JoinError>) {
-        let (id, end) = ended.unwrap_or_else(|error| {
-            tracing::error!("a run has crashed, and changed nothing: {error}");
-            (error.id(), End::Again(AFTER_ERROR))
-        });
+    fn on_task_end(&mut self, ended: Result<(Id, TaskEnd), JoinError>) {
+        let (id, end) = match ended {
+            Ok(ended) => ended,
+            Err(error) => {
+                tracing::error!("a run has crashed, and changed nothing: {error}");
+                (error.id(), TaskEnd::RetryAfter(AFTER_ERROR))
+            }
+        };
         self.overview = None;
-        if let (Some((key, triggered)), End::Again(pause)) = (self.running.remove(&id), end) {
-            self.triggered.extend(key.clone().filter(|_| triggered));
-            self.resting.insert(key, tokio::time::Instant::now() + pause);
+        let Some(Running { job, was_triggered }) = self.running.remove(&id) else { return };
+        if let TaskEnd::RetryAfter(pause) = end {
+            if was_triggered && let Job::Sync(name) = &job {
+                self.triggered.insert(name.clone());
+            }
+            self.postpone(job, pause);
         }
+    }
+
+    fn postpone(&mut self, job: Job, pause: Duration) {
+        self.not_before.insert(job, tokio::time::Instant::now() + pause);
     }
 
     /// A database that is away is reported once, not at every tick.
-    async fn look(&mut self) {
+    async fn tick(&mut self) {
         let outcome = self.start_due().await;
         match &outcome {
-            Err(error) if !self.is_blind => {
+            Err(error) if !self.database_is_away => {
                 tracing::error!("nothing runs until the database is back: {error}");
                 systemd::status("waiting for the database");
             }
-            Ok(()) if self.is_blind => tracing::info!("the database is back"),
+            Ok(()) if self.database_is_away => tracing::info!("the database is back"),
             _ => {}
         }
-        self.is_blind = outcome.is_err();
+        self.database_is_away = outcome.is_err();
     }
 
     async fn start_due(&mut self) -> Result<()> {
-        let (known, now) = (self.overview.take(), clock::now());
+        let remembered = self.overview.take();
+        let clock_was_set_back = clock::now() < self.last_check;
+        // Other processes pause sources and request syncs, so these are read at every tick.
         let stored = sources::stored(&self.app).await?;
-        let flags = |name: &SourceName| {
-            stored
-                .iter()
-                .find(|it| it.name == *name)
-                .map_or((false, false), |it| (it.paused, it.requested))
+        let is_paused =
+            |name: &SourceName| stored.iter().any(|source| source.name == *name && source.paused);
+        let is_requested = |name: &SourceName| {
+            stored.iter().any(|source| source.name == *name && source.requested)
         };
-        let is_current = |known: &Overview| {
-            now >= self.last_look && known.sources.iter().all(|it| it.paused == flags(&it.name).0)
+        let has_same_pauses = |overview: &Overview| {
+            overview.sources.iter().all(|source| source.paused == is_paused(&source.name))
         };
-        let overview = match known.filter(is_current) {
-            Some(known) => known,
-            None => self.survey().await?,
+        let overview = match remembered {
+            Some(overview) if !clock_was_set_back && has_same_pauses(&overview) => overview,
+            _ => self.load_overview().await?,
         };
+
         let now = clock::now();
-        let is_due = |next: Option<Instant>| next.is_some_and(|next| next <= now);
-        let is_slot = is_due(self.app.config.nightly.after(self.last_look, self.app.config.zone));
-        if (is_due(overview.pass.next) || is_slot) && self.is_free(&None) {
-            let task = self
-                .tasks
-                .spawn(pass(self.app.clone(), if is_slot { When::DueOrNeeded } else { When::Due }));
-            self.running.insert(task.id(), (None, false));
+        self.start_pass_if_due(overview.pass.next, now);
+        for source in &overview.sources {
+            self.start_sync_if_due(source, is_requested(&source.name), now);
         }
-        for source in
-            overview.sources.iter().filter(|source| source.kind.is_some() && !source.paused)
-        {
-            let (name, key) = (&source.name, Some(source.name.clone()));
-            if self.is_free(&key)
-                && (self.triggered.contains(name) || flags(name).1 || is_due(source.health.next))
-            {
-                let triggered = self.triggered.remove(name);
-                let task = self.tasks.spawn(sync(self.app.clone(), name.clone(), triggered));
-                self.running.insert(task.id(), (key, triggered));
-            }
-        }
-        (self.overview, self.last_look) = (Some(overview), now);
+        self.overview = Some(overview);
+        self.last_check = now;
         Ok(())
     }
 
-    fn is_free(&self, key: &Key) -> bool {
-        !self.running.values().any(|(running, _)| running == key)
-            && self.resting.get(key).is_none_or(|until| *until <= tokio::time::Instant::now())
+    fn start_pass_if_due(&mut self, next_daily: Option<Instant>, now: Instant) {
+        let config = &self.app.config;
+        let next_scheduled = config.nightly.after(self.last_check, config.zone);
+        let when = if has_come(next_scheduled, now) {
+            When::DueOrNeeded
+        } else if has_come(next_daily, now) {
+            When::Due
+        } else {
+            return;
+        };
+        if self.may_start(&Job::Pass) {
+            let task = self.tasks.spawn(run_pass(self.app.clone(), when));
+            self.running.insert(task.id(), Running { job: Job::Pass, was_triggered: false });
+        }
     }
 
-    async fn survey(&mut self) -> Result<Overview> {
+    fn start_sync_if_due(&mut self, source: &SourceHealth, is_requested: bool, now: Instant) {
+        let name = &source.name;
+        let job = Job::Sync(name.clone());
+        let is_configured = source.kind.is_some();
+        if !is_configured || source.paused || !self.may_start(&job) {
+            return;
+        }
+        let was_triggered = self.triggered.remove(name);
+        if was_triggered || is_requested || has_come(source.health.next, now) {
+            let task = self.tasks.spawn(run_sync(self.app.clone(), name.clone(), was_triggered));
+            self.running.insert(task.id(), Running { job, was_triggered });
+        }
+    }
+
+    fn may_start(&self, job: &Job) -> bool {
+        let is_running = self.running.values().any(|running| running.job == *job);
+        let is_postponed =
+            self.not_before.get(job).is_some_and(|until| *until > tokio::time::Instant::now());
+        !is_running && !is_postponed
+    }
+
+    async fn load_overview(&mut self) -> Result<Overview> {
         let overview = status::overview(&mut self.app.read().await?).await?;
-        if std::mem::take(&mut self.is_fresh) {
+        if self.config_is_new {
+            self.config_is_new = false;
             for source in &overview.sources {
-                match (source.health.state, source.advice()) {
-                    (State::Failing, _) => _ = self.triggered.insert(source.name.clone()),
-                    (_, Some(advice)) => tracing::warn!(source = source.name.as_str(), "{advice}"),
-                    _ => {}
+                if source.health.state == State::Failing {
+                    self.triggered.insert(source.name.clone());
+                } else if let Some(advice) = source.advice() {
+                    tracing::warn!(source = source.name.as_str(), "{advice}");
                 }
             }
         }
-        let troubled = overview.sources.iter().filter(|source| source.health.state != State::Ok);
-        let troubled: String =
-            troubled.map(|source| format!("; {} {}", source.name, source.health.state)).collect();
-        systemd::status(&format!("{} sources{troubled}", overview.sources.len()));
+        systemd::status(&status_line(&overview));
         Ok(overview)
     }
 }
 
-async fn sync(app: App, name: SourceName, triggered: bool) -> End {
-    let options = Options { only_if_due: !triggered, ..Options::default() };
+fn has_come(time: Option<Instant>, now: Instant) -> bool {
+    time.is_some_and(|time| time <= now)
+}
+
+/// Like "2 sources; hr failing".
+fn status_line(overview: &Overview) -> String {
+    let mut line = counted(overview.sources.len(), "source", "sources");
+    for source in &overview.sources {
+        if source.health.state != State::Ok {
+            line += &format!("; {} {}", source.name, source.health.state);
+        }
+    }
+    line
+}
+
+async fn run_sync(app: App, name: SourceName, was_triggered: bool) -> TaskEnd {
+    let options = Options { only_if_due: !was_triggered, ..Options::default() };
     match sync::run(&app, &name, options, Default::default()).await {
         Ok(Attempt::Ran(run)) if run.outcome == Outcome::Failed && run.finished.is_none() => {
-            End::Again(WHILE_BUSY)
+            TaskEnd::RetryAfter(WHILE_BUSY)
         }
-        Ok(Attempt::Ran(_) | Attempt::NotDue) | Err(Error::Refused(_)) => End::Done,
-        Ok(Attempt::Busy) => End::Again(WHILE_BUSY),
+        Ok(Attempt::Ran(_) | Attempt::NotDue) | Err(Error::Refused(_)) => TaskEnd::Finished,
+        Ok(Attempt::Busy) => TaskEnd::RetryAfter(WHILE_BUSY),
         Err(error) => {
             sync::log_failure(&name, &error);
-            End::Again(AFTER_ERROR)
+            TaskEnd::RetryAfter(AFTER_ERROR)
         }
     }
 }
 
-async fn pass(app: App, when: When) -> End {
+async fn run_pass(app: App, when: When) -> TaskEnd {
     match nightly::run(&app, when).await {
-        Ok(_) => End::Done,
+        Ok(_) => TaskEnd::Finished,
         Err(error) => {
             tracing::error!("the nightly pass has failed, and is tried again: {error}");
-            End::Again(AFTER_ERROR)
+            TaskEnd::RetryAfter(AFTER_ERROR)
         }
     }
 }

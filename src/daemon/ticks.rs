@@ -9,28 +9,34 @@ use std::time::Duration;
 use tokio::sync::Notify;
 use tokio_cron_scheduler::{Job, JobScheduler, JobSchedulerError};
 
-const BACKUP: Duration = Duration::from_millis(1100);
+/// After this long without a tick, the monotonic timer gives one.
+const LONGEST_WAIT: Duration = Duration::from_millis(1100);
 
 pub(super) struct Ticks {
     wake: Arc<Notify>,
+    /// Kept so that it goes on ticking.
     _cron: Option<JobScheduler>,
 }
 
 impl Ticks {
     pub(super) async fn start() -> Self {
         let wake = Arc::new(Notify::new());
-        let cron = cron(wake.clone())
-            .await
-            .inspect_err(|error| tracing::warn!("only the monotonic timer runs: {error}"));
-        Self { wake, _cron: cron.ok() }
+        let cron = match start_cron(wake.clone()).await {
+            Ok(cron) => Some(cron),
+            Err(error) => {
+                tracing::warn!("only the monotonic timer runs: {error}");
+                None
+            }
+        };
+        Self { wake, _cron: cron }
     }
 
     pub(super) async fn next(&self) {
-        _ = tokio::time::timeout(BACKUP, self.wake.notified()).await;
+        _ = tokio::time::timeout(LONGEST_WAIT, self.wake.notified()).await;
     }
 }
 
-async fn cron(wake: Arc<Notify>) -> Result<JobScheduler, JobSchedulerError> {
+async fn start_cron(wake: Arc<Notify>) -> Result<JobScheduler, JobSchedulerError> {
     let scheduler = JobScheduler::new().await?;
     scheduler.add(Job::new("* * * * * *", move |_, _| wake.notify_one())?).await?;
     scheduler.start().await?;

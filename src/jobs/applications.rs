@@ -5,15 +5,17 @@ use std::collections::BTreeMap;
 use rosterd_model::text::clean;
 
 use super::rights::require;
-use super::{Transaction, notify};
+use super::{Transaction, links, notify};
 use crate::error::{Error, Result};
-use crate::mail::texts::Event;
+use crate::mail::texts::{Event, Rendered};
 use crate::store::{Actor, Application, ApplicationId, Applications};
 use rosterd_model::application::{self, State, Type};
 use rosterd_model::form::{Approval, Form};
-use rosterd_model::{Edit, GroupId, Login, Person, Reason, Refusal};
+use rosterd_model::{Edit, Expiry, GroupId, Login, Person, Reason, Refusal};
 
 const LONGEST_REASON: usize = 5000;
+const NOT_THEIRS: &str =
+    "Only the group's managers decide on an application, and only the applicant can withdraw it.";
 
 pub enum Decision {
     Approve,
@@ -27,13 +29,13 @@ impl Transaction {
     }
 
     async fn application(&mut self, id: ApplicationId) -> Result<Application> {
-        self.applications(Applications::One(id))
-            .await?
-            .pop()
-            .ok_or_else(|| Error::Unknown(format!("there is no application {id}")))
+        let mut found = self.applications(Applications::One(id)).await?;
+        found.pop().ok_or_else(|| Error::Unknown(format!("there is no application {id}")))
     }
 
-    /// Refuses a direct grant while a group above bars the way. `waived` picks groups that need not be joined first.
+    /// Refuses a direct grant while a group above bars the way.
+    ///
+    /// `waived` picks groups that need not be joined first.
     pub(super) fn check_parents(
         &self,
         person: &Person,
@@ -62,35 +64,30 @@ impl Transaction {
             .settings(group)
             .form
             .ok_or_else(|| Refusal::new(Reason::NoForm, format!("{path} takes no applications")))?;
-        if let Some(open) = own.iter().find(|it| it.group == group && it.state == State::Submitted)
-        {
+        let open =
+            own.iter().find(|earlier| earlier.group == group && earlier.state == State::Submitted);
+        if let Some(open) = open {
             return Err(Refusal::new(
                 Reason::AlreadyOpen,
                 format!("{} already has application {} open for {path}", person.login, open.id),
             ));
         }
         let kind = application::type_for(person, group);
-        self.approved(person, group, kind).map(|_| (form, kind))
+        self.approved(person, group, kind)?;
+        Ok((form, kind))
     }
 
-    /// Adds the address of the form that has to come first.
+    /// Adds the address of the form that has to come first. A page shows that link by itself.
     fn with_link(&self, mut refusal: Refusal) -> Refusal {
-        let link = refusal
-            .see
-            .as_ref()
-            .and_then(|path| self.config.web.link(&super::links::apply_page(path)));
-        refusal.sentence += &link
-            .filter(|_| !matches!(self.actor, Actor::Web(_)))
-            .map(|link| format!("; its form is at {link}"))
-            .unwrap_or_default();
+        if !matches!(self.actor, Actor::Web(_))
+            && let Some(path) = &refusal.see
+            && let Some(link) = self.config.web.link(&links::apply_page(path))
+        {
+            refusal.sentence += &format!("; its form is at {link}");
+        }
         refusal
     }
-}
 
-const NOT_THEIRS: &str =
-    "Only the group's managers decide on an application, and only the applicant can withdraw it.";
-
-impl Transaction {
     fn is_applicant(&self, application: &Application) -> bool {
         self.actor == Actor::Web(application.login.clone())
     }
@@ -144,56 +141,33 @@ pub async fn submit(
     let answers = form.check(kind, given)?;
     txn.apply_edits(vec![edit], "application submit").await?;
     let id = txn.store.next_application().await?;
-    let (state, submitted) = (State::Submitted, txn.now);
-    let mut it = Application {
+    let mut application = Application {
         id,
         person: person.id,
         login: login.clone(),
         group,
         kind,
-        state,
+        state: State::Submitted,
         answers,
-        submitted,
+        submitted: txn.now,
         decided: None,
         decided_by: None,
         reason: None,
     };
-    let automatic = form.approval_of(kind) == Approval::Auto
+
+    let is_automatic = form.approval_of(kind) == Approval::Auto
         && !application::needs_a_manager(&person, group, &txn.model);
-    let next_step = match txn.config.web.link(&format!("/applications/{id}")) {
-        _ if automatic => "It was approved automatically, so there is nothing to do.".to_owned(),
-        Some(link) => format!("Approve or reject it at {link}"),
-        None => format!(
-            "Approve it with: rosterd application approve {id}\nReject it with: rosterd application reject {id} --reason TEXT"
-        ),
-    };
-    let managers = txn.managers(group).await?;
-    tell(
-        txn,
-        &managers,
-        &it,
-        &person,
-        [Event::ReviewInitial, Event::ReviewExtension],
-        ("next_step", next_step),
-    )
-    .await?;
-    if automatic {
-        approve(txn, &it, &person).await?;
-        (it.state, it.decided, it.decided_by) =
-            (State::Approved, Some(txn.now), Some("automatic".to_owned()));
+    tell_managers(txn, &application, &person, is_automatic).await?;
+    if is_automatic {
+        approve(txn, &application, &person).await?;
+        application.state = State::Approved;
+        application.decided = Some(txn.now);
+        application.decided_by = Some("automatic".to_owned());
     } else {
-        tell(
-            txn,
-            std::slice::from_ref(&person),
-            &it,
-            &person,
-            [Event::SubmittedInitial, Event::SubmittedExtension],
-            ("", String::new()),
-        )
-        .await?;
+        tell_applicant(txn, &application, &person, News::Submitted).await?;
     }
-    txn.store.put_application(&it).await?;
-    Ok(it)
+    txn.store.put_application(&application).await?;
+    Ok(application)
 }
 
 /// Writers take turns, so the second of two decisions finds the application closed.
@@ -202,48 +176,39 @@ pub async fn decide(
     id: ApplicationId,
     decision: Decision,
 ) -> Result<Application> {
-    let (mut it, person) = one(txn, id).await?;
+    let (mut application, applicant) = one(txn, id).await?;
     let is_allowed = match decision {
-        Decision::Approve | Decision::Reject(_) => txn.may_manage(it.group),
-        Decision::Withdraw => txn.is_applicant(&it) || txn.require_local().is_ok(),
+        Decision::Approve | Decision::Reject(_) => txn.may_manage(application.group),
+        Decision::Withdraw => txn.is_applicant(&application) || txn.require_local().is_ok(),
     };
     require(is_allowed, NOT_THEIRS)?;
-    if it.state != State::Submitted {
-        return Err(Refusal::new(
-            Reason::AlreadyDecided,
-            format!("application {id} is already {}", it.state),
-        )
-        .into());
+    if application.state != State::Submitted {
+        let sentence = format!("application {id} is already {}", application.state);
+        return Err(Refusal::new(Reason::AlreadyDecided, sentence).into());
     }
 
-    it.state = match decision {
-        Decision::Approve if txn.is_applicant(&it) => {
-            return Err(Refusal::new(
-                Reason::OwnApplication,
-                "another manager has to approve your own application",
-            )
-            .into());
+    match decision {
+        Decision::Approve => {
+            if txn.is_applicant(&application) {
+                let sentence = "another manager has to approve your own application";
+                return Err(Refusal::new(Reason::OwnApplication, sentence).into());
+            }
+            approve(txn, &application, &applicant).await?;
+            application.state = State::Approved;
         }
-        Decision::Approve => approve(txn, &it, &person).await.map(|()| State::Approved)?,
         Decision::Reject(reason) => {
             let reason = checked_reason(&reason)?;
-            tell(
-                txn,
-                std::slice::from_ref(&person),
-                &it,
-                &person,
-                [Event::RejectedInitial, Event::RejectedExtension],
-                ("reason", reason.clone()),
-            )
-            .await?;
-            it.reason = Some(reason);
-            State::Rejected
+            let news = News::Rejected { reason: reason.clone() };
+            tell_applicant(txn, &application, &applicant, news).await?;
+            application.reason = Some(reason);
+            application.state = State::Rejected;
         }
-        Decision::Withdraw => State::Withdrawn,
-    };
-    (it.decided, it.decided_by) = (Some(txn.now), Some(txn.actor.to_string()));
-    txn.store.put_application(&it).await?;
-    Ok(it)
+        Decision::Withdraw => application.state = State::Withdrawn,
+    }
+    application.decided = Some(txn.now);
+    application.decided_by = Some(txn.actor.to_string());
+    txn.store.put_application(&application).await?;
+    Ok(application)
 }
 
 fn checked_reason(given: &str) -> Result<String> {
@@ -255,46 +220,94 @@ fn checked_reason(given: &str) -> Result<String> {
     Ok(reason)
 }
 
-async fn approve(txn: &mut Transaction, it: &Application, person: &Person) -> Result<()> {
-    let after =
-        txn.approved(person, it.group, it.kind).map_err(|refusal| txn.with_link(refusal))?;
-    let expires = after
-        .membership(it.group, &txn.model.tree)
-        .map(|membership| membership.expires)
-        .unwrap_or_default();
-    txn.apply_edits(vec![Edit::new(person.clone(), after)], &format!("application {}", it.id))
-        .await?;
-    tell(
-        txn,
-        std::slice::from_ref(person),
-        it,
-        person,
-        [Event::AcceptedInitial, Event::AcceptedExtension],
-        ("expires", expires.to_string()),
-    )
-    .await
+async fn approve(
+    txn: &mut Transaction,
+    application: &Application,
+    applicant: &Person,
+) -> Result<()> {
+    let after = txn
+        .approved(applicant, application.group, application.kind)
+        .map_err(|refusal| txn.with_link(refusal))?;
+    let membership = after.membership(application.group, &txn.model.tree);
+    let expires = membership.map(|membership| membership.expires).unwrap_or_default();
+    let action = format!("application {}", application.id);
+    txn.apply_edits(vec![Edit::new(applicant.clone(), after)], &action).await?;
+    tell_applicant(txn, application, applicant, News::Accepted { expires }).await
 }
 
-async fn tell(
+/// What a mail about an application says.
+enum News {
+    Review { next_step: String },
+    Submitted,
+    Accepted { expires: Expiry },
+    Rejected { reason: String },
+}
+
+impl News {
+    fn event(&self, kind: Type) -> Event {
+        let is_initial = kind == Type::Initial;
+        match self {
+            Self::Review { .. } if is_initial => Event::ReviewInitial,
+            Self::Review { .. } => Event::ReviewExtension,
+            Self::Submitted if is_initial => Event::SubmittedInitial,
+            Self::Submitted => Event::SubmittedExtension,
+            Self::Accepted { .. } if is_initial => Event::AcceptedInitial,
+            Self::Accepted { .. } => Event::AcceptedExtension,
+            Self::Rejected { .. } if is_initial => Event::RejectedInitial,
+            Self::Rejected { .. } => Event::RejectedExtension,
+        }
+    }
+}
+
+async fn tell_managers(
     txn: &mut Transaction,
-    recipients: &[Person],
-    it: &Application,
+    application: &Application,
     applicant: &Person,
-    [initial, extension]: [Event; 2],
-    own: (&str, String),
+    is_automatic: bool,
 ) -> Result<()> {
-    let answers: Vec<String> = it
+    let id = application.id;
+    let next_step = if is_automatic {
+        "It was approved automatically, so there is nothing to do.".to_owned()
+    } else if let Some(link) = txn.config.web.link(&format!("/applications/{id}")) {
+        format!("Approve or reject it at {link}")
+    } else {
+        format!(
+            "Approve it with: rosterd application approve {id}\nReject it with: rosterd application reject {id} --reason TEXT"
+        )
+    };
+    let managers = txn.managers(application.group).await?;
+    let text = render(txn, application, applicant, News::Review { next_step });
+    notify::people(txn, &managers, applicant.id, &text).await
+}
+
+async fn tell_applicant(
+    txn: &mut Transaction,
+    application: &Application,
+    applicant: &Person,
+    news: News,
+) -> Result<()> {
+    let text = render(txn, application, applicant, news);
+    notify::people(txn, std::slice::from_ref(applicant), applicant.id, &text).await
+}
+
+fn render(
+    txn: &Transaction,
+    application: &Application,
+    applicant: &Person,
+    news: News,
+) -> Rendered {
+    let event = news.event(application.kind);
+    let answers: Vec<String> = application
         .answers
         .iter()
         .map(|answer| format!("{}\n  {}", answer.label, answer.value.replace('\n', "\n  ")))
         .collect();
-    let values = [own, ("id", it.id.to_string()), ("answers", answers.join("\n\n"))];
-    let text = notify::render(
-        txn,
-        if it.kind == Type::Initial { initial } else { extension },
-        applicant,
-        it.group,
-        &values,
-    );
-    notify::people(txn, recipients, applicant.id, &text).await
+    let mut values = vec![("id", application.id.to_string()), ("answers", answers.join("\n\n"))];
+    match news {
+        News::Review { next_step } => values.push(("next_step", next_step)),
+        News::Submitted => {}
+        News::Accepted { expires } => values.push(("expires", expires.to_string())),
+        News::Rejected { reason } => values.push(("reason", reason)),
+    }
+    notify::render(txn, event, applicant, application.group, &values)
 }

@@ -6,7 +6,7 @@ use super::Transaction;
 use crate::clock::Instant;
 use crate::error::{Error, Result};
 use crate::store::{Cursor, HistoryEntry, HistoryFilter, Scope};
-use rosterd_model::{GroupId, GroupPath, Login, PersonId};
+use rosterd_model::{Diff, GroupId, GroupPath, Login, PersonId};
 
 pub enum Happening {
     Gained(GroupId),
@@ -35,61 +35,77 @@ pub async fn page(txn: &mut Transaction, after: Cursor, limit: u32) -> Result<Pa
     if after > txn.store.last_cursor().await? {
         return Err(Error::usage("the cursor is ahead of the feed; read the members afresh"));
     }
-    let entries = txn
-        .store
-        .history(&HistoryFilter { after, ..HistoryFilter::default() }, limit, &txn.model.tree)
-        .await?;
-    let people = entries.iter().filter_map(|entry| Some(entry.person.as_ref()?.0)).collect();
-    let later = HistoryFilter {
-        people: Some(people),
-        after,
-        only_renames: true,
-        ..HistoryFilter::default()
-    };
-    let mut renames: HashMap<PersonId, Vec<(Cursor, Login)>> = HashMap::default();
-    for HistoryEntry { cursor, person, diff, .. } in
-        txn.store.history(&later, u32::MAX, &txn.model.tree).await?
+    let filter = HistoryFilter { after, ..HistoryFilter::default() };
+    let entries = txn.store.history(&filter, limit, &txn.model.tree).await?;
+    let renames = Renames::load(txn, &entries, after).await?;
+    let next_cursor = entries.last().map_or(after, |last| last.cursor);
+    let more = entries.len() == limit as usize;
+
+    let mut events = Vec::new();
+    for entry in entries {
+        let Some((person, current_login)) = entry.person else { continue };
+        let login = renames.former_login(person, entry.cursor).unwrap_or(&current_login);
+        for what in happenings(txn, person, entry.diff, subtree).await? {
+            events.push(Event { at: entry.at, person, login: login.clone(), what });
+        }
+    }
+    Ok(Page { events, cursor: next_cursor, more })
+}
+
+/// Each person's renames, oldest first.
+struct Renames(HashMap<PersonId, Vec<Rename>>);
+
+struct Rename {
+    cursor: Cursor,
+    old_login: Login,
+}
+
+impl Renames {
+    /// All renames after a cursor, of the people in `entries`.
+    async fn load(txn: &mut Transaction, entries: &[HistoryEntry], after: Cursor) -> Result<Self> {
+        let people = entries.iter().filter_map(|entry| entry.person.as_ref());
+        let filter = HistoryFilter {
+            people: Some(people.map(|(id, _)| *id).collect()),
+            after,
+            only_renames: true,
+            ..HistoryFilter::default()
+        };
+        let mut renames: HashMap<PersonId, Vec<Rename>> = HashMap::default();
+        for entry in txn.store.history(&filter, u32::MAX, &txn.model.tree).await? {
+            if let Some((person, _)) = entry.person
+                && let Some(old_login) = entry.diff.login.and_then(|delta| delta.before)
+            {
+                renames.entry(person).or_default().push(Rename { cursor: entry.cursor, old_login });
+            }
+        }
+        Ok(Self(renames))
+    }
+
+    /// The login that a person had at a cursor, if they have been renamed since.
+    fn former_login(&self, person: PersonId, cursor: Cursor) -> Option<&Login> {
+        let next_rename = self.0.get(&person)?.iter().find(|rename| rename.cursor > cursor)?;
+        Some(&next_rename.old_login)
+    }
+}
+
+/// What a token that is limited to `subtree` may learn from one entry of history.
+async fn happenings(
+    txn: &mut Transaction,
+    person: PersonId,
+    diff: Diff,
+    subtree: Option<&GroupPath>,
+) -> Result<Vec<Happening>> {
+    let mut happenings = Vec::new();
+    if let Some(old_login) = diff.login.and_then(|delta| delta.before)
+        && was_ever_within(txn, person, subtree).await?
     {
-        if let Some(((person, _), old)) = person.zip(diff.login.and_then(|delta| delta.before)) {
-            renames.entry(person).or_default().push((cursor, old));
-        }
+        happenings.push(Happening::RenamedFrom(old_login));
     }
-    let mut page = Page {
-        events: Vec::new(),
-        cursor: entries.last().map_or(after, |last| last.cursor),
-        more: entries.len() == limit as usize,
-    };
-    for HistoryEntry { cursor, at, person, diff, .. } in entries {
-        let Some((person, now)) = person else { continue };
-        let login = renames
-            .get(&person)
-            .into_iter()
-            .flatten()
-            .find(|(when, _)| *when > cursor)
-            .map_or(now, |(_, old)| old.clone());
-        let mut happenings = Vec::new();
-        if let Some(old) = diff.login.and_then(|delta| delta.before)
-            && was_ever_within(txn, person, subtree).await?
-        {
-            happenings.push(Happening::RenamedFrom(old));
-        }
-        let visible =
-            |group: &GroupId| subtree.is_none_or(|subtree| txn.path(*group).is_within(subtree));
-        happenings.extend(
-            diff.lost
-                .into_iter()
-                .filter(visible)
-                .map(Happening::Lost)
-                .chain(diff.gained.into_iter().filter(visible).map(Happening::Gained)),
-        );
-        page.events.extend(happenings.into_iter().map(|what| Event {
-            at,
-            person,
-            login: login.clone(),
-            what,
-        }));
-    }
-    Ok(page)
+    let is_visible =
+        |group: &GroupId| subtree.is_none_or(|subtree| txn.path(*group).is_within(subtree));
+    happenings.extend(diff.lost.into_iter().filter(is_visible).map(Happening::Lost));
+    happenings.extend(diff.gained.into_iter().filter(is_visible).map(Happening::Gained));
+    Ok(happenings)
 }
 
 async fn was_ever_within(
@@ -98,18 +114,10 @@ async fn was_ever_within(
     subtree: Option<&GroupPath>,
 ) -> Result<bool> {
     let Some(subtree) = subtree else { return Ok(true) };
-    let own = txn
-        .store
-        .history(
-            &HistoryFilter { people: Some(vec![person]), ..HistoryFilter::default() },
-            u32::MAX,
-            &txn.model.tree,
-        )
-        .await?;
-    Ok(own
-        .iter()
-        .flat_map(|entry| &entry.diff.gained)
-        .any(|&group| txn.path(group).is_within(subtree)))
+    let filter = HistoryFilter { people: Some(vec![person]), ..HistoryFilter::default() };
+    let entries = txn.store.history(&filter, u32::MAX, &txn.model.tree).await?;
+    let mut gained = entries.iter().flat_map(|entry| &entry.diff.gained);
+    Ok(gained.any(|&group| txn.path(group).is_within(subtree)))
 }
 
 /// Where the feed stands now.

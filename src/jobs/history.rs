@@ -39,7 +39,7 @@ impl Reader {
     /// Nothing at the end.
     pub async fn next_page(&mut self, txn: &mut Transaction) -> Result<Option<Vec<HistoryEntry>>> {
         let page = txn.store.more_history(&mut self.0, &txn.model.tree).await?;
-        Ok((!page.is_empty()).then_some(page))
+        Ok(if page.is_empty() { None } else { Some(page) })
     }
 }
 

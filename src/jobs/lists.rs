@@ -84,12 +84,12 @@ pub async fn search(
     if !sought.is_empty() {
         let mut matching = HashSet::default();
         let model = &txn.model;
-        let note = |person: Person| {
+        let keep_if_matching = |person: Person| {
             if matches(&person, &sought, model) {
                 matching.insert(person.id);
             }
         };
-        txn.store.each_person(People::MembersOf(group), &model.tree, note).await?;
+        txn.store.each_person(People::MembersOf(group), &model.tree, keep_if_matching).await?;
         members.retain(|member| matching.contains(&member.person));
     }
     let total = members.len();

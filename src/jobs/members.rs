@@ -14,6 +14,19 @@ pub enum Action {
     SetExpiry { expires: Expiry, now: bool },
 }
 
+impl Action {
+    /// What history calls it.
+    fn command(self) -> &'static str {
+        match self {
+            Self::Add { .. } => "member add",
+            Self::Remove => "member remove",
+            Self::Release => "member release",
+            Self::Extend => "member extend",
+            Self::SetExpiry { .. } => "member set-expiry",
+        }
+    }
+}
+
 /// What was done, for whoever asked for it.
 pub struct ChangeReport {
     pub plan: Plan,
@@ -39,27 +52,27 @@ pub async fn act(
         // A manager cannot open a way round a group above that they do not manage.
         txn.check_parents(&edit.before, group, &|above| txn.may_manage(above))?;
     }
-    let (person, model) = (&edit.before, &txn.model);
-    let (after, command) = match action {
-        Action::Add { expires, renew } => {
-            (manual::add(person, group, expires, renew, model)?, "member add")
-        }
-        Action::Remove => (manual::remove(person, group, model)?, "member remove"),
-        Action::Release => (manual::release(person, group, model)?, "member release"),
-        Action::Extend => (manual::extend(person, group, model)?, "member extend"),
+    let person = &edit.before;
+    let model = &txn.model;
+    edit.after = match action {
+        Action::Add { expires, renew } => manual::add(person, group, expires, renew, model)?,
+        Action::Remove => manual::remove(person, group, model)?,
+        Action::Release => manual::release(person, group, model)?,
+        Action::Extend => manual::extend(person, group, model)?,
         Action::SetExpiry { expires, now } => {
-            (manual::set_expiry(person, group, expires, now, model)?, "member set-expiry")
+            manual::set_expiry(person, group, expires, now, model)?
         }
     };
-    edit.after = after;
-    let (summary, warnings) =
-        (summary(&edit, group, action, model), warnings(&edit, group, action, model));
-    Ok(ChangeReport { plan: txn.apply_edits(vec![edit], command).await?, summary, warnings })
+    let summary = summary(&edit, group, action, model);
+    let warnings = warnings(&edit.after, group, action, model);
+    let plan = txn.apply_edits(vec![edit], action.command()).await?;
+    Ok(ChangeReport { plan, summary, warnings })
 }
 
 fn summary(edit: &Edit, group: GroupId, action: Action, model: &Model) -> String {
-    let (login, path, unchanged) =
-        (&edit.after.login, model.tree.path(group), edit.before == edit.after);
+    let login = &edit.after.login;
+    let path = model.tree.path(group);
+    let unchanged = edit.before == edit.after;
     let standing = match edit.after.membership(group, &model.tree) {
         Some(membership) if membership.is_valid() => {
             format!("{login} is a valid member of {path}, expires {}", membership.expires)
@@ -91,46 +104,50 @@ fn summary(edit: &Edit, group: GroupId, action: Action, model: &Model) -> String
     }
 }
 
-fn warnings(
-    Edit { after: person, .. }: &Edit,
-    group: GroupId,
-    action: Action,
-    model: &Model,
-) -> Vec<String> {
-    let (tree, login) = (&model.tree, &person.login);
+fn warnings(person: &Person, group: GroupId, action: Action, model: &Model) -> Vec<String> {
     match action {
         Action::Release => Vec::new(),
         Action::Add { .. } | Action::Extend => manual::warnings(person, group, model),
         Action::SetExpiry { expires, .. } => {
-            let waits = person.counted(group).iter().any(|grant| {
-                grant.is_live() && grant.is_valid() == expires.has_passed(model.today)
-            });
-            let waiting = waits.then(|| {
-                "the status changes at the next nightly pass; --now changes it at once".to_owned()
-            });
-            waiting.into_iter().chain(manual::warnings(person, group, model)).collect()
+            let should_be_valid = !expires.has_passed(model.today);
+            let status_lags = person
+                .counted(group)
+                .iter()
+                .any(|grant| grant.is_live() && grant.is_valid() != should_be_valid);
+            let mut warnings = Vec::new();
+            if status_lags {
+                let warning =
+                    "the status changes at the next nightly pass; --now changes it at once";
+                warnings.push(warning.to_owned());
+            }
+            warnings.extend(manual::warnings(person, group, model));
+            warnings
         }
-        Action::Remove => {
-            let remains = |grant: &rosterd_model::Grant| {
-                let path = tree.path(grant.group);
-                if !grant.is_live() {
-                    let release = format!(
-                        "rosterd member release {} {}",
-                        shell_word(login.as_str()),
-                        shell_word(path.as_str())
-                    );
-                    return Some(format!(
-                        "the expired grant in {path} is left over, to go on holding back those below; {release} lets it go"
-                    ));
-                }
-                let source = model.sources.label(grant.origin);
-                person
-                    .gives_access(grant, tree)
-                    .then(|| format!("{login} still has access: the source {source} gives {path}"))
-            };
-            person.grants_within(group, tree).filter_map(remains).collect()
+        Action::Remove => remaining_grants(person, group, model),
+    }
+}
+
+/// A warning for each grant that a removal has left, and that still has an effect.
+fn remaining_grants(person: &Person, group: GroupId, model: &Model) -> Vec<String> {
+    let login = &person.login;
+    let mut warnings = Vec::new();
+    for grant in person.grants_within(group, &model.tree) {
+        let path = model.tree.path(grant.group);
+        if !grant.is_live() {
+            let release = format!(
+                "rosterd member release {} {}",
+                shell_word(login.as_str()),
+                shell_word(path.as_str())
+            );
+            warnings.push(format!(
+                "the expired grant in {path} is left over, to go on holding back those below; {release} lets it go"
+            ));
+        } else if person.gives_access(grant, &model.tree) {
+            let source = model.sources.label(grant.origin);
+            warnings.push(format!("{login} still has access: the source {source} gives {path}"));
         }
     }
+    warnings
 }
 
 /// One member of a group. Its managers see nobody else.

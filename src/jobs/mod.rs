@@ -31,6 +31,8 @@ pub mod undo;
 
 use std::sync::Arc;
 
+use rosterd_model::ChangeKind;
+
 use crate::config::Config;
 use crate::error::Result;
 use crate::store::Store;
@@ -52,11 +54,8 @@ pub struct App {
 
 impl App {
     pub async fn open(config: Config, actor: Actor, access: Access) -> Result<Self> {
-        Ok(Self {
-            store: Store::open(config.database.target()?, access).await?,
-            config: Arc::new(config),
-            actor,
-        })
+        let store = Store::open(config.database.target()?, access).await?;
+        Ok(Self { config: Arc::new(config), store, actor })
     }
 
     pub async fn close(&self) {
@@ -89,14 +88,24 @@ impl App {
 }
 
 fn log_summary(run: &Run, source: Option<&str>) {
-    let [added, removed, redated, expired, revalidated, renamed, offboarded] =
-        rosterd_model::Counts::KINDS.map(|what| run.report.counts.get(what));
-    let (records, unusable, refused) =
-        (run.report.records, run.report.unusable, run.report.refused);
-    let (outcome, duration_seconds) = (run.outcome.as_str(), run.seconds());
+    let report = &run.report;
     tracing::info!(
         target: SUMMARY,
-        run = run.id.0, source, outcome, records, added, removed, redated, expired, revalidated, renamed, offboarded, unusable, refused, duration_seconds,
-        "{} finished", run.kind
+        run = run.id.0,
+        source,
+        outcome = run.outcome.as_str(),
+        records = report.records,
+        added = report.counts.get(ChangeKind::Added),
+        removed = report.counts.get(ChangeKind::Removed),
+        redated = report.counts.get(ChangeKind::Redated),
+        expired = report.counts.get(ChangeKind::Expired),
+        revalidated = report.counts.get(ChangeKind::Revalidated),
+        renamed = report.counts.get(ChangeKind::Renamed),
+        offboarded = report.counts.get(ChangeKind::Offboarded),
+        unusable = report.unusable,
+        refused = report.refused,
+        duration_seconds = run.seconds(),
+        "{} finished",
+        run.kind
     );
 }

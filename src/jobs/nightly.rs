@@ -24,13 +24,12 @@ pub enum When {
 
 /// When the next pass is due.
 pub fn next(config: &Config, last: Option<&Run>, now: Instant) -> Option<Instant> {
-    // A pass in the future means that the clock was set back.
-    match last
-        .filter(|last| last.outcome == Outcome::Ok && last.started <= now + TimeDelta::minutes(1))
-    {
-        Some(last) => config.nightly.next_daily(last.started, config.zone),
-        None => Some(now),
+    let Some(last) = last else { return Some(now) };
+    let clock_was_set_back = last.started > now + TimeDelta::minutes(1);
+    if last.outcome != Outcome::Ok || clock_was_set_back {
+        return Some(now);
     }
+    config.nightly.next_daily(last.started, config.zone)
 }
 
 /// What the passes from today up to a day would do.
@@ -40,20 +39,20 @@ pub async fn dry_run(app: &App, until: Option<NaiveDate>) -> Result<(Plan, Model
     let first = txn.model.today.min(last);
     let mut projection = Projection::new(&txn.model, first, last);
     let people = txn.people(People::DueBetween(first, last)).await?;
-    Ok((
-        people
-            .into_iter()
-            .map(|person| Edit::new(person.clone(), projection.run(person).0))
-            .collect(),
-        txn.model,
-    ))
+    let edits = people.into_iter().map(|person| {
+        let (after, _lapses) = projection.run(person.clone());
+        Edit::new(person, after)
+    });
+    let plan: Plan = edits.collect();
+    Ok((plan, txn.model))
 }
 
 pub async fn run(app: &App, when: When) -> Result<Option<Run>> {
     let started = clock::now();
     let outcome = attempt(app, when).await;
     match &outcome {
-        Ok(run) => run.iter().for_each(|run| super::log_summary(run, None)),
+        Ok(Some(run)) => super::log_summary(run, None),
+        Ok(None) => {}
         // The cause is most likely the database, so the failure may well go unrecorded.
         Err(error) => _ = record_failure(app, started, error).await,
     }
@@ -73,9 +72,11 @@ async fn attempt(app: &App, when: When) -> Result<Option<Run>> {
         return Ok(None);
     }
     let mut run = txn.store.start_run(RunKind::Pass, None, &app.actor, txn.now).await?;
-    (run.outcome, run.report.counts) =
-        (Outcome::Ok, txn.apply(&plan, "nightly", Some(run.id)).await?);
+    run.report.counts = txn.apply(&plan, "nightly", Some(run.id)).await?;
+    run.outcome = Outcome::Ok;
+    // The reminders load people of their own, so free these first.
     drop(plan);
+
     let last_day = last
         .and_then(|last| last.report.totals.last_success)
         .map(|at| clock::day(at, app.config.zone));
@@ -88,23 +89,25 @@ async fn attempt(app: &App, when: When) -> Result<Option<Run>> {
 }
 
 async fn plan(txn: &mut Transaction) -> Result<Plan> {
-    let (model, mut edits) = (&txn.model, Vec::new());
-    let take = |person| {
+    let model = &txn.model;
+    let mut edits = Vec::new();
+    let plan_person = |person| {
         let after = pass::run(&person, model);
         edits.push(Edit::new(person, after));
     };
-    txn.store.each_person(People::Due(model.today), &model.tree, take).await?;
+    txn.store.each_person(People::Due(model.today), &model.tree, plan_person).await?;
     // PostgreSQL gives rows as they lie, and history should read like the dry run.
     edits.sort_unstable_by_key(|edit| edit.after.id);
     Ok(edits.into_iter().collect())
 }
 
 async fn record_failure(app: &App, started: Instant, error: &Error) -> Result<()> {
-    let mut tx = app.store.write().await?;
-    let mut run = tx.start_run(RunKind::Pass, None, &app.actor, started).await?;
-    (run.outcome, run.report.message) = (Outcome::Failed, Some(error.to_string()));
-    tx.finish_run(&mut run, clock::now()).await?;
-    tx.commit().await?;
+    let mut store = app.store.write().await?;
+    let mut run = store.start_run(RunKind::Pass, None, &app.actor, started).await?;
+    run.outcome = Outcome::Failed;
+    run.report.message = Some(error.to_string());
+    store.finish_run(&mut run, clock::now()).await?;
+    store.commit().await?;
     super::log_summary(&run, None);
     Ok(())
 }

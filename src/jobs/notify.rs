@@ -41,9 +41,10 @@ pub(super) fn render(
     event: Event,
     person: &Person,
     group: GroupId,
-    own: &[(&str, String)],
+    event_values: &[(&str, String)],
 ) -> Rendered {
-    let (name, login) = (person.details(&txn.model.sources).name, person.login.as_str());
+    let name = person.details(&txn.model.sources).name;
+    let login = person.login.as_str();
     let link = txn.config.web.link("/").unwrap_or_default();
     let common = [
         ("login", login),
@@ -51,9 +52,11 @@ pub(super) fn render(
         ("group", txn.path(group).as_str()),
         ("link", &link),
     ];
-    let values: Vec<(&str, &str)> =
-        own.iter().map(|(name, value)| (*name, value.as_str())).chain(common).collect();
-    txn.settings(group).mail.remove(&event).unwrap_or_default().render(event, &values)
+    let mut values: Vec<(&str, &str)> =
+        event_values.iter().map(|(name, value)| (*name, value.as_str())).collect();
+    values.extend(common);
+    let template = txn.settings(group).mail.remove(&event).unwrap_or_default();
+    template.render(event, &values)
 }
 
 pub(super) async fn people(
@@ -64,7 +67,9 @@ pub(super) async fn people(
 ) -> Result<()> {
     let mut letters = Vec::new();
     for person in recipients {
-        letters.extend(letter_to(txn, person, about, text)?);
+        if let Some(letter) = letter_to(txn, person, about, text)? {
+            letters.push(letter);
+        }
     }
     Ok(txn.store.queue(&letters, txn.now).await?)
 }
@@ -76,8 +81,11 @@ pub(super) async fn operators(txn: &mut Transaction, subject: &str, body: &str) 
         subject: format!("rosterd: {subject}"),
         body: format!("{body}\n\nNo more mail about this is sent until it has cleared.{link}\n"),
     };
-    let addresses = txn.config.mail.iter().flat_map(|mail| &mail.operators);
-    let letters =
-        addresses.map(|address| letter(address.bare(), None, &text)).collect::<Result<Vec<_>>>()?;
+    let mut letters = Vec::new();
+    if let Some(mail) = &txn.config.mail {
+        for address in &mail.operators {
+            letters.push(letter(address.bare(), None, &text)?);
+        }
+    }
     Ok(txn.store.queue(&letters, txn.now).await?)
 }

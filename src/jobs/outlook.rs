@@ -1,81 +1,119 @@
 //! Other days than today: the past from history, the future by projection.
 
 use chrono::{NaiveDate, TimeDelta};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::{Transaction, cascade};
 use crate::clock;
 use crate::error::Result;
 use crate::store::{HistoryFilter, Outcome, People, RunKind};
 use rosterd_model::forecast::{Extension, Projection};
-use rosterd_model::{ChangeKind, GroupId, Login, Person, PersonId};
+use rosterd_model::{ChangeKind, Diff, GroupId, Login, Person, PersonId, Tree};
 
 /// The day of the next pass that can change anything.
 async fn first_pass(txn: &mut Transaction) -> Result<NaiveDate> {
-    let last =
-        txn.store.last_run(None, RunKind::Pass).await?.filter(|run| run.outcome == Outcome::Ok);
-    let has_run =
-        last.is_some_and(|run| clock::day(run.started, txn.config.zone) == txn.model.today);
-    Ok(txn.model.today + TimeDelta::days(has_run.into()))
+    let today = txn.model.today;
+    let last = txn.store.last_run(None, RunKind::Pass).await?;
+    let has_run_today = last.is_some_and(|run| {
+        run.outcome == Outcome::Ok && clock::day(run.started, txn.config.zone) == today
+    });
+    Ok(if has_run_today { today + TimeDelta::days(1) } else { today })
 }
 
 /// Takes people to the end of a day, and the model with them.
 ///
-/// With `others`, it adds everyone who has changed since, and so may have been a member then.
+/// With `add_others`, it adds everyone who has changed since, and so may have been a member then.
 pub(super) async fn as_of(
     txn: &mut Transaction,
     day: NaiveDate,
-    mut people: Vec<Person>,
-    others: bool,
+    people: Vec<Person>,
+    add_others: bool,
 ) -> Result<Vec<Person>> {
-    if day >= txn.model.today {
-        let first = first_pass(txn).await?;
-        let mut projection = Projection::new(&txn.model, first, day);
-        txn.model.today = day;
-        return Ok(people.into_iter().map(|person| projection.run(person).0).collect());
+    let people = if day >= txn.model.today {
+        project(txn, day, people).await?
+    } else {
+        rewind(txn, day, people, add_others).await?
+    };
+    txn.model.today = day;
+    Ok(people)
+}
+
+/// Runs the passes up to a day on the people given.
+async fn project(
+    txn: &mut Transaction,
+    day: NaiveDate,
+    people: Vec<Person>,
+) -> Result<Vec<Person>> {
+    let first = first_pass(txn).await?;
+    let mut projection = Projection::new(&txn.model, first, day);
+    let mut projected = Vec::with_capacity(people.len());
+    for person in people {
+        let (after, _lapses) = projection.run(person);
+        projected.push(after);
     }
+    Ok(projected)
+}
+
+/// Takes back every change since the end of a day, newest first.
+async fn rewind(
+    txn: &mut Transaction,
+    day: NaiveDate,
+    mut people: Vec<Person>,
+    add_others: bool,
+) -> Result<Vec<Person>> {
+    let given: HashSet<PersonId> = people.iter().map(|person| person.id).collect();
+    let changes = changes_after(txn, day, |person| add_others || given.contains(&person)).await?;
+    let changed_people = changes.iter().filter_map(|(person, _)| *person);
+    let others = changed_people.filter(|person| !given.contains(person)).collect();
+    people.extend(txn.people(People::Ids(others)).await?);
+
+    let mut by_id: HashMap<PersonId, &mut Person> =
+        people.iter_mut().map(|person| (person.id, person)).collect();
+    for (id, diff) in changes.into_iter().rev() {
+        if let Some(id) = id
+            && let Some(person) = by_id.get_mut(&id)
+        {
+            diff.revert(person, true);
+        }
+        revert_cascades(&diff, &mut txn.model.tree);
+    }
+    Ok(people)
+}
+
+/// The changes since the end of a day, oldest first: to settings, and to the people wanted.
+async fn changes_after(
+    txn: &mut Transaction,
+    day: NaiveDate,
+    is_wanted: impl Fn(PersonId) -> bool,
+) -> Result<Vec<(Option<PersonId>, Diff)>> {
     let mut filter = HistoryFilter {
         since: Some(clock::end_of(day, txn.config.zone)),
         ..HistoryFilter::default()
     };
-    let mut at: HashMap<PersonId, usize> =
-        people.iter().enumerate().map(|(at, person)| (person.id, at)).collect();
-    let mut later = Vec::new();
-    while let page = txn.store.more_history(&mut filter, &txn.model.tree).await?
-        && !page.is_empty()
-    {
-        let entries = page.into_iter().map(|entry| (entry.person.map(|(id, _)| id), entry.diff));
-        later.extend(
-            entries.filter(|(person, _)| {
-                person.is_none_or(|person| others || at.contains_key(&person))
-            }),
-        );
-    }
-    let missing = later
-        .iter()
-        .filter_map(|(person, _)| *person)
-        .filter(|person| !at.contains_key(person))
-        .collect();
-    for person in txn.people(People::Ids(missing)).await? {
-        at.insert(person.id, people.len());
-        people.push(person);
-    }
-    for (person, diff) in later.into_iter().rev() {
-        if let Some(&at) = person.and_then(|person| at.get(&person)) {
-            diff.revert(&mut people[at], true);
+    let mut changes = Vec::new();
+    loop {
+        let page = txn.store.more_history(&mut filter, &txn.model.tree).await?;
+        if page.is_empty() {
+            return Ok(changes);
         }
-        for note in diff
-            .notes
-            .iter()
-            .filter(|note| note.what == ChangeKind::Setting && note.key == cascade::KEY)
+        for entry in page {
+            let person = entry.person.map(|(id, _)| id);
+            if person.is_none_or(&is_wanted) {
+                changes.push((person, entry.diff));
+            }
+        }
+    }
+}
+
+fn revert_cascades(diff: &Diff, tree: &mut Tree) {
+    for note in &diff.notes {
+        if note.what == ChangeKind::Setting
+            && note.key == cascade::KEY
+            && let Some(group) = note.group
         {
-            note.group.inspect(|&group| {
-                txn.model.tree.policy_mut(group).cascade = note.before.as_deref() == Some("true")
-            });
+            tree.policy_mut(group).cascade = note.before.as_deref() == Some("true");
         }
     }
-    txn.model.today = day;
-    Ok(people)
 }
 
 /// Someone will lose a group.
@@ -95,44 +133,44 @@ pub async fn forecast(
     days: u16,
 ) -> Result<Vec<Foreseen>> {
     txn.require_manager_of(scope)?;
-    let (first, last) = (first_pass(txn).await?, txn.model.today + TimeDelta::days(days.into()));
+    let first = first_pass(txn).await?;
+    let last = txn.model.today + TimeDelta::days(days.into());
     let people = txn.people(People::DueBetween(first, last)).await?;
-    let (model, mut foreseen) = (&txn.model, Vec::new());
+
+    let model = &txn.model;
     let mut projection = Projection::new(model, first, last);
+    let mut foreseen = Vec::new();
     for person in people {
-        let lapses = projection.run(person.clone()).1;
-        for lapse in lapses
-            .into_iter()
-            .filter(|lapse| scope.is_none_or(|scope| model.tree.is_within(lapse.group, scope)))
-        {
-            let (why, extension) =
-                (lapse.why(&person, model), Extension::of(&person, lapse.cause, model));
-            foreseen.push(Foreseen {
-                day: lapse.day,
-                login: person.login.clone(),
-                group: lapse.group,
-                why,
-                extension,
-            });
+        let (_after, lapses) = projection.run(person.clone());
+        for lapse in lapses {
+            if scope.is_none_or(|scope| model.tree.is_within(lapse.group, scope)) {
+                foreseen.push(Foreseen {
+                    day: lapse.day,
+                    login: person.login.clone(),
+                    group: lapse.group,
+                    why: lapse.why(&person, model),
+                    extension: Extension::of(&person, lapse.cause, model),
+                });
+            }
         }
     }
-    foreseen.sort_by(|a, b| {
-        (a.day, &a.login, model.tree.path(a.group)).cmp(&(
-            b.day,
-            &b.login,
-            model.tree.path(b.group),
-        ))
+    foreseen.sort_by(|one, other| {
+        one.day
+            .cmp(&other.day)
+            .then_with(|| one.login.cmp(&other.login))
+            .then_with(|| model.tree.path(one.group).cmp(model.tree.path(other.group)))
     });
     Ok(foreseen)
 }
 
 /// How many people lose something in each week from today on.
 pub fn by_week(foreseen: &[Foreseen], today: NaiveDate, days: u16) -> Vec<(NaiveDate, usize)> {
-    let mut weeks = vec![foldhash::HashSet::default(); usize::from(days) / 7 + 1];
-    for it in foreseen {
-        weeks
-            .get_mut((it.day - today).num_weeks().max(0) as usize)
-            .map(|week| week.insert(&it.login));
+    let mut weeks = vec![HashSet::default(); usize::from(days) / 7 + 1];
+    for loss in foreseen {
+        let week = (loss.day - today).num_weeks().max(0) as usize;
+        if let Some(people) = weeks.get_mut(week) {
+            people.insert(&loss.login);
+        }
     }
     today.iter_weeks().zip(weeks).map(|(start, people)| (start, people.len())).collect()
 }

@@ -1,19 +1,19 @@
 //! People's details, the settling of conflicts, and erasure.
 
-use rosterd_model::Listing;
+use foldhash::HashMap;
+use rosterd_connectors::{Memory, Progress};
+use rosterd_model::text::one_line;
+use rosterd_model::{
+    Details, Edit, ExternalId, Listing, Login, Model, Person, PersonId, Reason, Refusal, SourceId,
+    SourceName, identity,
+};
 
 use super::members::ChangeReport;
 use super::{App, Transaction, sync};
 use crate::error::{Error, Result};
 use crate::store::{HistoryFilter, People};
-use rosterd_connectors::{Memory, Progress};
-use rosterd_model::Model;
-use rosterd_model::text::one_line;
 
 const LONGEST_NAME: usize = 500;
-use rosterd_model::{
-    Details, Edit, ExternalId, Login, Person, PersonId, Reason, Refusal, SourceName, identity,
-};
 
 /// One of the values that can be set by hand.
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -47,7 +47,7 @@ pub async fn set(
         }
     }
     let own = given.or(&kept);
-    edit.after.own = (own != Details::default()).then(|| Box::new(own));
+    edit.after.own = if own == Details::default() { None } else { Some(Box::new(own)) };
     let details = edit.after.details(&txn.model.sources).to_string();
     let summary = if details.is_empty() {
         format!("{login}: no name, email or LoA")
@@ -66,13 +66,14 @@ pub async fn relink(
     progress: Progress,
 ) -> Result<(ChangeReport, Model)> {
     // So many conflicts that they fail a sync are not stored, and have to be read.
-    let mut listing = None;
-    if !has_stored_conflict(app, name, login).await? {
-        listing =
-            Some(sync::read(&app.config, name, &Memory::default(), false, progress).await?.listing);
-    }
+    let listing = if has_stored_conflict(app, name, login).await? {
+        None
+    } else {
+        let reading = sync::read(&app.config, name, &Memory::default(), false, progress).await?;
+        Some(reading.listing)
+    };
     let mut txn = app.write().await?;
-    let report = relink_listed(&mut txn, name, login, listing.as_ref()).await?;
+    let report = apply_relink(&mut txn, name, login, listing.as_ref()).await?;
     Ok((report, txn.commit().await?))
 }
 
@@ -83,7 +84,7 @@ async fn has_stored_conflict(app: &App, name: &SourceName, login: Option<&Login>
     Ok(txn.person(login).await?.conflicts.find(source).is_some())
 }
 
-async fn relink_listed(
+async fn apply_relink(
     txn: &mut Transaction,
     name: &SourceName,
     login: Option<&Login>,
@@ -91,49 +92,75 @@ async fn relink_listed(
 ) -> Result<ChangeReport> {
     txn.require_local()?;
     let source = txn.source(name)?;
-    let mut found: Vec<(PersonId, ExternalId)> = Vec::new();
-    let people = match (listing, login) {
-        (Some(listing), _) => {
-            let people = sync::candidates(txn, source, listing, None).await?;
-            let clashes = rosterd_model::sync::clashes(
-                listing,
-                people.clone(),
-                source,
-                txn.store.next_person().await?,
-            );
-            found.extend(
-                clashes
-                    .into_iter()
-                    .filter(|clash| clash.claimant.is_none())
-                    .map(|clash| (clash.holder, clash.id)),
-            );
-            people
-        }
-        (None, Some(login)) => vec![txn.person(login).await?],
-        (None, None) => txn.people(People::KnownTo(source)).await?,
+    let new_ids = match listing {
+        Some(listing) => listed_new_ids(txn, source, listing).await?,
+        None => stored_new_ids(txn, source, login).await?,
     };
-    let mut found: foldhash::HashMap<PersonId, ExternalId> = found.into_iter().collect();
     let mut edits = Vec::new();
-    for person in
-        people.into_iter().filter(|person| login.is_none_or(|login| *login == person.login))
-    {
-        let stored = person
-            .conflicts
-            .find(source)
-            .filter(|it| it.claimant.is_none() && listing.is_none())
-            .map(|it| it.id.clone());
-        if let Some(id) = found.remove(&person.id).or(stored) {
+    for (person, id) in new_ids {
+        if login.is_none_or(|login| *login == person.login) {
             let after = identity::relink(&person, source, id);
             edits.push(Edit::new(person, after));
         }
     }
     if edits.is_empty() {
-        let whom = login.map_or("no known login".to_owned(), |login| format!("{login} not"));
-        return Err(Refusal::new(Reason::NoConflict, format!("{name} lists {whom} under a new id; rosterd reconcile shows each conflict with its remedy")).into());
+        let whom = match login {
+            Some(login) => format!("{login} not"),
+            None => "no known login".to_owned(),
+        };
+        let sentence = format!(
+            "{name} lists {whom} under a new id; rosterd reconcile shows each conflict with its remedy"
+        );
+        return Err(Refusal::new(Reason::NoConflict, sentence).into());
     }
     let summary =
         format!("{} relinked; the next sync of {name} brings their grants up to date", edits.len());
-    Ok(ChangeReport::new(txn.apply_edits(edits, "person relink").await?, summary))
+    let plan = txn.apply_edits(edits, "person relink").await?;
+    Ok(ChangeReport::new(plan, summary))
+}
+
+/// The people whom a listing gives a new id that is nobody else's, each with that id.
+async fn listed_new_ids(
+    txn: &mut Transaction,
+    source: SourceId,
+    listing: &Listing,
+) -> Result<Vec<(Person, ExternalId)>> {
+    let people = sync::candidates(txn, source, listing, None).await?;
+    let next_person = txn.store.next_person().await?;
+    let clashes = rosterd_model::sync::clashes(listing, people.clone(), source, next_person);
+    let mut id_by_holder: HashMap<PersonId, ExternalId> = clashes
+        .into_iter()
+        .filter(|clash| clash.claimant.is_none())
+        .map(|clash| (clash.holder, clash.id))
+        .collect();
+    let mut new_ids = Vec::new();
+    for person in people {
+        if let Some(id) = id_by_holder.remove(&person.id) {
+            new_ids.push((person, id));
+        }
+    }
+    Ok(new_ids)
+}
+
+/// Like `listed_new_ids`, but from the conflicts that the last sync has stored.
+async fn stored_new_ids(
+    txn: &mut Transaction,
+    source: SourceId,
+    login: Option<&Login>,
+) -> Result<Vec<(Person, ExternalId)>> {
+    let people = match login {
+        Some(login) => vec![txn.person(login).await?],
+        None => txn.people(People::KnownTo(source)).await?,
+    };
+    let mut new_ids = Vec::new();
+    for person in people {
+        let Some(conflict) = person.conflicts.find(source) else { continue };
+        if conflict.claimant.is_none() {
+            let id = conflict.id.clone();
+            new_ids.push((person, id));
+        }
+    }
+    Ok(new_ids)
 }
 
 pub async fn rename(txn: &mut Transaction, login: &Login, new: &Login) -> Result<ChangeReport> {
@@ -160,13 +187,13 @@ pub async fn merge(txn: &mut Transaction, login: &Login, into: &Login) -> Result
     if login == into {
         return Err(Error::usage("give two different logins"));
     }
-    let (from, target) = (txn.person(login).await?, txn.person(into).await?);
+    let from = txn.person(login).await?;
+    let target = txn.person(into).await?;
     let (emptied, merged) = identity::merge(&from, &target, &txn.model);
     txn.store.move_applications(from.id, target.id).await?;
     txn.store.end_sessions_of(from.id).await?;
-    let plan = txn
-        .apply_edits(vec![Edit::new(from, emptied), Edit::new(target, merged)], "person merge")
-        .await?;
+    let edits = vec![Edit::new(from, emptied), Edit::new(target, merged)];
+    let plan = txn.apply_edits(edits, "person merge").await?;
     Ok(ChangeReport::new(plan, format!("{login} is merged into {into}")))
 }
 
@@ -182,33 +209,12 @@ pub async fn forget(app: &App, login: &Login) -> Result<Login> {
 async fn erase(txn: &mut Transaction, login: &Login) -> Result<Login> {
     txn.require_local()?;
     let person = txn.person(login).await?;
-    let listing: Vec<&str> = person
-        .listed_by()
-        .chain(person.conflicts.iter().map(|it| it.source))
-        .map(|it| txn.model.sources.name(it))
-        .collect();
-    if !listing.is_empty() {
-        let sentence = format!(
-            "{login} is still listed by {}, and the next sync would bring them back",
-            listing.join(" and ")
-        );
-        return Err(Refusal::new(Reason::StillListed, sentence).into());
-    }
+    require_unlisted(&person, &txn.model)?;
+    // Their own entry, and those that were merged into it.
     let entries = txn.store.entries_of(person.id).await?;
-    let mut filter = HistoryFilter { people: Some(entries.clone()), ..HistoryFilter::default() };
-    let mut logins = Vec::new();
-    while let page = txn.store.more_history(&mut filter, &txn.model.tree).await?
-        && !page.is_empty()
-    {
-        logins.extend(page.into_iter().filter_map(|entry| entry.diff.login?.before));
-    }
-    // A former login that is now another person's is theirs to keep.
-    let reused = txn.people(People::Logins(logins.iter().collect())).await?;
-    logins.retain(|login| !reused.iter().any(|other| other.login == *login));
-    let mut stand_in: Login = format!("forgotten-{}", person.id).parse()?;
-    while txn.find_person(&stand_in).await?.is_some() {
-        stand_in = format!("{stand_in}-").parse()?;
-    }
+    let mut logins = former_logins(txn, &entries).await?;
+    let stand_in = free_stand_in(txn, person.id).await?;
+
     let mut edits = Vec::new();
     for entry in txn.people(People::Ids(entries.clone())).await? {
         logins.push(entry.login.clone());
@@ -221,5 +227,48 @@ async fn erase(txn: &mut Transaction, login: &Login) -> Result<Login> {
     }
     txn.apply_edits(edits, "person forget").await?;
     txn.store.erase(&entries, &logins, &stand_in).await?;
+    Ok(stand_in)
+}
+
+fn require_unlisted(person: &Person, model: &Model) -> Result<()> {
+    let in_conflict_with = person.conflicts.iter().map(|conflict| conflict.source);
+    let sources: Vec<&str> = person
+        .listed_by()
+        .chain(in_conflict_with)
+        .map(|source| model.sources.name(source))
+        .collect();
+    if sources.is_empty() {
+        return Ok(());
+    }
+    let sentence = format!(
+        "{} is still listed by {}, and the next sync would bring them back",
+        person.login,
+        sources.join(" and ")
+    );
+    Err(Refusal::new(Reason::StillListed, sentence).into())
+}
+
+async fn former_logins(txn: &mut Transaction, entries: &[PersonId]) -> Result<Vec<Login>> {
+    let mut filter = HistoryFilter { people: Some(entries.to_vec()), ..HistoryFilter::default() };
+    let mut logins = Vec::new();
+    loop {
+        let page = txn.store.more_history(&mut filter, &txn.model.tree).await?;
+        if page.is_empty() {
+            break;
+        }
+        logins.extend(page.into_iter().filter_map(|entry| entry.diff.login?.before));
+    }
+    // A former login that is now another person's is theirs to keep.
+    let holders = txn.people(People::Logins(logins.iter().collect())).await?;
+    logins.retain(|login| !holders.iter().any(|holder| holder.login == *login));
+    Ok(logins)
+}
+
+/// The login by which history speaks of an erased person.
+async fn free_stand_in(txn: &mut Transaction, person: PersonId) -> Result<Login> {
+    let mut stand_in: Login = format!("forgotten-{person}").parse()?;
+    while txn.find_person(&stand_in).await?.is_some() {
+        stand_in = format!("{stand_in}-").parse()?;
+    }
     Ok(stand_in)
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use chrono::{NaiveDate, TimeDelta};
 
-use super::{Transaction, notify};
+use super::{Transaction, links, notify};
 use crate::error::Result;
 use crate::mail::texts::{Event, Rendered};
 use crate::store::People;
@@ -23,51 +23,63 @@ pub(super) async fn queue(txn: &mut Transaction, last_pass: Option<NaiveDate>) -
     }
     let today = txn.model.today;
     let since = last_pass.unwrap_or(today).clamp(today - CATCH_UP, today - TimeDelta::days(1));
-    let mut due: BTreeMap<PersonId, BTreeMap<GroupId, NaiveDate>> = BTreeMap::new();
-    for group in (0..txn.model.tree.groups().len() as u32).map(GroupId) {
-        let Some(days) = txn.settings(group).reminders.filter(|days| !days.is_empty()) else {
+    let mut due = due_since(txn, since).await?;
+    let people: Vec<PersonId> = due.keys().copied().collect();
+    let not_yet_reminded = txn.store.mark_reminded(&people, today).await?;
+
+    let mut projection = Projection::new(&txn.model, today, today + TimeDelta::days(366));
+    let mut letters = Vec::new();
+    for person in txn.people(People::Ids(not_yet_reminded)).await? {
+        // During a conflict it is not known whose address that is.
+        if !person.conflicts.is_empty() {
             continue;
-        };
-        for ahead in days.into_iter().chain([0]).map(|days| TimeDelta::days(days.into())) {
-            for (person, membership) in
-                txn.store.members_ending(group, since + ahead, today + ahead).await?
-            {
-                if let Some(date) = membership
-                    .expires
-                    .date()
-                    .filter(|&date| membership.is_valid() == (date > today))
-                {
+        }
+        let (_after, lapses) = projection.run(person.clone());
+        let mut parts = Vec::new();
+        for (group, date) in due.remove(&person.id).unwrap_or_default() {
+            let cause = match lapses.iter().find(|lapse| lapse.group == group) {
+                Some(coming) => coming.cause,
+                None => past_cause(txn, &person, group),
+            };
+            parts.push(reminder(txn, &person, group, date, cause));
+        }
+        if let Some(letter) = notify::letter_to(txn, &person, person.id, &joined(parts))? {
+            letters.push(letter);
+        }
+    }
+    Ok(txn.store.queue(&letters, txn.now).await?)
+}
+
+/// The groups of which one person is to be reminded, each with its date of expiry.
+type Expiries = BTreeMap<GroupId, NaiveDate>;
+
+/// Whose reminders have come due after the day `since`, up to today.
+async fn due_since(
+    txn: &mut Transaction,
+    since: NaiveDate,
+) -> Result<BTreeMap<PersonId, Expiries>> {
+    let today = txn.model.today;
+    let groups: Vec<GroupId> = txn.model.tree.groups().iter().map(|group| group.id).collect();
+    let mut due: BTreeMap<PersonId, Expiries> = BTreeMap::new();
+    for group in groups {
+        let days_before = txn.settings(group).reminders.unwrap_or_default();
+        if days_before.is_empty() {
+            continue;
+        }
+        // The day of the expiry itself gets a mail too.
+        for days in days_before.into_iter().chain([0]) {
+            let ahead = TimeDelta::days(days.into());
+            let ending = txn.store.members_ending(group, since + ahead, today + ahead).await?;
+            for (person, membership) in ending {
+                let Some(date) = membership.expires.date() else { continue };
+                let status_follows_date = membership.is_valid() == (date > today);
+                if status_follows_date {
                     due.entry(person).or_default().insert(group, date);
                 }
             }
         }
     }
-    let fresh = txn.store.mark_reminded(&due.keys().copied().collect::<Vec<_>>(), today).await?;
-    let mut projection = Projection::new(&txn.model, today, today + TimeDelta::days(366));
-    let mut letters = Vec::new();
-    // During a conflict it is not known whose address that is.
-    for person in txn
-        .people(People::Ids(fresh))
-        .await?
-        .into_iter()
-        .filter(|person| person.conflicts.is_empty())
-    {
-        let lapses = projection.run(person.clone()).1;
-        let reminder = |(group, date): (GroupId, NaiveDate)| {
-            let coming = lapses.iter().find(|lapse| lapse.group == group).map(|lapse| lapse.cause);
-            reminder(
-                txn,
-                &person,
-                group,
-                date,
-                coming.unwrap_or_else(|| past_cause(txn, &person, group)),
-            )
-        };
-        let parts: Vec<Rendered> =
-            due.remove(&person.id).into_iter().flatten().map(reminder).collect();
-        letters.extend(notify::letter_to(txn, &person, person.id, &joined(parts))?);
-    }
-    Ok(txn.store.queue(&letters, txn.now).await?)
+    Ok(due)
 }
 
 /// The group in which an expired membership has to be extended.
@@ -103,13 +115,11 @@ fn reminder(
 
 fn how_to_extend(txn: &Transaction, person: &Person, group: GroupId) -> String {
     let path = txn.path(group);
-    let link = txn
-        .config
-        .web
-        .link(&super::links::apply_page(path))
-        .filter(|_| txn.settings(group).form.is_some());
-    let how =
-        link.map_or_else(|| format!("ask a manager of {path}."), |link| format!("apply at {link}"));
+    let has_form = txn.settings(group).form.is_some();
+    let how = match txn.config.web.link(&links::apply_page(path)) {
+        Some(link) if has_form => format!("apply at {link}"),
+        _ => format!("ask a manager of {path}."),
+    };
     match Extension::of(person, group, &txn.model) {
         Extension::Now => format!("To extend it, {how}"),
         Extension::From(day) => format!("You can extend it from {day}. To do so, {how}"),

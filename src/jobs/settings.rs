@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Map, Value};
 
-use super::Transaction;
+use super::{Transaction, cascade};
 use crate::config::GroupSettings;
 use crate::error::{Error, Result};
 use rosterd_model::{ChangeKind, GroupId, GroupPath, Note, Reason, Refusal};
@@ -13,19 +13,25 @@ use rosterd_model::{ChangeKind, GroupId, GroupPath, Note, Reason, Refusal};
 pub type Flat = BTreeMap<String, Value>;
 
 pub fn flatten(settings: &GroupSettings) -> Flat {
-    fn walk(prefix: &str, value: Value, flat: &mut Flat) {
-        match value {
-            Value::Object(table) if !table.is_empty() => table
-                .into_iter()
-                .for_each(|(key, value)| walk(&format!("{prefix}.{key}"), value, flat)),
-            // An empty table means something only for a form, which it turns on.
-            Value::Object(_) if prefix != ".form" => {}
-            value => _ = flat.insert(prefix.trim_start_matches('.').to_owned(), value),
+    let mut flat = Flat::new();
+    flatten_into(&mut flat, "", serde_json::to_value(settings).unwrap_or_default());
+    flat
+}
+
+fn flatten_into(flat: &mut Flat, key: &str, value: Value) {
+    match value {
+        Value::Object(table) if !table.is_empty() => {
+            for (name, value) in table {
+                let inner_key = if key.is_empty() { name } else { format!("{key}.{name}") };
+                flatten_into(flat, &inner_key, value);
+            }
+        }
+        // An empty table means something only for a form, which it turns on.
+        Value::Object(_) if key != "form" => {}
+        value => {
+            flat.insert(key.to_owned(), value);
         }
     }
-    let mut flat = Flat::new();
-    walk("", serde_json::to_value(settings).unwrap_or_default(), &mut flat);
-    flat
 }
 
 pub fn show(value: &Value) -> String {
@@ -46,47 +52,86 @@ impl Transaction {
     ) -> Result<GroupSettings> {
         let old = self.managed.get(&group).cloned().unwrap_or_default();
         let mut table = serde_json::to_value(&old).unwrap_or_default();
-        changes.iter().for_each(|(key, value)| put(&mut table, key, value.clone()));
-        let (settings, problems) = GroupSettings::read(table);
-        let faults: Vec<String> = problems
-            .iter()
-            .map(|problem| format!("{}: {}", problem.key, problem.message))
-            .collect();
-        let new = settings
-            .filter(|_| faults.is_empty())
-            .ok_or_else(|| Error::usage(faults.join("\n  ")))?;
-        let (had, has, locked) = (flatten(&old), flatten(&new), self.locked(group));
-        let set = has.keys().filter(|key| had.get(*key) != has.get(*key));
-        let named = changes
-            .iter()
-            .filter(|(key, value)| value.is_some() || !had.contains_key(key))
-            .map(|(key, _)| key);
-        match set.chain(named).find(|key| {
-            (locked.contains_key(*key) && *key != "form") || *key == super::cascade::KEY
-        }) {
-            Some(key) => Err(Refusal::new(
-                Reason::Locked,
-                format!("{key} of {} can be changed only in the configuration", self.path(group)),
-            )
-            .into()),
-            None => Ok(new),
+        for (key, value) in changes {
+            match value {
+                Some(value) => set_key(&mut table, key, value.clone()),
+                None => unset_key(&mut table, key),
+            }
+        }
+        let new = parse(table)?;
+
+        let before = flatten(&old);
+        let after = flatten(&new);
+        for (key, value) in &after {
+            if before.get(key) != Some(value) {
+                self.require_unlocked(group, key)?;
+            }
+        }
+        for (key, value) in changes {
+            // Managers may take their own value away, even if the key has been locked since.
+            let unsets_own_value = value.is_none() && before.contains_key(key);
+            if !unsets_own_value {
+                self.require_unlocked(group, key)?;
+            }
+        }
+        Ok(new)
+    }
+
+    fn require_unlocked(&self, group: GroupId, key: &str) -> Result<()> {
+        // An empty form in the configuration only turns applications on.
+        let is_configured = key != "form" && self.locked(group).contains_key(key);
+        if is_configured || key == cascade::KEY {
+            let path = self.path(group);
+            let sentence = format!("{key} of {path} can be changed only in the configuration");
+            return Err(Refusal::new(Reason::Locked, sentence).into());
+        }
+        Ok(())
+    }
+}
+
+fn parse(table: Value) -> Result<GroupSettings> {
+    let (settings, problems) = GroupSettings::read(table);
+    if let Some(settings) = settings
+        && problems.is_empty()
+    {
+        return Ok(settings);
+    }
+    let lines: Vec<String> =
+        problems.iter().map(|problem| format!("{}: {}", problem.key, problem.message)).collect();
+    Err(Error::usage(lines.join("\n  ")))
+}
+
+/// Sets a dotted key, and makes the tables on the way to it.
+fn set_key(table: &mut Value, key: &str, value: Value) {
+    let Some(table) = make_table(table) else { return };
+    match key.split_once('.') {
+        Some((first, rest)) => set_key(table.entry(first).or_insert(Value::Null), rest, value),
+        None => {
+            table.insert(key.to_owned(), value);
         }
     }
 }
 
-fn put(table: &mut Value, key: &str, value: Option<Value>) {
-    if !table.is_object() {
-        *table = Map::new().into();
-    }
-    let Value::Object(table) = table else { return };
-    match (key.split_once('.'), value) {
-        (None, Some(value)) => _ = table.insert(key.to_owned(), value),
-        (None, None) => _ = table.remove(key),
-        (Some((first, rest)), value) if value.is_some() || table.contains_key(first) => {
-            put(table.entry(first).or_insert(Value::Null), rest, value)
+fn unset_key(table: &mut Value, key: &str) {
+    let Some(table) = make_table(table) else { return };
+    match key.split_once('.') {
+        Some((first, rest)) => {
+            if let Some(inner) = table.get_mut(first) {
+                unset_key(inner, rest);
+            }
         }
-        (Some(_), _) => {}
+        None => {
+            table.remove(key);
+        }
     }
+}
+
+/// Puts an empty table in the place of any other value.
+fn make_table(value: &mut Value) -> Option<&mut Map<String, Value>> {
+    if !value.is_object() {
+        *value = Map::new().into();
+    }
+    value.as_object_mut()
 }
 
 /// Gives the number of keys that changed.
@@ -97,21 +142,27 @@ pub async fn change(
 ) -> Result<usize> {
     txn.require_manager(group)?;
     let new = txn.draft(group, changes)?;
-    let (had, has) = (txn.managed.get(&group).map(flatten).unwrap_or_default(), flatten(&new));
-    let changed: BTreeSet<&String> =
-        had.keys().chain(has.keys()).filter(|key| had.get(*key) != has.get(*key)).collect();
-    let note = |key: &&String| Note {
-        what: ChangeKind::Setting,
-        group: Some(group),
-        key: (*key).clone(),
-        before: had.get(*key).map(show),
-        after: has.get(*key).map(show),
-    };
-    txn.note(changed.iter().map(note).collect(), "group set").await?;
+    let before = txn.managed.get(&group).map(flatten).unwrap_or_default();
+    let after = flatten(&new);
+    let keys: BTreeSet<&String> = before.keys().chain(after.keys()).collect();
+    let mut notes = Vec::new();
+    for key in keys {
+        if before.get(key) != after.get(key) {
+            notes.push(Note {
+                what: ChangeKind::Setting,
+                group: Some(group),
+                key: key.clone(),
+                before: before.get(key).map(show),
+                after: after.get(key).map(show),
+            });
+        }
+    }
+    let changed_keys = notes.len();
+    txn.note(notes, "group set").await?;
     txn.store.set_group_settings(group, &new).await?;
     txn.managed.insert(group, new);
     txn.model.tree.policy_mut(group).rules = txn.settings(group).rules;
-    Ok(changed.len())
+    Ok(changed_keys)
 }
 
 /// Makes a group below a known one, or a new VO. Says whether it is new.

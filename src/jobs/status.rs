@@ -4,7 +4,7 @@ use super::{Transaction, nightly};
 use crate::clock::Instant;
 use crate::error::Result;
 use crate::store::{HoldSummary, Outcome, Run, RunKind, Totals};
-use rosterd_model::{Counts, SourceName};
+use rosterd_model::{Counts, SourceId, SourceName};
 
 rosterd_model::words! {
     pub enum State {
@@ -59,69 +59,87 @@ fn totals(last: Option<&Run>) -> Totals {
 
 pub async fn overview(txn: &mut Transaction) -> Result<Overview> {
     txn.require_operator()?;
-    let (holds, conflicts, config, now) =
-        (txn.store.holds().await?, txn.store.conflicts().await?, txn.config.clone(), txn.now);
+    let holds = txn.store.holds().await?;
+    let conflicts = txn.store.conflicts().await?;
     let known: Vec<_> = txn.model.sources.iter().map(|(id, name)| (id, name.clone())).collect();
     let mut sources = Vec::new();
     for (id, name) in known {
-        let (configured, paused) = (config.sources.get(&name), txn.is_paused(id));
-        let last = txn.store.last_run(Some(id), RunKind::Sync).await?;
-        if configured.is_none()
-            && (last.is_none() || txn.stored_source(id).is_some_and(|stored| stored.dropped))
-        {
-            continue;
-        }
-        let mut totals = totals(last.as_ref());
-        let mut changes = totals.changes.clone();
-        for kind in [RunKind::Approval, RunKind::Undo] {
-            let Some(other) = txn.store.last_run(Some(id), kind).await? else { continue };
-            changes.add(&other.report.totals.changes);
-            // An approval completes the sync that was held.
-            totals.last_success =
-                totals.last_success.max(other.finished.filter(|_| kind == RunKind::Approval));
-        }
         let hold = holds.iter().find(|hold| hold.source == id).cloned();
-        let state = match state_after(last.as_ref()) {
-            _ if configured.is_none() => State::Unconfigured,
-            _ if paused => State::Paused,
-            State::Ok if hold.is_some() => State::Held,
-            state => state,
-        };
-        let due_after = |at| {
-            configured
-                .filter(|_| !paused)
-                .and_then(|source| source.schedule.next(at, now, config.zone))
-        };
-        let (next, success_due) =
-            (due_after(last.as_ref().map(|run| run.started)), due_after(totals.last_success));
-        let health = Health {
-            state,
-            schedule: configured.map(|source| source.schedule.to_string()),
-            last,
-            totals,
-            next,
-            success_due,
-        };
-        let (kind, conflicts) = (
-            configured.map(|source| source.kind.as_str()),
-            conflicts.get(&id).copied().unwrap_or(0),
-        );
-        sources.push(SourceHealth { name, kind, health, paused, hold, conflicts, changes });
+        let conflicts = conflicts.get(&id).copied().unwrap_or(0);
+        if let Some(source) = source_health(txn, id, name, hold, conflicts).await? {
+            sources.push(source);
+        }
     }
-    sources.sort_by(|a, b| a.name.cmp(&b.name));
-    let last = txn.store.last_run(None, RunKind::Pass).await?;
-    let (totals, next) = (totals(last.as_ref()), nightly::next(&config, last.as_ref(), now));
-    let success_due =
-        totals.last_success.map_or(Some(now), |at| config.nightly.next_daily(at, config.zone));
-    let pass = Health {
-        state: state_after(last.as_ref()),
-        schedule: Some(config.nightly.to_string()),
+    sources.sort_by(|one, other| one.name.cmp(&other.name));
+    Ok(Overview { sources, pass: pass_health(txn).await? })
+}
+
+/// Nothing for a source that has left the configuration and keeps no grants.
+async fn source_health(
+    txn: &mut Transaction,
+    id: SourceId,
+    name: SourceName,
+    hold: Option<HoldSummary>,
+    conflicts: i64,
+) -> Result<Option<SourceHealth>> {
+    let config = txn.config.clone();
+    let configured = config.sources.get(&name);
+    let paused = txn.is_paused(id);
+    let is_dropped = txn.stored_source(id).is_some_and(|stored| stored.dropped);
+    let last = txn.store.last_run(Some(id), RunKind::Sync).await?;
+    if configured.is_none() && (last.is_none() || is_dropped) {
+        return Ok(None);
+    }
+
+    let mut totals = totals(last.as_ref());
+    let mut changes = totals.changes.clone();
+    if let Some(approval) = txn.store.last_run(Some(id), RunKind::Approval).await? {
+        changes.add(&approval.report.totals.changes);
+        // An approval completes the sync that was held.
+        totals.last_success = totals.last_success.max(approval.finished);
+    }
+    if let Some(undo) = txn.store.last_run(Some(id), RunKind::Undo).await? {
+        changes.add(&undo.report.totals.changes);
+    }
+
+    let state = match state_after(last.as_ref()) {
+        _ if configured.is_none() => State::Unconfigured,
+        _ if paused => State::Paused,
+        State::Ok if hold.is_some() => State::Held,
+        state => state,
+    };
+    let due_after = |run_at| match configured {
+        Some(source) if !paused => source.schedule.next(run_at, txn.now, config.zone),
+        _ => None,
+    };
+    let health = Health {
+        state,
+        schedule: configured.map(|source| source.schedule.to_string()),
+        next: due_after(last.as_ref().map(|run| run.started)),
+        success_due: due_after(totals.last_success),
         last,
         totals,
-        next,
-        success_due,
     };
-    Ok(Overview { sources, pass })
+    let kind = configured.map(|source| source.kind.as_str());
+    Ok(Some(SourceHealth { name, kind, health, paused, hold, conflicts, changes }))
+}
+
+async fn pass_health(txn: &mut Transaction) -> Result<Health> {
+    let last = txn.store.last_run(None, RunKind::Pass).await?;
+    let config = &txn.config;
+    let totals = totals(last.as_ref());
+    let success_due = match totals.last_success {
+        Some(at) => config.nightly.next_daily(at, config.zone),
+        None => Some(txn.now),
+    };
+    Ok(Health {
+        state: state_after(last.as_ref()),
+        schedule: Some(config.nightly.to_string()),
+        next: nightly::next(config, last.as_ref(), txn.now),
+        success_due,
+        last,
+        totals,
+    })
 }
 
 impl SourceHealth {
@@ -134,9 +152,10 @@ impl SourceHealth {
             )),
             State::Paused => Some(format!("paused until rosterd source resume {name}")),
             State::Failing | State::Held => self.health.last.as_ref()?.report.message.clone(),
-            State::Ok | State::NeverRun => {
-                (self.conflicts > 0).then(|| "rosterd reconcile shows its conflicts".to_owned())
+            State::Ok | State::NeverRun if self.conflicts > 0 => {
+                Some("rosterd reconcile shows its conflicts".to_owned())
             }
+            State::Ok | State::NeverRun => None,
         }
     }
 }

@@ -31,41 +31,15 @@ pub struct Transaction {
 
 impl Transaction {
     pub(super) async fn load(app: &App, mut store: Tx) -> Result<Self> {
-        let (groups, stored_sources) = (store.groups().await?, store.sources().await?);
+        let config = app.config.clone();
+        let LoadedGroups { tree, managed } = load_groups(&mut store, &config).await?;
+        let stored_groups = tree.groups().len();
+        let stored_sources = store.sources().await?;
+        let sources = all_sources(&stored_sources, &config);
         // Read only now, since the turn to write may have come after midnight.
-        let (config, now) = (app.config.clone(), clock::now());
-        let mut model = Model {
-            tree: Tree::default(),
-            sources: Sources::default(),
-            today: clock::day(now, config.zone),
-        };
-        let (stored_groups, mut managed) = (groups.len(), HashMap::default());
-        for group in groups {
-            let own: Option<GroupSettings> = group.settings.map(serde_json::from_value).transpose().map_err(|error| {
-Error::Failed(format!("the database is damaged: the settings of {} do not parse ({error})\n  restore it from a backup", group.path))
-})?;
-            let settings = GroupSettings {
-                cascade: Some(group.cascade),
-                ..config.groups.settings(&group.path).or(own.clone().unwrap_or_default())
-            };
-            let policy = settings.policy();
-            if model.tree.ensure(&group.path, &|_| policy.clone()) != group.id
-                || model.tree.groups().len() != group.id.0 as usize + 1
-            {
-                return Err(Error::Failed(format!(
-                    "the database is damaged: a group before {} is missing\n  restore it from a backup",
-                    group.path
-                )));
-            }
-            managed.extend(own.map(|own| (group.id, own)));
-        }
-        for source in &stored_sources {
-            model.sources.insert(source.id, source.name.clone(), SourcePolicy::default());
-        }
-        for (name, source) in &config.sources {
-            let id = model.sources.find(name).unwrap_or_else(|| model.sources.next_id());
-            model.sources.insert(id, name.clone(), source.policy);
-        }
+        let now = clock::now();
+        let model = Model { tree, sources, today: clock::day(now, config.zone) };
+
         let mut txn = Self {
             store,
             model,
@@ -77,7 +51,9 @@ Error::Failed(format!("the database is damaged: the settings of {} do not parse 
             stored_groups,
             stored_sources,
         };
-        app.config.groups.declared().iter().for_each(|path| _ = txn.ensure_group(path));
+        for path in app.config.groups.declared() {
+            txn.ensure_group(path);
+        }
         if let Actor::Web(login) = &app.actor {
             txn.visitor = txn.find_person(login).await?;
         }
@@ -103,11 +79,8 @@ Error::Failed(format!("the database is damaged: the settings of {} do not parse 
 
     /// The configuration's settings, with the managers' for each key that it leaves open.
     pub fn settings(&self, group: GroupId) -> GroupSettings {
-        self.config.groups.settings(self.path(group)).or(self
-            .managed
-            .get(&group)
-            .cloned()
-            .unwrap_or_default())
+        let managed = self.managed.get(&group).cloned().unwrap_or_default();
+        self.config.groups.settings(self.path(group)).or(managed)
     }
 
     /// Configured now, or at some time.
@@ -133,23 +106,20 @@ Error::Failed(format!("the database is damaged: the settings of {} do not parse 
     }
 
     pub(super) async fn person(&mut self, login: &Login) -> Result<Person> {
-        match self.find_person(login).await? {
-            Some(person) => Ok(person),
-            None => Err(Error::unknown(
-                "person",
-                login.as_str(),
-                self.store.logins_near(login).await?.iter().map(String::as_str),
-            )),
+        if let Some(person) = self.find_person(login).await? {
+            return Ok(person);
         }
+        let similar = self.store.logins_near(login).await?;
+        Err(Error::unknown("person", login.as_str(), similar.iter().map(String::as_str)))
     }
 
     /// An edit that changes nothing yet, of a new person if need be.
     pub(super) async fn edit(&mut self, login: &Login) -> Result<Edit> {
-        let (person, is_new) = match self.find_person(login).await? {
-            Some(person) => (person, false),
-            None => (Person::new(self.store.next_person().await?, login.clone()), true),
-        };
-        Ok(Edit { is_new, ..Edit::new(person.clone(), person) })
+        if let Some(person) = self.find_person(login).await? {
+            return Ok(Edit::new(person.clone(), person));
+        }
+        let person = Person::new(self.store.next_person().await?, login.clone());
+        Ok(Edit { is_new: true, ..Edit::new(person.clone(), person) })
     }
 
     /// Stores the groups and sources that so far are only in the model.
@@ -157,24 +127,20 @@ Error::Failed(format!("the database is damaged: the settings of {} do not parse 
         let groups = self.model.tree.groups();
         self.store.put_groups(groups.get(self.stored_groups..).unwrap_or_default()).await?;
         self.stored_groups = groups.len();
-        let fresh = self.model.sources.iter().filter(|(id, _)| self.stored_source(*id).is_none());
-        let fresh: Vec<_> = fresh
-            .map(|(id, name)| StoredSource {
-                id,
-                name: name.clone(),
-                paused: false,
-                dropped: false,
-                requested: false,
-            })
-            .collect();
-        for source in fresh {
-            self.store.add_source(source.id, &source.name).await?;
-            self.stored_sources.push(source);
+        let known: Vec<_> =
+            self.model.sources.iter().map(|(id, name)| (id, name.clone())).collect();
+        for (id, name) in known {
+            if self.stored_source(id).is_none() {
+                self.store.add_source(id, &name).await?;
+                let source =
+                    StoredSource { id, name, paused: false, dropped: false, requested: false };
+                self.stored_sources.push(source);
+            }
         }
         Ok(())
     }
 
-    /// The one path for change: people, memberships and history together.
+    /// Writes people, their memberships and history together.
     pub(super) async fn apply(
         &mut self,
         plan: &Plan,
@@ -196,12 +162,11 @@ Error::Failed(format!("the database is damaged: the settings of {} do not parse 
     pub(super) async fn note(&mut self, notes: Vec<Note>, action: &str) -> Result<()> {
         self.register().await?;
         let author = Author { actor: &self.actor, action, at: self.now, run: None };
-        let diffs: Vec<_> = Some(Diff { notes, ..Diff::default() })
-            .filter(Diff::is_worth_recording)
-            .map(|diff| (None, diff))
-            .into_iter()
-            .collect();
-        Ok(self.store.record(&diffs, &author).await?)
+        let diff = Diff { notes, ..Diff::default() };
+        if diff.is_worth_recording() {
+            self.store.record(&[(None, diff)], &author).await?;
+        }
+        Ok(())
     }
 
     /// Gives back the model, by which the changes can be shown.
@@ -210,4 +175,53 @@ Error::Failed(format!("the database is damaged: the settings of {} do not parse 
         self.store.commit().await?;
         Ok(self.model)
     }
+}
+
+struct LoadedGroups {
+    tree: Tree,
+    managed: HashMap<GroupId, GroupSettings>,
+}
+
+async fn load_groups(store: &mut Tx, config: &Config) -> Result<LoadedGroups> {
+    let mut tree = Tree::default();
+    let mut managed = HashMap::default();
+    for group in store.groups().await? {
+        let path = &group.path;
+        let mut settings = config.groups.settings(path);
+        if let Some(json) = group.settings {
+            let by_managers: GroupSettings = serde_json::from_value(json).map_err(|error| {
+                damaged(format!("the settings of {path} do not parse ({error})"))
+            })?;
+            settings = settings.or(by_managers.clone());
+            managed.insert(group.id, by_managers);
+        }
+        // The stored memberships follow the stored cascade, whatever the configuration says now.
+        settings.cascade = Some(group.cascade);
+        let policy = settings.policy();
+
+        // The tree numbers groups as they come, so each has to get the id that it was stored under.
+        let id = tree.ensure(path, &|_| policy.clone());
+        let is_newest = tree.groups().len() == id.0 as usize + 1;
+        if id != group.id || !is_newest {
+            return Err(damaged(format!("a group before {path} is missing")));
+        }
+    }
+    Ok(LoadedGroups { tree, managed })
+}
+
+fn damaged(cause: String) -> Error {
+    Error::Failed(format!("the database is damaged: {cause}\n  restore it from a backup"))
+}
+
+/// The stored sources, and the configured ones with their policies.
+fn all_sources(stored: &[StoredSource], config: &Config) -> Sources {
+    let mut sources = Sources::default();
+    for source in stored {
+        sources.insert(source.id, source.name.clone(), SourcePolicy::default());
+    }
+    for (name, source) in &config.sources {
+        let id = sources.find(name).unwrap_or_else(|| sources.next_id());
+        sources.insert(id, name.clone(), source.policy);
+    }
+    sources
 }

@@ -175,7 +175,7 @@ fn systemd_hears_of_readiness_status_reload_life_and_stopping() {
             .env("WATCHDOG_USEC", "900000"),
         site.port,
     );
-    ["READY=1", "STATUS=1 sources; hr failing", "WATCHDOG=1", "WATCHDOG=1"]
+    ["READY=1", "STATUS=1 source; hr failing", "WATCHDOG=1", "WATCHDOG=1"]
         .into_iter()
         .for_each(|word| _ = hears(word));
     daemon.process.signal(Signal::SIGHUP);
