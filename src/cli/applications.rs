@@ -1,82 +1,111 @@
+//! `application`.
+
 use std::collections::BTreeMap;
 
+use rosterd_model::application::State;
 use rosterd_model::text::quote;
+use rosterd_model::{GroupPath, Login, Model};
 use serde_json::{Value, json};
 
 use super::Session;
 use super::args::ApplicationCommand;
 use super::output::{self, Format, row};
 use crate::error::{Error, Result};
-use crate::jobs::Application;
 use crate::jobs::applications::{self, Decision};
-use rosterd_model::Model;
+use crate::jobs::{Application, ApplicationId};
 
 const COLUMNS: [&str; 9] =
     ["id", "login", "group", "type", "state", "submitted", "decided", "decided_by", "reason"];
 
 impl Session {
     pub(super) async fn application(&self, command: ApplicationCommand) -> Result<()> {
-        let (id, decision) = match command {
-            ApplicationCommand::Approve { id } => (id, Decision::Approve),
-            ApplicationCommand::Reject { id, reason } => (id, Decision::Reject(reason)),
-            ApplicationCommand::Withdraw { id } => (id, Decision::Withdraw),
-            ApplicationCommand::Submit { whom, answer } => {
-                let (answers, mut txn) = (answers(&answer)?, self.write().await?);
-                let group = txn.group(&whom.group)?;
-                let application =
-                    applications::submit(&mut txn, &whom.login, group, &answers).await?;
-                return self.show_application(&application, &txn.commit().await?);
+        match command {
+            ApplicationCommand::Submit { member, answer } => {
+                self.submit_application(&member.login, &member.group, &answer).await
             }
-            ApplicationCommand::Show { id } => {
-                let mut txn = self.read().await?;
-                let (application, _) = applications::one(&mut txn, id).await?;
-                return self.show_application(&application, &txn.model);
+            ApplicationCommand::List { group, state } => self.list_applications(group, state).await,
+            ApplicationCommand::Show { id } => self.show_application(id).await,
+            ApplicationCommand::Approve { id } => self.decide(id, Decision::Approve).await,
+            ApplicationCommand::Reject { id, reason } => {
+                self.decide(id, Decision::Reject(reason)).await
             }
-            ApplicationCommand::List { group, state } => {
-                let mut txn = self.read().await?;
-                let scope = txn.scope(group.as_ref())?;
-                let all = applications::list(&mut txn, scope, state).await?;
-                return self.format.list(COLUMNS, all.iter().map(|it| self.cells(it, &txn.model)));
-            }
-        };
-        let mut txn = self.write().await?;
-        let application = applications::decide(&mut txn, id, decision).await?;
-        self.show_application(&application, &txn.commit().await?)
+            ApplicationCommand::Withdraw { id } => self.decide(id, Decision::Withdraw).await,
+        }
     }
 
-    fn cells(&self, it: &Application, model: &Model) -> [Value; 9] {
+    async fn submit_application(
+        &self,
+        login: &Login,
+        path: &GroupPath,
+        answers: &[String],
+    ) -> Result<()> {
+        let answers = parse_answers(answers)?;
+        let mut txn = self.write().await?;
+        let group = txn.group(path)?;
+        let application = applications::submit(&mut txn, login, group, &answers).await?;
+        let model = txn.commit().await?;
+        self.print_application(&application, &model)
+    }
+
+    async fn list_applications(
+        &self,
+        group: Option<GroupPath>,
+        state: Option<State>,
+    ) -> Result<()> {
+        let mut txn = self.read().await?;
+        let scope = txn.scope(group.as_ref())?;
+        let found = applications::list(&mut txn, scope, state).await?;
+        let rows = found.iter().map(|application| self.application_row(application, &txn.model));
+        self.format.list(COLUMNS, rows)
+    }
+
+    async fn show_application(&self, id: ApplicationId) -> Result<()> {
+        let mut txn = self.read().await?;
+        let (application, _applicant) = applications::one(&mut txn, id).await?;
+        self.print_application(&application, &txn.model)
+    }
+
+    async fn decide(&self, id: ApplicationId, decision: Decision) -> Result<()> {
+        let mut txn = self.write().await?;
+        let application = applications::decide(&mut txn, id, decision).await?;
+        let model = txn.commit().await?;
+        self.print_application(&application, &model)
+    }
+
+    fn application_row(&self, application: &Application, model: &Model) -> [Value; 9] {
         row![
-            it.id,
-            it.login,
-            model.tree.path(it.group),
-            it.kind,
-            it.state,
-            self.time(it.submitted),
-            it.decided.map(|at| self.time(at)),
-            it.decided_by,
-            it.reason
+            application.id,
+            application.login,
+            model.tree.path(application.group),
+            application.kind,
+            application.state,
+            self.time(application.submitted),
+            application.decided.map(|at| self.time(at)),
+            application.decided_by,
+            application.reason
         ]
     }
 
-    fn show_application(&self, it: &Application, model: &Model) -> Result<()> {
-        let fields = COLUMNS.map(str::to_owned).into_iter().zip(self.cells(it, model));
+    fn print_application(&self, application: &Application, model: &Model) -> Result<()> {
+        let fields = COLUMNS.into_iter().zip(self.application_row(application, model));
         if self.format == Format::Json {
-            return output::document(
-                &fields.chain([("answers".to_owned(), json!(it.answers))]).collect::<Value>(),
-            );
+            let object: Value = fields.chain([("answers", json!(application.answers))]).collect();
+            return output::document(&object);
         }
-        let answers = it.answers.iter().map(|answer| row![answer.label, answer.value]);
-        self.format.list(
-            ["field", "value"],
-            fields
-                .filter(|(_, value)| !value.is_null())
-                .map(|(name, value)| row![name, value])
-                .chain(answers),
-        )
+        let mut rows = self.format.rows(["field", "value"]);
+        for (name, value) in fields {
+            if !value.is_null() {
+                rows.push(row![name, value])?;
+            }
+        }
+        for answer in application.answers.iter() {
+            rows.push(row![answer.label, answer.value])?;
+        }
+        rows.finish()
     }
 }
 
-fn answers(words: &[String]) -> Result<BTreeMap<String, String>> {
+fn parse_answers(words: &[String]) -> Result<BTreeMap<String, String>> {
     let mut answers = BTreeMap::new();
     for word in words {
         let (name, value) = word.split_once('=').ok_or_else(|| {

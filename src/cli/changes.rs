@@ -1,15 +1,18 @@
 //! Plans and history, a line for each change.
 
 use chrono::NaiveDate;
+use rosterd_model::{Change, Counts, GroupId, GroupPath, Login, Model, Plan};
 
 use super::Session;
 use super::output::{Format, row};
-
 use crate::error::Result;
 use crate::jobs::RunId;
 use crate::jobs::history::{Question, Reader};
 use crate::jobs::members::ChangeReport;
-use rosterd_model::{Change, GroupPath, Login, Model, Plan};
+
+const PLAN_COLUMNS: [&str; 6] = ["change", "login", "group", "origin", "before", "after"];
+const HISTORY_COLUMNS: [&str; 10] =
+    ["at", "run", "actor", "action", "change", "login", "group", "origin", "before", "after"];
 
 /// Each change of a plan with its person, by login.
 pub(super) fn lines<'a>(
@@ -19,7 +22,8 @@ pub(super) fn lines<'a>(
     let mut edits: Vec<_> = plan.edits.iter().collect();
     edits.sort_by_key(|edit| &edit.after.login);
     edits.into_iter().flat_map(|edit| {
-        edit.diff(&model.tree).changes(model).into_iter().map(|change| (&edit.after.login, change))
+        let changes = edit.diff(&model.tree).changes(model);
+        changes.into_iter().map(|change| (&edit.after.login, change))
     })
 }
 
@@ -28,14 +32,21 @@ pub(super) fn place<'a>(
     change: &Change,
     model: &'a Model,
 ) -> (Option<&'a GroupPath>, Option<&'a str>) {
-    (
-        change.group.map(|group| model.tree.path(group)),
-        change.origin.map(|origin| model.sources.label(origin)),
-    )
+    let group = change.group.map(|group| model.tree.path(group));
+    let origin = change.origin.map(|origin| model.sources.label(origin));
+    (group, origin)
+}
+
+pub(super) fn count(plan: &Plan, model: &Model) -> Counts {
+    let mut counts = Counts::default();
+    for edit in &plan.edits {
+        counts.count(&edit.diff(&model.tree));
+    }
+    counts
 }
 
 pub(super) fn print_plan(format: Format, plan: &Plan, model: &Model) -> Result<()> {
-    let mut rows = format.rows(["change", "login", "group", "origin", "before", "after"]);
+    let mut rows = format.rows(PLAN_COLUMNS);
     for (login, change) in lines(plan, model) {
         let (group, origin) = place(&change, model);
         rows.push(row![change.what, login, group, origin, change.before, change.after])?;
@@ -43,11 +54,18 @@ pub(super) fn print_plan(format: Format, plan: &Plan, model: &Model) -> Result<(
     rows.finish_unless_empty()
 }
 
+fn is_in_scope(change: &Change, scope: Option<GroupId>, model: &Model) -> bool {
+    let Some(scope) = scope else { return true };
+    change.group.is_some_and(|group| model.tree.is_within(group, scope))
+}
+
 impl Session {
-    pub(super) fn print_done(&self, done: &ChangeReport, model: &Model) -> Result<()> {
-        done.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-        print_plan(self.format, &done.plan, model)?;
-        self.format.say(&done.summary)
+    pub(super) fn print_report(&self, report: &ChangeReport, model: &Model) -> Result<()> {
+        for warning in &report.warnings {
+            tracing::warn!("{warning}");
+        }
+        print_plan(self.format, &report.plan, model)?;
+        self.format.say(&report.summary)
     }
 
     pub(super) async fn history(
@@ -60,21 +78,16 @@ impl Session {
         let mut txn = self.read().await?;
         let scope = txn.scope(group.as_ref())?;
         let mut reader = Reader::open(&mut txn, &Question { login, scope, since, run }).await?;
-        let mut rows = self.format.rows([
-            "at", "run", "actor", "action", "change", "login", "group", "origin", "before", "after",
-        ]);
-        let in_scope = |change: &Change, model: &Model| {
-            scope.is_none_or(|scope| {
-                change.group.is_some_and(|group| model.tree.is_within(group, scope))
-            })
-        };
+        let mut rows = self.format.rows(HISTORY_COLUMNS);
         while let Some(page) = reader.next_page(&mut txn).await? {
             let model = &txn.model;
             for entry in page {
-                let (at, login) = (self.time(entry.at), entry.person.map(|(_, login)| login));
-                for change in
-                    entry.diff.changes(model).into_iter().filter(|change| in_scope(change, model))
-                {
+                let at = self.time(entry.at);
+                let login = entry.person.map(|(_, login)| login);
+                for change in entry.diff.changes(model) {
+                    if !is_in_scope(&change, scope, model) {
+                        continue;
+                    }
                     let (group, origin) = place(&change, model);
                     rows.push(row![
                         at,

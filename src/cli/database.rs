@@ -1,48 +1,54 @@
 //! `verify` and `database`.
 
+use rosterd_model::Model;
+use rosterd_model::text::counted;
+
 use super::Session;
 use super::args::DatabaseCommand;
 use super::output::row;
-use crate::error::{Error, Exit, Result};
-use crate::jobs::database;
+use crate::error::{Error, Result};
+use crate::jobs::{Difference, database};
+
+const DIFFERENCE_COLUMNS: [&str; 5] = ["what", "login", "group", "stored", "computed"];
+const NO_DIFFERENCES: &str = "the stored memberships are the ones that follow from the grants";
 
 impl Session {
-    pub(super) async fn verify(&self, repair: bool) -> Result<Exit> {
-        let mut txn = if repair { self.write().await? } else { self.read().await? };
-        let differences = if repair {
-            database::repair(&mut txn).await?
-        } else {
-            database::verify(&mut txn).await?
-        };
-        let model = if repair { txn.commit().await? } else { txn.model };
-        let print = || {
-            let mut rows = self.format.rows(["what", "login", "group", "stored", "computed"]);
-            for it in &differences {
-                rows.push(row![
-                    it.note.key,
-                    it.login,
-                    it.note.group.map(|group| model.tree.path(group)),
-                    it.note.before,
-                    it.note.after
-                ])?;
-            }
-            rows.finish_unless_empty()
-        };
-        let printed = print();
-        match differences.len() {
-            0 => printed.and(
-                self.format.say("the stored memberships are the ones that follow from the grants"),
-            )?,
-            count if repair => {
-                printed.and(self.format.say(format_args!("{count} differences are repaired")))?
-            }
-            count => {
-                return Err(Error::Failed(format!(
-                    "{count} differences; rosterd verify --repair mends them"
-                )));
-            }
+    pub(super) async fn verify(&self) -> Result<()> {
+        let mut txn = self.read().await?;
+        let differences = database::verify(&mut txn).await?;
+        let printed = self.print_differences(&differences, &txn.model);
+        // Checked first, since a closed pipe must not turn differences into success.
+        if !differences.is_empty() {
+            let mend = if differences.len() == 1 { "mends it" } else { "mends them" };
+            let count = counted(differences.len(), "difference", "differences");
+            return Err(Error::Failed(format!("{count}; rosterd verify --repair {mend}")));
         }
-        Ok(Exit::Done)
+        printed?;
+        self.format.say(NO_DIFFERENCES)
+    }
+
+    pub(super) async fn repair(&self) -> Result<()> {
+        let mut txn = self.write().await?;
+        let differences = database::repair(&mut txn).await?;
+        let model = txn.commit().await?;
+        self.print_differences(&differences, &model)?;
+        if differences.is_empty() {
+            return self.format.say(NO_DIFFERENCES);
+        }
+        self.format.say(counted(
+            differences.len(),
+            "difference is repaired",
+            "differences are repaired",
+        ))
+    }
+
+    fn print_differences(&self, differences: &[Difference], model: &Model) -> Result<()> {
+        let mut rows = self.format.rows(DIFFERENCE_COLUMNS);
+        for Difference { login, note } in differences {
+            let group = note.group.map(|group| model.tree.path(group));
+            rows.push(row![note.key, login, group, note.before, note.after])?;
+        }
+        rows.finish_unless_empty()
     }
 
     pub(super) async fn database(&self, command: DatabaseCommand) -> Result<()> {

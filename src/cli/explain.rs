@@ -1,15 +1,25 @@
 //! `explain`, on one screen.
 
-use std::fmt::Write;
-
 use chrono::NaiveDate;
+use rosterd_model::{Details, GroupPath, Login};
+use serde_json::Value;
 
 use super::Session;
 use super::output::{self, Format, row};
 use crate::error::Result;
 use crate::jobs::explain::{self, Explanation, Reasoning};
 
-use rosterd_model::{Details, GroupPath, Login};
+const GRANT_COLUMNS: [&str; 9] = [
+    "group",
+    "origin",
+    "status",
+    "expires",
+    "dated_by",
+    "left_over",
+    "counts",
+    "held_back_by",
+    "remedy",
+];
 
 impl Session {
     pub(super) async fn explain(
@@ -20,99 +30,86 @@ impl Session {
     ) -> Result<()> {
         let mut txn = self.read().await?;
         let scope = txn.scope(group.as_ref())?;
-        let it = explain::explain(&mut txn, login, scope, as_of).await?;
+        let explanation = explain::explain(&mut txn, login, scope, as_of).await?;
         match self.format {
-            Format::Table => output::line(as_text(&it).trim_end()),
-            Format::Json => output::document(&it),
+            Format::Table => output::line(as_text(&explanation).trim_end()),
+            Format::Json => output::document(&explanation),
             Format::Csv => {
-                let rows = it.grants.iter().map(|it| {
-                    row![
-                        it.group,
-                        it.origin,
-                        it.status,
-                        it.expires,
-                        it.dated_by,
-                        it.left_over,
-                        it.counts,
-                        it.held_back_by,
-                        it.remedy
-                    ]
-                });
-                self.format.list(
-                    [
-                        "group",
-                        "origin",
-                        "status",
-                        "expires",
-                        "dated_by",
-                        "left_over",
-                        "counts",
-                        "held_back_by",
-                        "remedy",
-                    ],
-                    rows,
-                )
+                self.format.list(GRANT_COLUMNS, explanation.grants.iter().map(grant_row))
             }
         }
     }
 }
 
-fn as_text(it: &Explanation) -> String {
-    let details =
-        Details { name: it.name.clone(), email: it.email.clone(), loa: it.loa }.to_string();
-    let mut text = if details.is_empty() {
-        format!("{}\n\n", it.login)
-    } else {
-        format!("{}: {details}\n\n", it.login)
-    };
-    for membership in &it.memberships {
-        _ = writeln!(
-            text,
-            "{}: {}, {}, expires {}",
-            membership.group, membership.status, membership.kind, membership.expires
-        );
-        if !membership.rules.is_empty() || !membership.cascade {
-            _ = writeln!(
-                text,
-                "  rules: {}",
-                format!(
-                    "{} {}",
-                    membership.rules,
-                    if membership.cascade { "" } else { "cascade=false" }
-                )
-                .trim()
-            );
-        }
-        it.grants
-            .iter()
-            .filter(|grant| grant.group == membership.group)
-            .for_each(|grant| text += &grant_text(grant));
-    }
-    if it.memberships.is_empty() {
-        text += "no memberships\n";
-    }
-    it.notes.iter().for_each(|remark| _ = write!(text, "\nnote: {}", remark.note));
-    text
+fn grant_row(grant: &Reasoning) -> [Value; 9] {
+    row![
+        grant.group,
+        grant.origin,
+        grant.status,
+        grant.expires,
+        grant.dated_by,
+        grant.left_over,
+        grant.counts,
+        grant.held_back_by,
+        grant.remedy
+    ]
 }
 
-fn grant_text(grant: &Reasoning) -> String {
-    let origin = if ["direct", "implied"].contains(&grant.origin.as_str()) {
-        format!("{} grant", grant.origin)
-    } else {
-        format!("grant from {}", grant.origin)
+fn as_text(explanation: &Explanation) -> String {
+    let mut lines = vec![heading(explanation), String::new()];
+    for membership in &explanation.memberships {
+        lines.push(format!(
+            "{}: {}, {}, expires {}",
+            membership.group, membership.status, membership.kind, membership.expires
+        ));
+        let cascade = if membership.cascade { "" } else { "cascade=false" };
+        let rules = format!("{} {cascade}", membership.rules);
+        if !rules.trim().is_empty() {
+            lines.push(format!("  rules: {}", rules.trim()));
+        }
+        for grant in &explanation.grants {
+            if grant.group == membership.group {
+                lines.extend(grant_lines(grant));
+            }
+        }
+    }
+    if explanation.memberships.is_empty() {
+        lines.push("no memberships".to_owned());
+    }
+    lines.push(String::new());
+    for remark in &explanation.notes {
+        lines.push(format!("note: {}", remark.note));
+    }
+    lines.join("\n")
+}
+
+fn heading(explanation: &Explanation) -> String {
+    let Explanation { login, name, email, loa, .. } = explanation;
+    let details = Details { name: name.clone(), email: email.clone(), loa: *loa }.to_string();
+    if details.is_empty() { login.to_string() } else { format!("{login}: {details}") }
+}
+
+fn grant_lines(grant: &Reasoning) -> Vec<String> {
+    let origin = match grant.origin.as_str() {
+        kind @ ("direct" | "implied") => format!("{kind} grant"),
+        source => format!("grant from {source}"),
     };
-    let mut text = format!(
-        "  {origin}: {}, expires {}, dated by {}\n",
+    let mut lines = vec![format!(
+        "  {origin}: {}, expires {}, dated by {}",
         grant.status, grant.expires, grant.dated_by
-    );
-    let remarks = [
-        grant.left_over.then(|| {
-            "left over: it was taken away, and stays only to hold back those below".to_owned()
-        }),
-        (!grant.counts).then(|| "it does not count beside the other grant in the VO".to_owned()),
-        grant.held_back_by.as_ref().map(|block| format!("held back by {block}")),
-        grant.remedy.as_ref().map(|remedy| format!("to mend: {remedy}")),
-    ];
-    remarks.into_iter().flatten().for_each(|remark| _ = writeln!(text, "    {remark}"));
-    text
+    )];
+    if grant.left_over {
+        let remark = "    left over: it was taken away, and stays only to hold back those below";
+        lines.push(remark.to_owned());
+    }
+    if !grant.counts {
+        lines.push("    it does not count beside the other grant in the VO".to_owned());
+    }
+    if let Some(block) = &grant.held_back_by {
+        lines.push(format!("    held back by {block}"));
+    }
+    if let Some(remedy) = &grant.remedy {
+        lines.push(format!("    to mend: {remedy}"));
+    }
+    lines
 }

@@ -1,5 +1,6 @@
 //! `group`: the settings that managers own.
 
+use rosterd_model::GroupPath;
 use rosterd_model::text::quote;
 use serde_json::Value;
 
@@ -8,7 +9,6 @@ use super::args::GroupCommand;
 use super::output::row;
 use crate::error::{Error, Result};
 use crate::jobs::settings;
-use rosterd_model::GroupPath;
 
 const RULE_KEYS: [&str; 5] =
     ["period", "gracePeriod", "doNotAllowLoa", "doNotExtendLoa", "periodLoa"];
@@ -17,27 +17,27 @@ impl Session {
     pub(super) async fn group(&self, command: GroupCommand) -> Result<()> {
         match command {
             GroupCommand::Show { group } => self.show_group(&group).await,
-            GroupCommand::Create { group } => {
-                let mut txn = self.write().await?;
-                let created = settings::create(&mut txn, &group).await?;
-                txn.commit().await?;
-                self.format.report(
-                    format_args!(
-                        "{group} {}",
-                        if created { "is created" } else { "exists already" }
-                    ),
-                    ["group", "created"],
-                    row![group, created],
-                )
-            }
+            GroupCommand::Create { group } => self.create_group(&group).await,
             GroupCommand::Set { group, settings } => {
                 self.change_group(&group, assignments(&settings)?).await
             }
             GroupCommand::Unset { group, keys } => {
-                self.change_group(&group, keys.iter().map(|key| (full_key(key), None)).collect())
-                    .await
+                let removals = keys.iter().map(|key| (full_key(key), None)).collect();
+                self.change_group(&group, removals).await
             }
         }
+    }
+
+    async fn create_group(&self, path: &GroupPath) -> Result<()> {
+        let mut txn = self.write().await?;
+        let created = settings::create(&mut txn, path).await?;
+        txn.commit().await?;
+        let outcome = if created { "is created" } else { "exists already" };
+        self.format.report(
+            format_args!("{path} {outcome}"),
+            ["group", "created"],
+            row![path, created],
+        )
     }
 
     async fn change_group(
@@ -47,7 +47,8 @@ impl Session {
     ) -> Result<()> {
         let mut txn = self.write().await?;
         let group = txn.group(path)?;
-        if settings::change(&mut txn, group, &changes).await? == 0 {
+        let changed_keys = settings::change(&mut txn, group, &changes).await?;
+        if changed_keys == 0 {
             tracing::warn!("nothing changed");
         }
         if txn.model.tree.rules(group).extends_only_after_expiry() {
@@ -70,48 +71,62 @@ impl Session {
     }
 }
 
+/// A rule's key may be typed without `rules.` before it.
 fn full_key(key: &str) -> String {
-    if RULE_KEYS.contains(&key.trim()) {
-        format!("rules.{}", key.trim())
-    } else {
-        key.trim().to_owned()
-    }
+    let key = key.trim();
+    if RULE_KEYS.contains(&key) { format!("rules.{key}") } else { key.to_owned() }
 }
 
 /// `KEY=VALUE…`, or one `KEY VALUE`.
 fn assignments(words: &[String]) -> Result<Vec<(String, Option<Value>)>> {
-    let pairs: Vec<(&str, &str)> = match words {
-        [key, value] if !key.contains('=') => vec![(key, value)],
-        _ => words
-            .iter()
-            .map(|word| {
-                word.split_once('=')
-                    .ok_or_else(|| Error::usage(format!("{} is not like KEY=VALUE", quote(word))))
-            })
-            .collect::<Result<_>>()?,
-    };
-    Ok(pairs
-        .into_iter()
-        .map(|(key, text)| (full_key(key), Some(value(&full_key(key), text))))
-        .collect())
+    if let [key, text] = words
+        && !key.contains('=')
+    {
+        return Ok(vec![assignment(key, text)]);
+    }
+    let mut assignments = Vec::new();
+    for word in words {
+        let Some((key, text)) = word.split_once('=') else {
+            return Err(Error::usage(format!("{} is not like KEY=VALUE", quote(word))));
+        };
+        assignments.push(assignment(key, text));
+    }
+    Ok(assignments)
+}
+
+fn assignment(key: &str, text: &str) -> (String, Option<Value>) {
+    let key = full_key(key);
+    let value = parse_value(&key, text);
+    (key, Some(value))
 }
 
 /// A value as in TOML or JSON, where text needs no quotes and a plain list no brackets.
-fn value(key: &str, text: &str) -> Value {
-    let typed = |text: &str| {
-        serde_json::from_str(text).ok().or_else(|| {
-            serde::Deserialize::deserialize(toml::de::ValueDeserializer::parse(text).ok()?).ok()
-        })
-    };
-    let items = || text.split(',').map(str::trim).filter(|item| !item.is_empty());
+fn parse_value(key: &str, text: &str) -> Value {
+    let is_mail_text = key.ends_with(".subject") || key.ends_with(".body");
+    if is_mail_text {
+        return text.into();
+    }
+    if text.trim_start().starts_with(['[', '{', '"']) {
+        return literal_or_text(text);
+    }
+    let items = text.split(',').map(str::trim).filter(|item| !item.is_empty());
     match key {
-        _ if key.ends_with(".subject") || key.ends_with(".body") => text.into(),
-        _ if text.trim_start().starts_with(['[', '{', '"']) => {
-            typed(text).unwrap_or_else(|| text.into())
-        }
-        "reminders" => items().map(|item| typed(item).unwrap_or_else(|| item.into())).collect(),
-        "managers" => items().collect(),
-        "cascade" => typed(text).unwrap_or_else(|| text.into()),
+        "reminders" => items.map(literal_or_text).collect(),
+        "managers" => items.collect(),
+        "cascade" => literal_or_text(text),
         _ => text.into(),
     }
+}
+
+/// Reads JSON or TOML. Anything else stays text.
+fn literal_or_text(text: &str) -> Value {
+    if let Ok(value) = serde_json::from_str(text) {
+        return value;
+    }
+    if let Ok(toml) = toml::de::ValueDeserializer::parse(text)
+        && let Ok(value) = serde::Deserialize::deserialize(toml)
+    {
+        return value;
+    }
+    text.into()
 }

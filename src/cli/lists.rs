@@ -12,6 +12,10 @@ use crate::jobs::{explain, outlook};
 use rosterd_model::forecast::Extension;
 use rosterd_model::{GroupPath, Status};
 
+const GROUP_COLUMNS: [&str; 5] = ["group", "valid", "expired", "cascade", "rules"];
+const MEMBER_COLUMNS: [&str; 7] = ["login", "status", "kind", "expires", "name", "email", "loa"];
+const FORECAST_COLUMNS: [&str; 6] = ["date", "login", "group", "why", "can_extend", "obstacle"];
+const FINDING_COLUMNS: [&str; 5] = ["kind", "login", "group", "detail", "remedy"];
 const CHART_WIDTH: usize = 40;
 
 impl Session {
@@ -20,10 +24,11 @@ impl Session {
         let groups = lists::groups(&mut txn).await?;
         let rows = groups.into_iter().map(|GroupSize { group, valid, expired }| {
             let group = txn.model.tree.group(group);
-            let rules = Some(group.policy.rules.to_string()).filter(|rules| !rules.is_empty());
+            let rules = group.policy.rules.to_string();
+            let rules = if rules.is_empty() { None } else { Some(rules) };
             row![group.path, valid, expired, group.policy.cascade, rules]
         });
-        self.format.list(["group", "valid", "expired", "cascade", "rules"], rows)
+        self.format.list(GROUP_COLUMNS, rows)
     }
 
     pub(super) async fn members(
@@ -35,7 +40,9 @@ impl Session {
         let mut txn = self.read().await?;
         let group = txn.group(path)?;
         let mut members = lists::members(&mut txn, group, as_of).await?;
-        members.retain(|(membership, _)| status.is_none_or(|status| membership.status == status));
+        if let Some(status) = status {
+            members.retain(|(membership, _)| membership.status == status);
+        }
 
         let rows = members.iter().map(|(membership, person)| {
             let details = person.details(&txn.model.sources);
@@ -49,34 +56,21 @@ impl Session {
                 details.loa
             ]
         });
-        self.format.list(["login", "status", "kind", "expires", "name", "email", "loa"], rows)
+        self.format.list(MEMBER_COLUMNS, rows)
     }
 
     pub(super) async fn forecast(&self, group: Option<GroupPath>, days: u16) -> Result<()> {
         let mut txn = self.read().await?;
         let scope = txn.scope(group.as_ref())?;
         let foreseen = outlook::forecast(&mut txn, scope, days).await?;
-        let rows = foreseen.iter().map(|it| {
-            row![
-                it.day,
-                it.login,
-                txn.path(it.group),
-                it.why,
-                it.extension == Extension::Now,
-                it.extension.obstacle()
-            ]
+        let rows = foreseen.iter().map(|loss| {
+            let can_extend = loss.extension == Extension::Now;
+            let obstacle = loss.extension.obstacle();
+            row![loss.day, loss.login, txn.path(loss.group), loss.why, can_extend, obstacle]
         });
-        self.format.list(["date", "login", "group", "why", "can_extend", "obstacle"], rows)?;
+        self.format.list(FORECAST_COLUMNS, rows)?;
         if self.format == Format::Table && std::io::stdout().is_terminal() && !foreseen.is_empty() {
-            let weeks = outlook::by_week(&foreseen, txn.model.today, days);
-            let most = weeks.iter().map(|(_, people)| *people).max().unwrap_or(0).max(1);
-            output::line("\nPeople who lose a group, by week")?;
-            for (start, people) in weeks {
-                output::line(format_args!(
-                    "{start}  {:CHART_WIDTH$}  {people}",
-                    "█".repeat((people * CHART_WIDTH).div_ceil(most))
-                ))?;
-            }
+            print_chart(&outlook::by_week(&foreseen, txn.model.today, days))?;
         }
         Ok(())
     }
@@ -88,10 +82,11 @@ impl Session {
         if findings.is_empty() && self.format == Format::Table {
             return output::line("nothing needs attention");
         }
-        let rows = findings.iter().map(|(login, it)| {
-            row![it.concern, login, it.group.map(|group| txn.path(group)), it.detail, it.remedy]
+        let rows = findings.iter().map(|(login, finding)| {
+            let group = finding.group.map(|group| txn.path(group));
+            row![finding.concern, login, group, finding.detail, finding.remedy]
         });
-        self.format.list(["kind", "login", "group", "detail", "remedy"], rows)
+        self.format.list(FINDING_COLUMNS, rows)
     }
 
     pub(super) async fn remove_redundant(
@@ -101,8 +96,18 @@ impl Session {
     ) -> Result<()> {
         let mut txn = self.write_unless(dry_run).await?;
         let scope = txn.scope(group.as_ref())?;
-        let done = explain::remove_redundant(&mut txn, scope, dry_run).await?;
+        let report = explain::remove_redundant(&mut txn, scope, dry_run).await?;
         let model = if dry_run { txn.model } else { txn.commit().await? };
-        self.print_done(&done, &model)
+        self.print_report(&report, &model)
     }
+}
+
+fn print_chart(weeks: &[(NaiveDate, usize)]) -> Result<()> {
+    let most = weeks.iter().map(|(_, people)| *people).max().unwrap_or(0).max(1);
+    output::line("\nPeople who lose a group, by week")?;
+    for (start, people) in weeks {
+        let bar = "█".repeat((people * CHART_WIDTH).div_ceil(most));
+        output::line(format_args!("{start}  {bar:CHART_WIDTH$}  {people}"))?;
+    }
+    Ok(())
 }

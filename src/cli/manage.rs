@@ -15,22 +15,26 @@ impl Session {
         operation: impl AsyncFnOnce(&mut Transaction) -> Result<ChangeReport>,
     ) -> Result<()> {
         let mut txn = self.write().await?;
-        let done = operation(&mut txn).await?;
-        self.print_done(&done, &txn.commit().await?)
+        let report = operation(&mut txn).await?;
+        let model = txn.commit().await?;
+        self.print_report(&report, &model)
     }
 
     pub(super) async fn member(&self, command: MemberCommand) -> Result<()> {
-        let (whom, action) = match command {
-            MemberCommand::Add { whom, expires, renew } => (whom, Action::Add { expires, renew }),
-            MemberCommand::Remove(whom) => (whom, Action::Remove),
-            MemberCommand::Release(whom) => (whom, Action::Release),
-            MemberCommand::Extend(whom) => (whom, Action::Extend),
-            MemberCommand::SetExpiry { whom, expires, now } => {
-                (whom, Action::SetExpiry { expires, now })
+        let (member, action) = match command {
+            MemberCommand::Add { member, expires, renew } => {
+                (member, Action::Add { expires, renew })
+            }
+            MemberCommand::Remove(member) => (member, Action::Remove),
+            MemberCommand::Release(member) => (member, Action::Release),
+            MemberCommand::Extend(member) => (member, Action::Extend),
+            MemberCommand::SetExpiry { member, expires, now } => {
+                (member, Action::SetExpiry { expires, now })
             }
         };
         self.change(async |txn| {
-            members::act(txn, &whom.login, txn.group(&whom.group)?, action).await
+            let group = txn.group(&member.group)?;
+            members::act(txn, &member.login, group, action).await
         })
         .await
     }
@@ -73,7 +77,7 @@ impl Session {
     async fn relink(&self, source: &SourceName, login: Option<&Login>) -> Result<()> {
         let relinking = async |progress| people::relink(&self.app, source, login, progress).await;
         let (report, model) = progress::showing(source, relinking).await?;
-        self.print_done(&report, &model)
+        self.print_report(&report, &model)
     }
 
     pub(super) async fn pause(&self, name: &SourceName, paused: bool) -> Result<()> {

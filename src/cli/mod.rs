@@ -13,6 +13,7 @@ mod preview;
 mod progress;
 mod runs;
 mod setup;
+mod status;
 mod sync;
 mod tokens;
 
@@ -20,8 +21,7 @@ use clap::Parser;
 
 use crate::config::{Config, Secrets};
 use crate::error::{Error, Exit, Result};
-use crate::jobs::Actor;
-use crate::jobs::{Access, App, Transaction};
+use crate::jobs::{Access, Actor, App, Transaction};
 use crate::{daemon, logging};
 use args::{Cli, Command, HoldsCommand, MailCommand, SourceCommand};
 use output::Format;
@@ -29,51 +29,54 @@ use output::Format;
 pub fn main() -> Exit {
     let cli = Cli::parse();
     logging::start(cli.log_format, cli.log_level, matches!(cli.command, Command::Run));
-    let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build();
-    let outcome = runtime
-        .map_err(|error| Error::Failed(format!("cannot start: {error}")))
-        .and_then(|runtime| {
-            let outcome = runtime.block_on(run(cli));
-            // What is still running has committed nothing, and is not waited for.
-            runtime.shutdown_background();
-            outcome
-        });
-    outcome.unwrap_or_else(|error| match error {
-        Error::Output(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Exit::Done,
-        error => {
+    match run_in_runtime(cli) {
+        Ok(exit) => exit,
+        Err(Error::Output(error)) if error.kind() == std::io::ErrorKind::BrokenPipe => Exit::Done,
+        Err(error) => {
             tracing::error!("{error}");
             error.exit()
         }
-    })
+    }
+}
+
+fn run_in_runtime(cli: Cli) -> Result<Exit> {
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .enable_all()
+        .build()
+        .map_err(|error| Error::Failed(format!("cannot start: {error}")))?;
+    let outcome = runtime.block_on(run(cli));
+    // What is still running has committed nothing, and is not waited for.
+    runtime.shutdown_background();
+    outcome
 }
 
 async fn run(Cli { command, config, format, .. }: Cli) -> Result<Exit> {
     let path = Config::find(config);
-    let load = || Config::load(&path, Secrets::Skip);
+    let load_config = || Config::load(&path, Secrets::Skip);
     match command {
-        Command::Init => setup::init(),
-        Command::Schema => output::document(&crate::config::schema::whole()),
-        Command::Completions { shell } => setup::completions(shell),
-        Command::Manual { folder } => setup::manual(&folder),
+        Command::Init => setup::init()?,
+        Command::Schema => output::document(&crate::config::schema::whole())?,
+        Command::Completions { shell } => setup::completions(shell)?,
+        Command::Manual { folder } => setup::manual(&folder)?,
         Command::Check { connect } => return setup::check(&path, connect, format).await,
-        Command::Run => daemon::run(&path).await,
+        Command::Run => daemon::run(&path).await?,
         Command::Mail(MailCommand::Test { address }) => {
-            setup::test_mail(&load()?, &address, format).await
+            setup::test_mail(&load_config()?, &address, format).await?
         }
         Command::Source(SourceCommand::Preview { name }) => {
-            preview::preview(&load()?, &name, format).await
+            preview::preview(&load_config()?, &name, format).await?
         }
-        command => {
-            let session = Session {
-                app: App::open(load()?, Actor::User(user_name()), command.access()).await?,
-                format,
-            };
-            let outcome = session.run(command).await;
-            session.app.close().await;
-            return outcome;
-        }
+        command => return run_with_database(command, load_config()?, format).await,
     }
-    .map(|()| Exit::Done)
+    Ok(Exit::Done)
+}
+
+async fn run_with_database(command: Command, config: Config, format: Format) -> Result<Exit> {
+    let app = App::open(config, Actor::User(user_name()), command.access()).await?;
+    let session = Session { app, format };
+    let outcome = session.run(command).await;
+    session.app.close().await;
+    outcome
 }
 
 /// One command's database, and how it prints.
@@ -87,10 +90,12 @@ impl Session {
         if command.access() == Access::Change {
             self.app.adopt_changed_config().await?;
         }
-        match command {
+        let outcome = match command {
             Command::Sync(args) => return self.sync(args).await,
-            Command::Verify { repair } => return self.verify(repair).await,
-            Command::Nightly { dry_run, as_of } => self.nightly(dry_run, as_of).await,
+            Command::Verify { repair: false } => self.verify().await,
+            Command::Verify { repair: true } => self.repair().await,
+            Command::Nightly { dry_run: false, .. } => self.nightly().await,
+            Command::Nightly { dry_run: true, as_of } => self.dry_run_nightly(as_of).await,
             Command::Status => self.status().await,
             Command::Groups => self.groups().await,
             Command::Members { group, status, as_of } => self.members(&group, status, as_of).await,
@@ -121,8 +126,8 @@ impl Session {
             Command::Database(command) => self.database(command).await,
             Command::Token(command) => self.token(command).await,
             _ => Err(Error::usage("this command takes no database")),
-        }
-        .map(|()| Exit::Done)
+        };
+        outcome.map(|()| Exit::Done)
     }
 
     async fn read(&self) -> Result<Transaction> {
@@ -152,10 +157,10 @@ impl Session {
 /// The operating system's user, and who is behind it under sudo.
 fn user_name() -> String {
     let id = nix::unistd::getuid();
-    let name = nix::unistd::User::from_uid(id)
-        .ok()
-        .flatten()
-        .map_or_else(|| id.to_string(), |user| user.name);
+    let name = match nix::unistd::User::from_uid(id) {
+        Ok(Some(user)) => user.name,
+        _ => id.to_string(),
+    };
     match std::env::var("SUDO_USER") {
         Ok(caller) if !caller.is_empty() && caller != name => {
             format!("{name} (sudo by {})", rosterd_model::text::one_line(&caller))

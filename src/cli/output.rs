@@ -11,6 +11,7 @@ use crate::spreadsheet;
 
 /// A table's columns fit its first so many rows. The rest is streamed.
 const ROWS_MEASURED: usize = 2000;
+const COLUMN_GAP: usize = 2;
 
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Format {
@@ -70,7 +71,9 @@ impl Format {
         rows: impl IntoIterator<Item = [Value; N]>,
     ) -> Result<()> {
         let mut list = self.rows(columns);
-        rows.into_iter().try_for_each(|row| list.push(row))?;
+        for row in rows {
+            list.push(row)?;
+        }
         list.finish()
     }
 }
@@ -80,7 +83,9 @@ pub struct Rows<const N: usize> {
     columns: [&'static str; N],
     out: BufWriter<Stdout>,
     count: usize,
+    /// A table's rows that are not yet written.
     waiting: Vec<[String; N]>,
+    /// Known once the table's heading is written.
     widths: Option<[usize; N]>,
 }
 
@@ -96,31 +101,32 @@ fn table_cell(column: &str, cell: &Value) -> String {
     match cell {
         Value::Null if column == "expires" => "never".to_owned(),
         Value::Null => "-".to_owned(),
-        Value::Bool(flag) => if *flag { "yes" } else { "no" }.to_owned(),
+        Value::Bool(true) => "yes".to_owned(),
+        Value::Bool(false) => "no".to_owned(),
         other => text(other).replace("\n  ", "; ").replace(char::is_control, " "),
     }
 }
 
 impl<const N: usize> Rows<N> {
     pub fn push(&mut self, row: [Value; N]) -> Result<()> {
+        let is_first = self.count == 0;
         self.count += 1;
         match self.format {
             Format::Json => {
-                self.out.write_all(if self.count == 1 { b"[\n  " } else { b",\n  " })?;
-                let object: serde_json::Map<_, _> =
-                    self.columns.map(str::to_owned).into_iter().zip(row).collect();
+                self.out.write_all(if is_first { b"[\n  " } else { b",\n  " })?;
+                let object: Value = self.columns.into_iter().zip(row).collect();
                 serde_json::to_writer(&mut self.out, &object).map_err(std::io::Error::from)?;
             }
             Format::Csv => {
-                if self.count == 1 {
+                if is_first {
                     self.out.write_all(&spreadsheet::line(self.columns)?)?;
                 }
-                self.out.write_all(&spreadsheet::line(
-                    row.each_ref().map(text).iter().map(String::as_str),
-                )?)?;
+                let cells = row.each_ref().map(text);
+                self.out.write_all(&spreadsheet::line(cells.iter().map(String::as_str))?)?;
             }
             Format::Table => {
-                self.waiting.push(std::array::from_fn(|at| table_cell(self.columns[at], &row[at])));
+                let cells = std::array::from_fn(|at| table_cell(self.columns[at], &row[at]));
+                self.waiting.push(cells);
                 if self.waiting.len() >= ROWS_MEASURED {
                     self.flush_table()?;
                 }
@@ -130,18 +136,30 @@ impl<const N: usize> Rows<N> {
     }
 
     fn flush_table(&mut self) -> Result<()> {
-        if self.widths.is_none() {
-            self.waiting.insert(0, self.columns.map(|name| name.replace('_', " ").to_uppercase()));
-        }
-        let widest = |at: usize| self.waiting.iter().map(|row| row[at].width()).max().unwrap_or(0);
-        let widths = *self.widths.get_or_insert_with(|| std::array::from_fn(widest));
+        let widths = match self.widths {
+            Some(widths) => widths,
+            None => self.start_table(),
+        };
         for row in self.waiting.drain(..) {
-            let padded = row.iter().zip(widths).map(|(cell, width)| {
-                format!("{cell}{}", " ".repeat(width.saturating_sub(cell.width()) + 2))
-            });
-            writeln!(self.out, "{}", padded.collect::<String>().trim_end())?;
+            let mut line = String::new();
+            for (cell, width) in row.iter().zip(widths) {
+                let padding = width.saturating_sub(cell.width()) + COLUMN_GAP;
+                line += cell;
+                line += &" ".repeat(padding);
+            }
+            writeln!(self.out, "{}", line.trim_end())?;
         }
         Ok(())
+    }
+
+    /// Puts the heading before the waiting rows, and fits the columns to them.
+    fn start_table(&mut self) -> [usize; N] {
+        let heading = self.columns.map(|name| name.replace('_', " ").to_uppercase());
+        self.waiting.insert(0, heading);
+        let widest = |at: usize| self.waiting.iter().map(|row| row[at].width()).max().unwrap_or(0);
+        let widths = std::array::from_fn(widest);
+        self.widths = Some(widths);
+        widths
     }
 
     pub fn finish(mut self) -> Result<()> {

@@ -4,20 +4,22 @@ use std::io::{IsTerminal, Write};
 use std::time::Duration;
 
 use rosterd_connectors::Progress;
-
 use rosterd_model::SourceName;
+use rosterd_model::text::counted;
 
 pub async fn showing<T>(name: &SourceName, work: impl AsyncFnOnce(Progress) -> T) -> T {
     let progress = Progress::default();
     if !std::io::stderr().is_terminal() {
         return work(progress).await;
     }
-    let (name, counter) = (name.clone(), progress.clone());
+    let name = name.clone();
+    let counter = progress.clone();
     let drawing = tokio::spawn(async move {
         loop {
             tokio::time::sleep(Duration::from_millis(500)).await;
+            let records = counted(counter.records(), "record", "records");
             // The cursor goes back to the start, so that a log line overwrites this one.
-            _ = write!(std::io::stderr(), "\x1b[K{name}: {} records read\r", counter.records());
+            _ = write!(std::io::stderr(), "\x1b[K{name}: {records} read\r");
         }
     });
     let outcome = work(progress).await;

@@ -1,4 +1,4 @@
-//! `status`, `runs`, `holds` and `undo`.
+//! `holds` and `undo`.
 
 use serde_json::{Value, json};
 
@@ -6,108 +6,10 @@ use super::output::{self, Format, row};
 use super::{Session, changes};
 use crate::error::{Error, Result};
 use crate::jobs::RunId;
-use crate::jobs::status::{self, Health};
-use crate::jobs::{history, holds, undo};
-use rosterd_model::{Counts, Reason, SourceName};
+use crate::jobs::{holds, undo};
+use rosterd_model::{Counts, Reason};
 
 impl Session {
-    pub(super) async fn status(&self) -> Result<()> {
-        let overview = status::overview(&mut self.read().await?).await?;
-        let times = |it: &Health| {
-            [it.last.as_ref().map(|run| run.started), it.totals.last_success, it.next]
-                .map(|at| at.map(|at| self.time(at)))
-        };
-        if self.format == Format::Table {
-            let row = |name: &str, it: &Health, hold: Option<RunId>| {
-                let [last, success, next] = times(it);
-                row![name, it.state, it.schedule, last, success, next, hold]
-            };
-            let sources = overview
-                .sources
-                .iter()
-                .map(|it| row(it.name.as_str(), &it.health, it.hold.as_ref().map(|hold| hold.id)));
-            let rows = sources.chain([row("(nightly pass)", &overview.pass, None)]);
-            self.format.list(
-                ["source", "state", "schedule", "last_run", "last_success", "next_run", "hold"],
-                rows,
-            )?;
-            let advice =
-                overview.sources.iter().filter_map(|source| Some((&source.name, source.advice()?)));
-            return advice
-                .into_iter()
-                .try_for_each(|(name, advice)| output::line(format_args!("\n{name}: {advice}")));
-        }
-        let sources = overview.sources.iter().map(|it| (Some(it), &it.health));
-        let rows = sources.chain([(None, &overview.pass)]).map(|(source, health)| {
-            let [last, success, next] = times(health);
-            let (name, kind) = source.map_or((None, Some("pass")), |it| (Some(&it.name), it.kind));
-            let (paused, hold, conflicts) = source.map_or((false, None, 0), |it| {
-                (it.paused, it.hold.as_ref().map(|hold| hold.id), it.conflicts)
-            });
-            row![
-                name,
-                kind,
-                health.state,
-                health.schedule,
-                last,
-                success,
-                next,
-                paused,
-                hold,
-                conflicts,
-                source.and_then(|it| it.advice())
-            ]
-        });
-        self.format.list(
-            [
-                "source",
-                "type",
-                "state",
-                "schedule",
-                "last_run",
-                "last_success",
-                "next_run",
-                "paused",
-                "hold",
-                "conflicts",
-                "message",
-            ],
-            rows,
-        )
-    }
-
-    pub(super) async fn runs(&self, source: Option<SourceName>, limit: Option<u32>) -> Result<()> {
-        let mut txn = self.read().await?;
-        let runs = history::runs(&mut txn, source.as_ref(), limit.unwrap_or(u32::MAX)).await?;
-        let rows = runs.iter().map(|run| {
-            let (source, report) =
-                (run.source.map(|source| txn.model.sources.name(source)), &run.report);
-            let changes = if self.format == Format::Json {
-                json!(report.counts)
-            } else {
-                json!(report.counts.to_string())
-            };
-            row![
-                run.id,
-                run.kind,
-                source,
-                run.actor,
-                self.time(run.started),
-                run.seconds(),
-                run.outcome,
-                changes,
-                report.message
-            ]
-        });
-        self.format.list(
-            [
-                "id", "kind", "source", "actor", "started", "seconds", "outcome", "changes",
-                "message",
-            ],
-            rows,
-        )
-    }
-
     pub(super) async fn holds(&self) -> Result<()> {
         let mut txn = self.read().await?;
         let (holds, sources) = (holds::list(&mut txn).await?, &txn.model.sources);

@@ -1,22 +1,34 @@
 //! `sync` and `nightly`.
 
-use crate::jobs::sources;
 use chrono::NaiveDate;
+use rosterd_model::{ChangeKind, Counts, Model, Plan, SourceName};
+use serde_json::Value;
 
 use super::args::SyncArgs;
-use super::output::row;
+use super::output::{Rows, row};
 use super::{Session, changes, progress};
 use crate::error::{Error, Exit, Result};
-use crate::jobs::Outcome;
 use crate::jobs::nightly::{self, When};
 use crate::jobs::status::{self, State};
 use crate::jobs::sync::{self, Attempt, Options};
-use rosterd_model::{ChangeKind, Counts, SourceName};
+use crate::jobs::{Outcome, Run, sources};
 
-/// A closed pipe must not turn a failed or held sync into success.
-fn keeping(exit: Exit, printed: Result<()>) -> Result<Exit> {
-    if exit == Exit::Done { printed.map(|()| exit) } else { Ok(exit) }
-}
+const SYNC_COLUMNS: [&str; 11] = [
+    "source",
+    "run",
+    "outcome",
+    "records",
+    "added",
+    "removed",
+    "redated",
+    "renamed",
+    "offboarded",
+    "unusable",
+    "refused",
+];
+const DRY_RUN_COLUMNS: [&str; 8] =
+    ["source", "change", "login", "group", "origin", "before", "after", "held"];
+const PASS_COLUMNS: [&str; 5] = ["run", "expired", "revalidated", "offboarded", "released"];
 
 impl Session {
     pub(super) async fn sync(&self, args: SyncArgs) -> Result<Exit> {
@@ -27,144 +39,166 @@ impl Session {
             return self.dry_run_sync(&names, options).await;
         }
 
-        let (mut exit, mut rows) = (Exit::Done, Vec::new());
+        let mut worst_exit = Exit::Done;
+        let mut rows = Vec::new();
         for name in &names {
-            match progress::showing(name, async |progress| {
-                sync::run(&self.app, name, options, progress).await
-            })
-            .await
-            {
+            let syncing = async |progress| sync::run(&self.app, name, options, progress).await;
+            match progress::showing(name, syncing).await {
                 Ok(Attempt::Ran(run)) => {
-                    exit = exit.max(match run.outcome {
-                        Outcome::Ok => Exit::Done,
-                        Outcome::Held => Exit::Held,
-                        _ => Exit::Failed,
-                    });
-                    let [added, removed, redated, expired, revalidated, renamed, offboarded] =
-                        Counts::KINDS.map(|what| run.report.counts.get(what));
-                    let (changed, report) = (redated + expired + revalidated, &run.report);
-                    rows.push(row![
-                        name,
-                        run.id,
-                        run.outcome,
-                        report.records,
-                        added,
-                        removed,
-                        changed,
-                        renamed,
-                        offboarded,
-                        report.unusable,
-                        report.refused
-                    ]);
+                    worst_exit = worst_exit.max(exit_for(run.outcome));
+                    rows.push(sync_row(name, &run));
                 }
                 Ok(Attempt::Busy | Attempt::NotDue) => {}
                 Err(error) => {
                     sync::log_failure(name, &error);
-                    exit = exit.max(error.exit());
+                    worst_exit = worst_exit.max(error.exit());
                 }
             }
         }
-        let columns = [
-            "source",
-            "run",
-            "outcome",
-            "records",
-            "added",
-            "removed",
-            "redated",
-            "renamed",
-            "offboarded",
-            "unusable",
-            "refused",
-        ];
-        keeping(exit, self.format.list(columns, rows))
+        let printed = self.format.list(SYNC_COLUMNS, rows);
+        exit_after_printing(worst_exit, printed)
     }
 
-    async fn sources_to_sync(&self, mut named: Vec<SourceName>) -> Result<Vec<SourceName>> {
-        named.iter().try_for_each(|name| sources::configured(&self.app.config, name).map(drop))?;
-        if named.is_empty() {
-            for source in status::overview(&mut self.app.read().await?).await?.sources {
-                match source
-                    .advice()
-                    .filter(|_| matches!(source.health.state, State::Paused | State::Unconfigured))
-                {
-                    Some(advice) => tracing::warn!(source = source.name.as_str(), "{advice}"),
-                    None => named.push(source.name),
-                }
+    /// Those that are named, or else all that are configured and not paused.
+    async fn sources_to_sync(&self, named: Vec<SourceName>) -> Result<Vec<SourceName>> {
+        for name in &named {
+            sources::configured(&self.app.config, name)?;
+        }
+        if !named.is_empty() {
+            return Ok(named);
+        }
+        let overview = status::overview(&mut self.app.read().await?).await?;
+        let mut active = Vec::new();
+        for source in overview.sources {
+            let is_skipped = matches!(source.health.state, State::Paused | State::Unconfigured);
+            if !is_skipped {
+                active.push(source.name);
+            } else if let Some(advice) = source.advice() {
+                tracing::warn!(source = source.name.as_str(), "{advice}");
             }
         }
-        Ok(named)
+        Ok(active)
     }
 
     async fn dry_run_sync(&self, names: &[SourceName], options: Options) -> Result<Exit> {
-        let mut rows = self
-            .format
-            .rows(["source", "change", "login", "group", "origin", "before", "after", "held"]);
-        let (mut exit, mut printed, mut counts) = (Exit::Done, Ok(()), Counts::default());
+        let mut rows = self.format.rows(DRY_RUN_COLUMNS);
+        let mut worst_exit = Exit::Done;
+        let mut counts = Counts::default();
+        // When printing fails, the other sources are still read: they decide the exit status.
+        let mut printed = Ok(());
         for name in names {
-            let (outcome, model) = match progress::showing(name, async |progress| {
-                sync::dry_run(&self.app, name, options, progress).await
-            })
-            .await
-            {
+            let planning = async |progress| sync::dry_run(&self.app, name, options, progress).await;
+            let (outcome, model) = match progress::showing(name, planning).await {
                 Ok(planned) => planned,
                 Err(error) => {
                     sync::log_failure(name, &error);
-                    exit = exit.max(error.exit());
+                    worst_exit = worst_exit.max(error.exit());
                     continue;
                 }
             };
-            exit = exit.max(if outcome.hold.is_some() { Exit::Held } else { Exit::Done });
-            outcome.plan.edits.iter().for_each(|edit| counts.count(&edit.diff(&model.tree)));
-            for (plan, held) in [(&outcome.plan, false), (&outcome.waiting, true)] {
-                printed = printed.and_then(|()| {
-                    changes::lines(plan, &model).try_for_each(|(login, change)| {
-                        let (group, origin) = changes::place(&change, &model);
-                        rows.push(row![
-                            name,
-                            change.what,
-                            login,
-                            group,
-                            origin,
-                            change.before,
-                            change.after,
-                            held
-                        ])
-                    })
-                });
+            if outcome.hold.is_some() {
+                worst_exit = worst_exit.max(Exit::Held);
+            }
+            counts.add(&changes::count(&outcome.plan, &model));
+            if printed.is_ok() {
+                printed = push_changes(&mut rows, name, &outcome.plan, &outcome.waiting, &model);
             }
         }
-        let printed = printed.and_then(|()| rows.finish_unless_empty());
-        keeping(
-            exit,
-            printed.and_then(|()| {
-                self.format.say(format_args!("dry run, nothing was written: {counts}"))
-            }),
-        )
-    }
-
-    pub(super) async fn nightly(&self, dry_run: bool, as_of: Option<NaiveDate>) -> Result<()> {
-        if dry_run {
-            let (plan, model) = nightly::dry_run(&self.app, as_of).await?;
-            let mut counts = Counts::default();
-            plan.edits.iter().for_each(|edit| counts.count(&edit.diff(&model.tree)));
-            changes::print_plan(self.format, &plan, &model)?;
-            return self.format.say(format_args!("dry run, nothing was written: {counts}"));
+        if printed.is_ok() {
+            printed = rows.finish_unless_empty();
         }
-
-        let run = nightly::run(&self.app, When::Now)
-            .await?
-            .ok_or_else(|| Error::Failed("the pass did not run".to_owned()))?;
-        let [expired, revalidated, offboarded, released] = [
-            ChangeKind::Expired,
-            ChangeKind::Revalidated,
-            ChangeKind::Offboarded,
-            ChangeKind::Removed,
-        ]
-        .map(|what| run.report.counts.get(what));
-        self.format.list(
-            ["run", "expired", "revalidated", "offboarded", "released"],
-            [row![run.id, expired, revalidated, offboarded, released]],
-        )
+        if printed.is_ok() {
+            printed = self.say_dry_run(&counts);
+        }
+        exit_after_printing(worst_exit, printed)
     }
+
+    pub(super) async fn nightly(&self) -> Result<()> {
+        let Some(run) = nightly::run(&self.app, When::Now).await? else {
+            return Err(Error::Failed("the pass did not run".to_owned()));
+        };
+        let counts = &run.report.counts;
+        let row = row![
+            run.id,
+            counts.get(ChangeKind::Expired),
+            counts.get(ChangeKind::Revalidated),
+            counts.get(ChangeKind::Offboarded),
+            counts.get(ChangeKind::Removed)
+        ];
+        self.format.list(PASS_COLUMNS, [row])
+    }
+
+    pub(super) async fn dry_run_nightly(&self, as_of: Option<NaiveDate>) -> Result<()> {
+        let (plan, model) = nightly::dry_run(&self.app, as_of).await?;
+        changes::print_plan(self.format, &plan, &model)?;
+        self.say_dry_run(&changes::count(&plan, &model))
+    }
+
+    fn say_dry_run(&self, counts: &Counts) -> Result<()> {
+        self.format.say(format_args!("dry run, nothing was written: {counts}"))
+    }
+}
+
+fn exit_for(outcome: Outcome) -> Exit {
+    match outcome {
+        Outcome::Ok => Exit::Done,
+        Outcome::Held => Exit::Held,
+        _ => Exit::Failed,
+    }
+}
+
+/// A closed pipe must not turn a failed or held sync into success.
+fn exit_after_printing(exit: Exit, printed: Result<()>) -> Result<Exit> {
+    if exit == Exit::Done {
+        printed?;
+    }
+    Ok(exit)
+}
+
+fn sync_row(name: &SourceName, run: &Run) -> [Value; 11] {
+    let report = &run.report;
+    let counts = &report.counts;
+    // A new date may change the status too, and the column counts all three.
+    let redated = counts.get(ChangeKind::Redated)
+        + counts.get(ChangeKind::Expired)
+        + counts.get(ChangeKind::Revalidated);
+    row![
+        name,
+        run.id,
+        run.outcome,
+        report.records,
+        counts.get(ChangeKind::Added),
+        counts.get(ChangeKind::Removed),
+        redated,
+        counts.get(ChangeKind::Renamed),
+        counts.get(ChangeKind::Offboarded),
+        report.unusable,
+        report.refused
+    ]
+}
+
+/// First what the sync would apply, and then what the brake would hold.
+fn push_changes(
+    rows: &mut Rows<8>,
+    source: &SourceName,
+    applied: &Plan,
+    held: &Plan,
+    model: &Model,
+) -> Result<()> {
+    for (plan, is_held) in [(applied, false), (held, true)] {
+        for (login, change) in changes::lines(plan, model) {
+            let (group, origin) = changes::place(&change, model);
+            rows.push(row![
+                source,
+                change.what,
+                login,
+                group,
+                origin,
+                change.before,
+                change.after,
+                is_held
+            ])?;
+        }
+    }
+    Ok(())
 }

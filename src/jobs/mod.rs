@@ -37,7 +37,7 @@ use crate::config::Config;
 use crate::error::Result;
 use crate::store::Store;
 pub use crate::store::{
-    Access, Actor, Application, ApplicationId, Cursor, Outcome, Run, RunId, Scope,
+    Access, Actor, Application, ApplicationId, Cursor, Difference, Outcome, Run, RunId, Scope,
 };
 pub use transaction::Transaction;
 

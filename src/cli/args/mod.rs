@@ -1,19 +1,24 @@
 //! The commands and their flags. The comments here are the help text and the man pages.
 
-use crate::jobs::Access;
-use crate::jobs::people::Detail;
+mod groups;
+mod people;
+mod server;
+mod sources;
+
 use std::path::PathBuf;
 
 use chrono::NaiveDate;
-use clap::{Args, Parser, Subcommand};
+use clap::{Parser, Subcommand};
+use rosterd_model::{GroupPath, Login, SourceName, Status, parse_date};
 use tracing::level_filters::LevelFilter;
 
 use super::output::Format;
-use crate::jobs::{ApplicationId, RunId, Scope};
+use crate::jobs::{Access, RunId};
 use crate::logging::LogFormat;
-use crate::mail::Address;
-use rosterd_model::application::State;
-use rosterd_model::{Expiry, GroupPath, Loa, Login, SourceName, Status, parse_date};
+pub use groups::{ApplicationCommand, GroupCommand};
+pub use people::{MemberCommand, PersonCommand, PersonDetails};
+pub use server::{DatabaseCommand, MailCommand, TokenCommand};
+pub use sources::{HoldsCommand, SourceCommand, SyncArgs};
 
 const EXIT_STATUS: &str = "Exit status: 0 done, 1 failed, 2 wrong usage or configuration, 3 held by the brake, 4 refused by a rule.";
 
@@ -217,197 +222,4 @@ impl Command {
         };
         if only_looks { Access::Look } else { Access::Change }
     }
-}
-
-#[derive(Args)]
-pub struct SyncArgs {
-    /// By default all that are not paused
-    #[arg(value_name = "SOURCE")]
-    pub sources: Vec<SourceName>,
-    /// List the changes, and make none
-    #[arg(long)]
-    pub dry_run: bool,
-    /// Apply the changes even if the brake would hold them
-    #[arg(long)]
-    pub allow_removals: bool,
-}
-
-#[derive(Args)]
-pub struct Whom {
-    pub login: Login,
-    pub group: GroupPath,
-}
-
-#[derive(Subcommand)]
-pub enum MemberCommand {
-    /// Give a direct grant
-    Add {
-        #[command(flatten)]
-        whom: Whom,
-        /// The first day without access [default: by the group's rules]
-        #[arg(long, value_name = "DATE|never")]
-        expires: Option<Expiry>,
-        /// Replace an expired grant, or keep an offboarded person on
-        #[arg(long)]
-        renew: bool,
-    },
-    /// Take away the direct grants in a group and below it
-    Remove(Whom),
-    /// Let a left-over grant go, and say what becomes valid
-    Release(Whom),
-    /// Extend by the group's rules
-    Extend(Whom),
-    /// Date all of a person's grants in a group
-    SetExpiry {
-        #[command(flatten)]
-        whom: Whom,
-        /// The first day without access
-        #[arg(value_name = "DATE|never")]
-        expires: Expiry,
-        /// Change the status at once, not at the next pass
-        #[arg(long)]
-        now: bool,
-    },
-}
-
-#[derive(Args)]
-pub struct PersonDetails {
-    pub login: Login,
-    /// Level of assurance
-    #[arg(long, value_name = "N")]
-    pub loa: Option<Loa>,
-    #[arg(long)]
-    pub name: Option<String>,
-    #[arg(long)]
-    pub email: Option<Address>,
-    /// Let the sources give this value again
-    #[arg(long, value_name = "WHICH")]
-    pub unset: Vec<Detail>,
-}
-
-#[derive(Subcommand)]
-pub enum PersonCommand {
-    /// Set values that win over the sources'; creates the person if new
-    Set(PersonDetails),
-    /// Settle a conflict: it is the same person, under a new id
-    Relink {
-        source: SourceName,
-        #[arg(required_unless_present = "all")]
-        login: Option<Login>,
-        /// Everyone whom the source lists under a new id
-        #[arg(long, conflicts_with = "login")]
-        all: bool,
-    },
-    /// Settle a conflict: free the login for someone else
-    Rename { login: Login, new: Login },
-    /// Settle a conflict: two entries are one person
-    Merge { login: Login, into: Login },
-    /// Erase the personal data of someone whom no source lists, in history too
-    Forget { login: Login },
-}
-
-#[derive(Subcommand)]
-pub enum GroupCommand {
-    /// Create a VO, or a group below a known one
-    Create { group: GroupPath },
-    /// Show a group's settings, and which of them the configuration locks
-    Show { group: GroupPath },
-    /// Change settings, like rules.period=+1y reminders=30,7,1 form.approval=auto
-    Set {
-        group: GroupPath,
-        #[arg(required = true, value_name = "KEY=VALUE")]
-        settings: Vec<String>,
-    },
-    /// Take settings away, like rules.period or form
-    Unset {
-        group: GroupPath,
-        #[arg(required = true, value_name = "KEY")]
-        keys: Vec<String>,
-    },
-}
-
-#[derive(Subcommand)]
-pub enum ApplicationCommand {
-    /// Apply on someone's behalf, to join or to extend
-    Submit {
-        #[command(flatten)]
-        whom: Whom,
-        #[arg(long, value_name = "NAME=VALUE")]
-        answer: Vec<String>,
-    },
-    /// List applications, oldest first
-    List {
-        /// This group and those below it
-        #[arg(long)]
-        group: Option<GroupPath>,
-        /// submitted, approved, rejected or withdrawn
-        #[arg(long)]
-        state: Option<State>,
-    },
-    /// Show an application with its answers
-    Show { id: ApplicationId },
-    /// Give the grant or the extension
-    Approve { id: ApplicationId },
-    /// Refuse, and tell the applicant why
-    Reject {
-        id: ApplicationId,
-        #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
-        reason: String,
-    },
-    /// Take an application back
-    Withdraw { id: ApplicationId },
-}
-
-#[derive(Subcommand)]
-pub enum SourceCommand {
-    /// Read a source, change nothing, and show what it gives
-    Preview { name: SourceName },
-    /// Stop syncing a source; its grants stay
-    Pause { name: SourceName },
-    /// Sync a paused source again
-    Resume { name: SourceName },
-    /// Take away the grants of a source that is no longer configured
-    Drop { name: SourceName },
-}
-
-#[derive(Subcommand)]
-pub enum HoldsCommand {
-    /// Apply exactly the changes that were shown
-    Approve { id: RunId },
-}
-
-#[derive(Subcommand)]
-pub enum DatabaseCommand {
-    /// Take a consistent copy of SQLite, also under a running daemon
-    Backup { file: PathBuf },
-    /// Copy SQLite into an empty PostgreSQL, and check the copy
-    Copy {
-        /// postgres://user@host/name; the password comes from database_password_file
-        // Parsed later, since an error here would print it, password and all.
-        url: String,
-    },
-}
-
-#[derive(Subcommand)]
-pub enum TokenCommand {
-    /// Make a token, and print it this once
-    Create {
-        name: String,
-        /// read or sync
-        #[arg(long, default_value = "read")]
-        scope: Scope,
-        /// Limit it to this group and those below it
-        #[arg(long)]
-        group: Option<GroupPath>,
-    },
-    /// List the tokens' names and limits
-    List,
-    /// End a token at once
-    Revoke { name: String },
-}
-
-#[derive(Subcommand)]
-pub enum MailCommand {
-    /// Send one mail, and report what the server says
-    Test { address: Address },
 }

@@ -1,0 +1,60 @@
+//! The arguments of `group` and `application`.
+
+use clap::Subcommand;
+use rosterd_model::GroupPath;
+use rosterd_model::application::State;
+
+use super::people::PersonInGroup;
+use crate::jobs::ApplicationId;
+
+#[derive(Subcommand)]
+pub enum GroupCommand {
+    /// Create a VO, or a group below a known one
+    Create { group: GroupPath },
+    /// Show a group's settings, and which of them the configuration locks
+    Show { group: GroupPath },
+    /// Change settings, like rules.period=+1y reminders=30,7,1 form.approval=auto
+    Set {
+        group: GroupPath,
+        #[arg(required = true, value_name = "KEY=VALUE")]
+        settings: Vec<String>,
+    },
+    /// Take settings away, like rules.period or form
+    Unset {
+        group: GroupPath,
+        #[arg(required = true, value_name = "KEY")]
+        keys: Vec<String>,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum ApplicationCommand {
+    /// Apply on someone's behalf, to join or to extend
+    Submit {
+        #[command(flatten)]
+        member: PersonInGroup,
+        #[arg(long, value_name = "NAME=VALUE")]
+        answer: Vec<String>,
+    },
+    /// List applications, oldest first
+    List {
+        /// This group and those below it
+        #[arg(long)]
+        group: Option<GroupPath>,
+        /// submitted, approved, rejected or withdrawn
+        #[arg(long)]
+        state: Option<State>,
+    },
+    /// Show an application with its answers
+    Show { id: ApplicationId },
+    /// Give the grant or the extension
+    Approve { id: ApplicationId },
+    /// Refuse, and tell the applicant why
+    Reject {
+        id: ApplicationId,
+        #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+        reason: String,
+    },
+    /// Take an application back
+    Withdraw { id: ApplicationId },
+}
