@@ -1,4 +1,7 @@
-use super::sql::{Param, Row, json};
+//! Applications to join a group, or to stay in it.
+
+use super::row::Row;
+use super::sql::json;
 use super::{Result, StoreError, Tx};
 use crate::clock::Instant;
 use rosterd_model::application::{State, Type};
@@ -32,20 +35,22 @@ pub enum Applications {
 }
 
 fn read(row: &Row, tree: &Tree) -> Result<Application> {
-    let group = Some(GroupId(row.get(3)?)).filter(|&group| tree.contains(group));
+    let group = GroupId(row.get("group_id")?);
+    if !tree.contains(group) {
+        return Err(StoreError::damaged("an application names a group that is missing"));
+    }
     Ok(Application {
-        id: ApplicationId(row.get(0)?),
-        person: PersonId(row.get(1)?),
-        login: row.parsed(2)?,
-        group: group
-            .ok_or_else(|| StoreError::damaged("an application names a group that is missing"))?,
-        kind: row.parsed(4)?,
-        state: row.parsed(5)?,
-        answers: row.json(6)?,
-        submitted: row.get(7)?,
-        decided: row.maybe(8)?,
-        decided_by: row.maybe(9)?,
-        reason: row.maybe(10)?,
+        id: ApplicationId(row.get("id")?),
+        person: PersonId(row.get("person_id")?),
+        login: row.parsed("login")?,
+        group,
+        kind: row.parsed("kind")?,
+        state: row.parsed("state")?,
+        answers: row.json("answers")?,
+        submitted: row.get("submitted")?,
+        decided: row.maybe("decided")?,
+        decided_by: row.maybe("decided_by")?,
+        reason: row.maybe("reason")?,
     })
 }
 
@@ -63,7 +68,8 @@ impl Tx {
             Applications::Open => ("WHERE a.state = 'submitted'", vec![]),
         };
         let sql = format!(
-            "SELECT a.id, a.person_id, p.login, a.group_id, a.kind, a.state, a.answers, a.submitted, a.decided, a.decided_by, a.reason
+            "SELECT a.id, a.person_id, p.login, a.group_id, a.kind, a.state, a.answers,
+                a.submitted, a.decided, a.decided_by, a.reason
             FROM applications a JOIN people p ON p.id = a.person_id {condition} ORDER BY a.id"
         );
         self.all(&sql, params, |row| read(row, tree)).await
@@ -73,30 +79,34 @@ impl Tx {
         self.next_id("applications").await.map(ApplicationId)
     }
 
-    pub async fn put_application(&mut self, it: &Application) -> Result<()> {
-        let sql = "INSERT INTO applications VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) ON CONFLICT (id) DO UPDATE SET
-            kind = excluded.kind, state = excluded.state, decided = excluded.decided, decided_by = excluded.decided_by, reason = excluded.reason";
-        let mut params: Vec<Param> = vec![
-            it.id.0.into(),
-            it.person.0.into(),
-            it.group.0.into(),
-            it.kind.as_str().into(),
-            it.state.as_str().into(),
+    pub async fn put_application(&mut self, application: &Application) -> Result<()> {
+        let sql = "INSERT INTO applications
+                (id, person_id, group_id, kind, state, answers, submitted, decided, decided_by, reason)
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)
+            ON CONFLICT (id) DO UPDATE SET kind = excluded.kind, state = excluded.state,
+                decided = excluded.decided, decided_by = excluded.decided_by, reason = excluded.reason";
+        let params = vec![
+            application.id.0.into(),
+            application.person.0.into(),
+            application.group.0.into(),
+            application.kind.as_str().into(),
+            application.state.as_str().into(),
+            json(&application.answers)?,
+            application.submitted.into(),
+            application.decided.into(),
+            application.decided_by.as_ref().map(ToString::to_string).into(),
+            application.reason.as_deref().into(),
         ];
-        params.extend([
-            json(&it.answers)?,
-            it.submitted.into(),
-            it.decided.into(),
-            it.decided_by.as_deref().into(),
-            it.reason.as_deref().into(),
-        ]);
-        self.execute(sql, params).await.map(drop)
+        self.execute(sql, params).await
     }
 
     /// Gives a merged entry's applications to the person that it has become. One open one stays for each group.
     pub async fn move_applications(&mut self, from: PersonId, into: PersonId) -> Result<()> {
-        let sql = "UPDATE applications SET person_id = $2, state = CASE WHEN state = 'submitted' AND group_id IN
-            (SELECT group_id FROM applications WHERE person_id = $2 AND state = 'submitted') THEN 'withdrawn' ELSE state END WHERE person_id = $1";
-        self.execute(sql, vec![from.0.into(), into.0.into()]).await.map(drop)
+        let sql = "UPDATE applications SET person_id = $2, state = CASE
+                WHEN state = 'submitted' AND group_id IN
+                    (SELECT group_id FROM applications WHERE person_id = $2 AND state = 'submitted')
+                THEN 'withdrawn' ELSE state END
+            WHERE person_id = $1";
+        self.execute(sql, vec![from.0.into(), into.0.into()]).await
     }
 }

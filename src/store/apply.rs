@@ -1,12 +1,14 @@
-//! The one path by which people, memberships and history change.
+//! Storing a plan: people, memberships and history together.
 
 use foldhash::HashMap;
 
-use super::bulk::{Feed, SQLITE_BATCH};
+use super::bulk::{Pipeline, SQLITE_BATCH};
 use super::sql::{Param, json};
 use super::{Actor, Result, RunId, Tx};
 use crate::clock::Instant;
-use rosterd_model::{Counts, Edit, GroupId, Kind, Membership, Person, PersonId, Plan, Tree, pass};
+use rosterd_model::{
+    Counts, Edit, GroupId, Kind, Membership, Person, PersonId, Plan, SourceId, Tree, pass,
+};
 
 /// Records are written in slices, so that their text is never all in memory.
 const POSTGRES_SLICE: usize = 2500;
@@ -29,49 +31,73 @@ pub(super) struct MembershipRows {
     pub(super) put: Vec<(PersonId, Membership)>,
     pub(super) gone: Vec<(GroupId, PersonId)>,
     /// By how much each group's valid and expired members change.
-    sizes: HashMap<GroupId, [i64; 2]>,
+    sizes: HashMap<GroupId, GroupSize>,
+}
+
+/// A group's numbers of members, or a change in them.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(super) struct GroupSize {
+    pub(super) valid: i64,
+    pub(super) expired: i64,
+}
+
+impl GroupSize {
+    pub(super) fn count(&mut self, membership: &Membership, step: i64) {
+        if membership.is_valid() {
+            self.valid += step;
+        } else {
+            self.expired += step;
+        }
+    }
+
+    pub(super) fn row(self, group: GroupId) -> [Param<'static>; 3] {
+        [group.0.into(), self.valid.into(), self.expired.into()]
+    }
 }
 
 impl MembershipRows {
     fn note(&mut self, edit: &Edit, old: Option<&Membership>, new: Option<&Membership>) {
-        for (membership, step) in [(old, -1), (new, 1)] {
-            membership.inspect(|it| {
-                self.sizes.entry(it.group).or_default()[usize::from(!it.is_valid())] += step
-            });
+        let person = edit.after.id;
+        if let Some(old) = old {
+            self.sizes.entry(old.group).or_default().count(old, -1);
+        }
+        if let Some(new) = new {
+            self.sizes.entry(new.group).or_default().count(new, 1);
         }
         match (old, new) {
-            (_, Some(new)) if edit.is_new => self.fresh.push((edit.after.id, *new)),
-            (_, Some(new)) => self.put.push((edit.after.id, *new)),
-            (old, None) => self.gone.extend(old.map(|old| (old.group, edit.after.id))),
+            (_, Some(new)) if edit.is_new => self.fresh.push((person, *new)),
+            (_, Some(new)) => self.put.push((person, *new)),
+            (Some(old), None) => self.gone.push((old.group, person)),
+            (None, None) => {}
         }
     }
 
-    pub(super) fn write(mut self, feed: &Feed) -> Result<()> {
+    pub(super) fn write(mut self, pipeline: &Pipeline) -> Result<()> {
         // In the order of the index, each page is visited once.
         self.gone.sort_unstable();
-        [&mut self.fresh, &mut self.put]
-            .into_iter()
-            .for_each(|rows| rows.sort_unstable_by_key(|(person, it)| (it.group, *person)));
+        self.fresh.sort_unstable_by_key(membership_key);
+        self.put.sort_unstable_by_key(membership_key);
+
         let gone = self.gone.into_iter().map(|(group, person)| [group.0.into(), person.0.into()]);
-        feed.run("DELETE FROM memberships WHERE (group_id, person_id) IN (SELECT * FROM ({rows}) AS gone)", gone)?;
-        feed.insert(
-            "memberships (group_id, person_id, valid, direct, expires)",
-            self.fresh.into_iter().map(membership_row),
-        )?;
-        feed.upsert(
-            "memberships",
-            "group_id, person_id",
-            "valid, direct, expires",
-            self.put.into_iter().map(membership_row),
-        )?;
-        let sizes = self.sizes.into_iter().filter(|(_, steps)| *steps != [0, 0]);
-        let sql = "UPDATE groups SET valid_members = valid_members + step.column2, expired_members = expired_members + step.column3
+        let sql = "DELETE FROM memberships WHERE (group_id, person_id) IN (SELECT * FROM ({rows}) AS gone)";
+        pipeline.run(sql, gone)?;
+
+        let fresh = self.fresh.into_iter().map(membership_row);
+        pipeline.insert("memberships (group_id, person_id, valid, direct, expires)", fresh)?;
+
+        let put = self.put.into_iter().map(membership_row);
+        pipeline.upsert("memberships", "group_id, person_id", "valid, direct, expires", put)?;
+
+        let steps = self.sizes.into_iter().filter(|(_, step)| *step != GroupSize::default());
+        let sql = "UPDATE groups SET valid_members = valid_members + step.column2,
+                expired_members = expired_members + step.column3
             FROM ({rows}) AS step WHERE id = step.column1";
-        feed.run(
-            sql,
-            sizes.map(|(group, [valid, expired])| [group.0.into(), valid.into(), expired.into()]),
-        )
+        pipeline.run(sql, steps.map(|(group, step)| step.row(group)))
     }
+}
+
+pub(super) fn membership_key((person, membership): &(PersonId, Membership)) -> (GroupId, PersonId) {
+    (membership.group, *person)
 }
 
 impl Tx {
@@ -88,114 +114,131 @@ impl Tx {
         }
         let mut recorder = self.recorder(author).await?;
         let slice = if self.is_sqlite() { SQLITE_BATCH } else { POSTGRES_SLICE };
-        let write = |feed: &Feed| {
-            let (mut counts, mut memberships) = (Counts::default(), MembershipRows::default());
-            // Logins are let go first, since one may pass from one person to another within a plan.
-            let renamed = plan
-                .edits
-                .iter()
-                .filter(|edit| indexed_login(&edit.before) != indexed_login(&edit.after));
-            feed.run(
-                "UPDATE people SET login = NULL WHERE id IN ({rows})",
-                renamed.map(|edit| [edit.after.id.0.into()]),
-            )?;
+        let write = |pipeline: &Pipeline| -> Result<Counts> {
+            let mut counts = Counts::default();
+            let mut memberships = MembershipRows::default();
+            release_old_logins(pipeline, &plan.edits)?;
             for edits in plan.edits.chunks(slice) {
                 let mut diffs = Vec::with_capacity(edits.len());
                 for edit in edits {
                     let diff =
                         edit.effects(old_tree, tree, |old, new| memberships.note(edit, old, new));
                     counts.count(&diff);
-                    diffs.extend(diff.is_worth_recording().then_some((Some(edit.after.id), diff)));
+                    if diff.is_worth_recording() {
+                        diffs.push((Some(edit.after.id), diff));
+                    }
                 }
-                write_people(feed, edits)?;
-                recorder.write(feed, &diffs)?;
+                write_people(pipeline, edits)?;
+                write_source_rows(pipeline, edits)?;
+                recorder.write(pipeline, &diffs)?;
             }
-            memberships.write(feed).map(|()| counts)
+            memberships.write(pipeline)?;
+            Ok(counts)
         };
         let counts = self.change_people(write).await?;
-        if plan.edits.iter().filter(|edit| edit.is_new).count() > MANY_PEOPLE && self.is_sqlite() {
-            self.script("PRAGMA analysis_limit = 1000; ANALYZE".to_owned()).await?;
+        let new_people = plan.edits.iter().filter(|edit| edit.is_new).count();
+        if new_people > MANY_PEOPLE && self.is_sqlite() {
+            self.script("PRAGMA analysis_limit = 1000; ANALYZE").await?;
         }
         Ok(counts)
     }
 }
 
+/// This comes first, since a login may pass from one person to another within a plan.
+fn release_old_logins(pipeline: &Pipeline, edits: &[Edit]) -> Result<()> {
+    let renamed =
+        edits.iter().filter(|edit| indexed_login(&edit.before) != indexed_login(&edit.after));
+    let ids = renamed.map(|edit| [edit.after.id.0.into()]);
+    pipeline.run("UPDATE people SET login = NULL WHERE id IN ({rows})", ids)
+}
+
 const PEOPLE_COLUMNS: &str = "login, merged_into, due_from, due_before, record";
 
 fn person_row(person: &Person) -> Result<[Param<'_>; 6]> {
-    let (merged, due_from, due_before) =
-        (person.merged_into.map(|id| id.0), pass::due_from(person), pass::due_before(person));
     Ok([
         person.id.0.into(),
         indexed_login(person).into(),
-        merged.into(),
-        due_from.into(),
-        due_before.into(),
+        person.merged_into.map(|id| id.0).into(),
+        pass::due_from(person).into(),
+        pass::due_before(person).into(),
         json(person)?,
     ])
 }
 
 pub(super) fn replace_people<'a>(
-    feed: &Feed,
+    pipeline: &Pipeline,
     people: impl Iterator<Item = &'a Person>,
 ) -> Result<()> {
-    feed.upsert("people", "id", PEOPLE_COLUMNS, people.map(person_row).collect::<Result<Vec<_>>>()?)
+    let rows = people.map(person_row).collect::<Result<Vec<_>>>()?;
+    pipeline.upsert("people", "id", PEOPLE_COLUMNS, rows)
 }
 
-fn write_people(feed: &Feed, edits: &[Edit]) -> Result<()> {
-    let people = |is_new: bool| {
-        edits.iter().filter(move |edit| edit.is_new == is_new).map(|edit| &edit.after)
-    };
-    replace_people(feed, people(false))?;
-    feed.insert(
-        &format!("people (id, {PEOPLE_COLUMNS})"),
-        people(true).map(person_row).collect::<Result<Vec<_>>>()?,
-    )?;
-    let (mut put, mut gone) = (Vec::new(), Vec::new());
+fn write_people(pipeline: &Pipeline, edits: &[Edit]) -> Result<()> {
+    let known = edits.iter().filter(|edit| !edit.is_new);
+    replace_people(pipeline, known.map(|edit| &edit.after))?;
+
+    let new = edits.iter().filter(|edit| edit.is_new);
+    let rows = new.map(|edit| person_row(&edit.after)).collect::<Result<Vec<_>>>()?;
+    pipeline.insert(&format!("people (id, {PEOPLE_COLUMNS})"), rows)
+}
+
+fn write_source_rows(pipeline: &Pipeline, edits: &[Edit]) -> Result<()> {
+    let mut gone = Vec::new();
+    let mut put = Vec::new();
     for edit in edits {
-        let (had, has) = (source_rows(&edit.before), source_rows(&edit.after));
-        gone.extend(had.iter().filter(|row| !has.contains(row)));
-        put.extend(has.iter().filter(|row| !had.contains(row)));
+        let before = source_rows(&edit.before);
+        let after = source_rows(&edit.after);
+        gone.extend(before.iter().filter(|row| !after.contains(row)));
+        put.extend(after.iter().filter(|row| !before.contains(row)));
     }
-    replace_source_rows(feed, &gone, &put)
+    replace_source_rows(pipeline, &gone, &put)
 }
 
 pub(super) fn replace_source_rows(
-    feed: &Feed,
+    pipeline: &Pipeline,
     gone: &[SourceRow],
     put: &[SourceRow],
 ) -> Result<()> {
-    let gone = gone.iter().map(|&(source, person, _)| [source.into(), person.into()]);
-    feed.run("DELETE FROM source_people WHERE (source_id, person_id) IN (SELECT * FROM ({rows}) AS gone)", gone)?;
-    feed.insert(
-        "source_people (source_id, person_id, in_conflict)",
-        put.iter()
-            .map(|&(source, person, conflict)| [source.into(), person.into(), conflict.into()]),
-    )
+    let gone = gone.iter().map(|row| [row.source.0.into(), row.person.0.into()]);
+    let sql = "DELETE FROM source_people WHERE (source_id, person_id) IN (SELECT * FROM ({rows}) AS gone)";
+    pipeline.run(sql, gone)?;
+
+    let put =
+        put.iter().map(|row| [row.source.0.into(), row.person.0.into(), row.in_conflict.into()]);
+    pipeline.insert("source_people (source_id, person_id, in_conflict)", put)
 }
 
-fn membership_row((person, it): (PersonId, Membership)) -> [Param<'static>; 5] {
+fn membership_row((person, membership): (PersonId, Membership)) -> [Param<'static>; 5] {
     [
-        it.group.0.into(),
+        membership.group.0.into(),
         person.0.into(),
-        it.is_valid().into(),
-        (it.kind == Kind::Direct).into(),
-        it.expires.date().into(),
+        membership.is_valid().into(),
+        (membership.kind == Kind::Direct).into(),
+        membership.expires.date().into(),
     ]
 }
 
 /// A merged entry gives up its login.
 pub(super) fn indexed_login(person: &Person) -> Option<&str> {
-    person.merged_into.is_none().then(|| person.login.as_str())
+    match person.merged_into {
+        Some(_) => None,
+        None => Some(person.login.as_str()),
+    }
 }
 
-/// Source, person, and whether the source has them in a conflict.
-pub(super) type SourceRow = (u16, u32, bool);
+/// A row of `source_people`: this source knows this person.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct SourceRow {
+    pub(super) source: SourceId,
+    pub(super) person: PersonId,
+    pub(super) in_conflict: bool,
+}
 
 pub(super) fn source_rows(person: &Person) -> Vec<SourceRow> {
-    person
-        .sources()
-        .into_iter()
-        .map(|source| (source.0, person.id.0, person.conflicts.find(source).is_some()))
-        .collect()
+    let row = |source: SourceId| SourceRow {
+        source,
+        person: person.id,
+        in_conflict: person.conflicts.find(source).is_some(),
+    };
+    person.sources().into_iter().map(row).collect()
 }

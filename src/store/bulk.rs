@@ -9,7 +9,8 @@ use sqlx::sqlite::SqliteArguments;
 use sqlx::{AssertSqlSafe, Postgres, Sqlite};
 use tokio::sync::mpsc;
 
-use super::sql::{Param, Raw, Row, bound, drain};
+use super::row::Row;
+use super::sql::{Param, Raw, bound, drain};
 use super::{Result, StoreError, Tx};
 
 /// Rows in one statement. SQLite parses each placeholder; PostgreSQL gets one array for each column.
@@ -22,14 +23,36 @@ enum Batch {
     Copy(String, Vec<u8>),
 }
 
-/// The values of the next rows, and how many each row has.
-fn next_rows<'p, R: IntoIterator<Item = Param<'p>>>(
-    rows: &mut impl Iterator<Item = R>,
-    most: usize,
-) -> Option<(Vec<Param<'p>>, usize)> {
-    let mut count = 0;
-    let params: Vec<Param> = rows.take(most).inspect(|_| count += 1).flatten().collect();
-    params.len().checked_div(count).map(|width| (params, width))
+/// Some rows, as one list of all their values.
+struct Rows<'p> {
+    values: Vec<Param<'p>>,
+    count: usize,
+    /// How many values each row has.
+    width: usize,
+}
+
+impl<'p> Rows<'p> {
+    /// Up to `most` rows; nothing at the end.
+    fn take<R: IntoIterator<Item = Param<'p>>>(
+        rows: &mut impl Iterator<Item = R>,
+        most: usize,
+    ) -> Option<Self> {
+        let mut values = Vec::new();
+        let mut count = 0;
+        for row in rows.take(most) {
+            values.extend(row);
+            count += 1;
+        }
+        let width = values.len().checked_div(count)?;
+        Some(Self { values, count, width })
+    }
+}
+
+/// One column's values. Only the list of its own type is filled.
+#[derive(Clone, Default)]
+struct Array {
+    numbers: Vec<Option<i64>>,
+    texts: Vec<Option<String>>,
 }
 
 impl Batch {
@@ -39,66 +62,79 @@ impl Batch {
         sql: &str,
         rows: &mut impl Iterator<Item = R>,
     ) -> Option<Self> {
-        if !is_sqlite {
-            return next_rows(rows, POSTGRES_BATCH)
-                .map(|(params, width)| Self::unnested(sql, params, width));
+        if is_sqlite {
+            Some(Self::with_values(sql, Rows::take(rows, SQLITE_BATCH)?))
+        } else {
+            Some(Self::with_arrays(sql, Rows::take(rows, POSTGRES_BATCH)?))
         }
-        let (params, width) = next_rows(rows, SQLITE_BATCH)?;
-        let count = params.len() / width;
-        let values = format!(",({})", vec!["?"; width].join(",")).repeat(count);
-        Some(Self::Sqlite(
-            bound!(sql.replace("{rows}", &format!("VALUES {}", &values[1..])), params)
-                .persistent(count == SQLITE_BATCH),
-        ))
     }
 
-    fn unnested(sql: &str, params: Vec<Param<'_>>, width: usize) -> Self {
-        let mut columns = vec![(Vec::new(), Vec::new()); width];
-        for (at, param) in params.into_iter().enumerate() {
-            match param {
-                Param::Int(number) => columns[at % width].0.push(number),
-                Param::Text(text) => columns[at % width].1.push(text.map(Cow::into_owned)),
+    fn with_values(sql: &str, rows: Rows<'_>) -> Self {
+        let row = format!("({})", vec!["?"; rows.width].join(","));
+        let values = vec![row.as_str(); rows.count].join(",");
+        let sql = sql.replace("{rows}", &format!("VALUES {values}"));
+        // Only a full batch's statement is likely to be used again.
+        let is_full = rows.count == SQLITE_BATCH;
+        Self::Sqlite(bound!(sql, rows.values).persistent(is_full))
+    }
+
+    fn with_arrays(sql: &str, rows: Rows<'_>) -> Self {
+        let mut arrays = vec![Array::default(); rows.width];
+        for (at, value) in rows.values.into_iter().enumerate() {
+            let array = &mut arrays[at % rows.width];
+            match value {
+                Param::Int(number) => array.numbers.push(number),
+                Param::Text(text) => array.texts.push(text.map(Cow::into_owned)),
             }
         }
-        let arrays: Vec<String> =
-            (1..=width).map(|at| format!("UNNEST(${at}) AS column{at}")).collect();
+        let columns: Vec<String> =
+            (1..=rows.width).map(|at| format!("UNNEST(${at}) AS column{at}")).collect();
+        let sql = sql.replace("{rows}", &format!("SELECT {}", columns.join(", ")));
         // A cached plan would be made for the first batch's size, and for tables as they were then.
-        let query = sqlx::query(AssertSqlSafe(
-            sql.replace("{rows}", &format!("SELECT {}", arrays.join(", "))),
-        ))
-        .persistent(false);
-        Self::Postgres(columns.into_iter().fold(query, |query, (numbers, texts)| {
-            if texts.is_empty() { query.bind(numbers) } else { query.bind(texts) }
-        }))
+        let mut query = sqlx::query::<Postgres>(AssertSqlSafe(sql)).persistent(false);
+        for array in arrays {
+            query = if array.texts.is_empty() {
+                query.bind(array.numbers)
+            } else {
+                query.bind(array.texts)
+            };
+        }
+        Self::Postgres(query)
     }
 
     /// In the binary format of COPY, which needs no escaping.
-    fn copy(table: &str, params: &[Param<'_>], width: usize) -> Self {
-        let mut data = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0".to_vec();
-        for row in params.chunks(width) {
-            data.extend((width as i16).to_be_bytes());
-            for param in row {
-                let bytes = match param {
-                    Param::Int(Some(number)) => Some(&number.to_be_bytes()[..]),
-                    Param::Text(Some(text)) => Some(text.as_bytes()),
-                    Param::Int(None) | Param::Text(None) => None,
-                };
-                data.extend(bytes.map_or(-1, |bytes| bytes.len() as i32).to_be_bytes());
-                data.extend_from_slice(bytes.unwrap_or_default());
+    fn copy(table: &str, rows: &Rows<'_>) -> Self {
+        const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
+        const NULL: i32 = -1;
+        const END: i16 = -1;
+        fn put(data: &mut Vec<u8>, bytes: &[u8]) {
+            data.extend((bytes.len() as i32).to_be_bytes());
+            data.extend_from_slice(bytes);
+        }
+
+        let mut data = HEADER.to_vec();
+        for row in rows.values.chunks(rows.width) {
+            data.extend((rows.width as i16).to_be_bytes());
+            for value in row {
+                match value {
+                    Param::Int(Some(number)) => put(&mut data, &number.to_be_bytes()),
+                    Param::Text(Some(text)) => put(&mut data, text.as_bytes()),
+                    Param::Int(None) | Param::Text(None) => data.extend(NULL.to_be_bytes()),
+                }
             }
         }
-        data.extend((-1_i16).to_be_bytes());
+        data.extend(END.to_be_bytes());
         Self::Copy(format!("COPY {table} FROM STDIN (FORMAT binary)"), data)
     }
 }
 
 /// Takes rows on one thread while the database writes the earlier ones on another.
-pub(super) struct Feed {
+pub(super) struct Pipeline {
     is_sqlite: bool,
     batches: mpsc::Sender<Batch>,
 }
 
-impl Feed {
+impl Pipeline {
     fn send(&self, batch: Batch) -> Result<()> {
         self.batches
             .blocking_send(batch)
@@ -111,8 +147,10 @@ impl Feed {
         rows: impl IntoIterator<Item = R>,
     ) -> Result<()> {
         let mut rows = rows.into_iter();
-        std::iter::from_fn(|| Batch::next(self.is_sqlite, sql, &mut rows))
-            .try_for_each(|batch| self.send(batch))
+        while let Some(batch) = Batch::next(self.is_sqlite, sql, &mut rows) {
+            self.send(batch)?;
+        }
+        Ok(())
     }
 
     /// Adds rows that nothing is in the way of. `table` has its columns after it.
@@ -126,8 +164,10 @@ impl Feed {
             return self.run(&format!("INSERT OR FAIL INTO {table} {{rows}}"), rows);
         }
         let mut rows = rows.into_iter();
-        std::iter::from_fn(|| next_rows(&mut rows, POSTGRES_BATCH))
-            .try_for_each(|(params, width)| self.send(Batch::copy(table, &params, width)))
+        while let Some(batch) = Rows::take(&mut rows, POSTGRES_BATCH) {
+            self.send(Batch::copy(table, &batch))?;
+        }
+        Ok(())
     }
 
     /// Adds rows, or updates those whose `key` is there already.
@@ -140,7 +180,11 @@ impl Feed {
     ) -> Result<()> {
         let updates: Vec<String> =
             others.split(", ").map(|column| format!("{column} = excluded.{column}")).collect();
-        self.run(&format!("INSERT INTO {table} ({key}, {others}) {{rows}} ON CONFLICT ({key}) DO UPDATE SET {}", updates.join(", ")), rows)
+        let sql = format!(
+            "INSERT INTO {table} ({key}, {others}) {{rows}} ON CONFLICT ({key}) DO UPDATE SET {}",
+            updates.join(", ")
+        );
+        self.run(&sql, rows)
     }
 }
 
@@ -162,7 +206,7 @@ impl Tx {
             }
             _ => Err(StoreError::new("a statement was made for the other engine")),
         };
-        outcome.map_err(|error| self.fault(error))
+        outcome.map_err(|error| self.error(error))
     }
 
     /// Runs `sql` on batches of rows, and gives `take` what it returns.
@@ -187,10 +231,10 @@ impl Tx {
         self.bulk_each(sql, rows, |_| Ok(())).await
     }
 
-    /// Runs all that `produce` feeds. It blocks, since the second thread borrows from the caller.
+    /// Runs all that `produce` sends. It blocks, since the second thread borrows from the caller.
     pub(super) fn pipeline<T: Send>(
         &mut self,
-        produce: impl FnOnce(&Feed) -> Result<T> + Send,
+        produce: impl FnOnce(&Pipeline) -> Result<T> + Send,
     ) -> Result<T> {
         let is_sqlite = self.is_sqlite();
         let (batches, mut ready) = mpsc::channel(if is_sqlite { 64 } else { 4 });
@@ -203,13 +247,12 @@ impl Tx {
         tokio::task::block_in_place(|| {
             std::thread::scope(|scope| {
                 let producer = std::thread::Builder::new()
-                    .spawn_scoped(scope, move || produce(&Feed { is_sqlite, batches }))?;
+                    .spawn_scoped(scope, move || produce(&Pipeline { is_sqlite, batches }))?;
                 let consumed = tokio::runtime::Handle::current().block_on(consume);
-                consumed.and(
-                    producer
-                        .join()
-                        .unwrap_or_else(|_| Err(StoreError::new("preparing the rows has crashed"))),
-                )
+                let produced = producer.join();
+                // A failed statement stops the producer too, so its error is the cause.
+                consumed?;
+                produced.unwrap_or_else(|_| Err(StoreError::new("preparing the rows has crashed")))
             })
         })
     }
@@ -222,5 +265,6 @@ async fn copy_in(
 ) -> sqlx::Result<()> {
     let mut copy = connection.copy_in_raw(statement).await?;
     copy.send(data).await?;
-    copy.finish().await.map(drop)
+    copy.finish().await?;
+    Ok(())
 }

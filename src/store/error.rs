@@ -1,21 +1,31 @@
+//! What went wrong with the database, and what to do about it.
+
 use std::fmt;
+
+use sqlx::error::DatabaseError;
+use sqlx::sqlite::SqliteError;
 
 #[derive(Debug, thiserror::Error)]
 pub struct StoreError {
     database: Option<String>,
     cause: String,
+    trouble: Option<Trouble>,
 }
 
 impl StoreError {
     pub(super) fn new(cause: impl fmt::Display) -> Self {
-        Self { database: None, cause: cause.to_string() }
+        Self { database: None, cause: cause.to_string(), trouble: None }
     }
 
     pub(super) fn damaged(what: impl fmt::Display) -> Self {
         Self::new(format!("it is damaged: {what}\n  restore it from a backup"))
     }
 
-    pub(super) fn of(self, database: &str) -> Self {
+    pub(super) fn is_locked(&self) -> bool {
+        self.trouble == Some(Trouble::Locked)
+    }
+
+    pub(super) fn in_database(self, database: &str) -> Self {
         Self { database: Some(database.to_owned()), ..self }
     }
 }
@@ -29,46 +39,92 @@ impl fmt::Display for StoreError {
     }
 }
 
-impl From<sqlx::Error> for StoreError {
-    fn from(error: sqlx::Error) -> Self {
-        let (code, said) = match &error {
-            sqlx::Error::Database(error) => {
-                (error.code().unwrap_or_default().into_owned(), error.message().to_owned())
-            }
-            sqlx::Error::PoolTimedOut => {
-                return Self::new("it cannot be reached, or has no free connection");
-            }
-            sqlx::Error::ColumnDecode { .. } => return Self::damaged(error),
-            other => (String::new(), other.to_string()),
-        };
-        // PostgreSQL's codes have five characters; SQLite's are numbers with the kind in the low byte.
-        let kind = code.parse::<u32>().ok().filter(|_| code.len() < 5).map(|code| code & 0xff);
-        let advice = match (kind, code.as_str()) {
-            (Some(11 | 26), _) => return Self::damaged(said),
-            (Some(13), _) | (_, "53100") => {
-                "the disk is full; nothing was changed; free some space and try again"
-            }
-            (Some(8), _) | (_, "25006") => {
+/// The error codes for which there is advice.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Trouble {
+    Locked,
+    ReadOnly,
+    DiskFault,
+    DiskFull,
+    Damaged,
+    CannotOpen,
+    WrongPassword,
+}
+
+impl Trouble {
+    fn of(error: &(dyn DatabaseError + 'static)) -> Option<Self> {
+        let code = error.code()?;
+        if error.try_downcast_ref::<SqliteError>().is_some() {
+            Self::of_sqlite(code.parse().ok()?)
+        } else {
+            Self::of_postgres(&code)
+        }
+    }
+
+    /// The low byte of an extended result code is its primary code.
+    fn of_sqlite(code: u32) -> Option<Self> {
+        match code & 0xff {
+            5 | 6 => Some(Self::Locked),
+            8 => Some(Self::ReadOnly),
+            10 => Some(Self::DiskFault),
+            11 | 26 => Some(Self::Damaged),
+            13 => Some(Self::DiskFull),
+            14 => Some(Self::CannotOpen),
+            _ => None,
+        }
+    }
+
+    fn of_postgres(code: &str) -> Option<Self> {
+        match code {
+            "25006" => Some(Self::ReadOnly),
+            "28P01" => Some(Self::WrongPassword),
+            "53100" => Some(Self::DiskFull),
+            _ => None,
+        }
+    }
+
+    fn explain(self, message: &str) -> StoreError {
+        let advice = match self {
+            Self::Damaged => return StoreError::damaged(message),
+            Self::Locked => "another program has held it for too long; nothing was changed",
+            Self::ReadOnly => {
                 "it is read-only; nothing was changed; check its permissions, and those of its folder"
             }
-            (Some(10), _) => "nothing was changed; check that the disk is sound and not full",
-            (Some(14), _) => {
+            Self::DiskFault => "nothing was changed; check that the disk is sound and not full",
+            Self::DiskFull => {
+                "the disk is full; nothing was changed; free some space and try again"
+            }
+            Self::CannotOpen => {
                 "check that the file and its folder exist, and that this user may write to both"
             }
-            (Some(5), _) => "another program has held it for too long; nothing was changed",
-            (_, "28P01") => "check the user, and database_password_file",
-            _ => match rosterd_connectors::explain_tls(&said) {
-                Some(advice) => {
-                    return Self::new(format!(
-                        "{said}\n  {}",
-                        advice.replace("ca_file", "sslrootcert")
-                    ));
-                }
-                None => return Self::new(said),
-            },
+            Self::WrongPassword => "check the user, and database_password_file",
         };
-        Self::new(format!("{said}\n  {advice}"))
+        StoreError { trouble: Some(self), ..StoreError::new(format!("{message}\n  {advice}")) }
     }
+}
+
+impl From<sqlx::Error> for StoreError {
+    fn from(error: sqlx::Error) -> Self {
+        match &error {
+            sqlx::Error::Database(refusal) => match Trouble::of(refusal.as_ref()) {
+                Some(trouble) => trouble.explain(refusal.message()),
+                None => with_tls_advice(refusal.message()),
+            },
+            sqlx::Error::PoolTimedOut => {
+                Self::new("it cannot be reached, or has no free connection")
+            }
+            sqlx::Error::ColumnDecode { .. } => Self::damaged(error),
+            _ => with_tls_advice(&error.to_string()),
+        }
+    }
+}
+
+fn with_tls_advice(message: &str) -> StoreError {
+    let Some(advice) = rosterd_connectors::explain_tls(message) else {
+        return StoreError::new(message);
+    };
+    let advice = advice.replace("ca_file", "sslrootcert");
+    StoreError::new(format!("{message}\n  {advice}"))
 }
 
 impl From<serde_json::Error> for StoreError {

@@ -1,3 +1,5 @@
+//! The groups, their sizes, and what managers have set.
+
 use super::sql::json;
 use super::{Result, Tx};
 
@@ -15,12 +17,11 @@ pub struct StoredGroup {
 impl Tx {
     pub async fn groups(&mut self) -> Result<Vec<StoredGroup>> {
         self.all("SELECT id, path, cascades, settings FROM groups ORDER BY id", vec![], |row| {
-            let settings = row.maybe(3)?.map(serde_json::from_str).transpose()?;
             Ok(StoredGroup {
-                id: GroupId(row.get(0)?),
-                path: row.parsed(1)?,
-                cascade: row.get(2)?,
-                settings,
+                id: GroupId(row.get("id")?),
+                path: row.parsed("path")?,
+                cascade: row.get("cascades")?,
+                settings: row.maybe_json("settings")?,
             })
         })
         .await
@@ -29,7 +30,7 @@ impl Tx {
     /// Valid and expired members, in the order of the groups' ids.
     pub async fn group_sizes(&mut self) -> Result<Vec<(i64, i64)>> {
         self.all("SELECT valid_members, expired_members FROM groups ORDER BY id", vec![], |row| {
-            Ok((row.get(0)?, row.get(1)?))
+            Ok((row.get("valid_members")?, row.get("expired_members")?))
         })
         .await
     }
@@ -38,16 +39,18 @@ impl Tx {
     pub async fn put_groups(&mut self, groups: &[Group]) -> Result<()> {
         let rows: Vec<_> = groups
             .iter()
-            .map(|it| {
+            .map(|group| {
                 [
-                    it.id.0.into(),
-                    it.path.as_str().into(),
-                    it.path.key().into(),
-                    it.policy.cascade.into(),
+                    group.id.0.into(),
+                    group.path.as_str().into(),
+                    group.path.key().into(),
+                    group.policy.cascade.into(),
                 ]
             })
             .collect();
-        self.bulk("INSERT INTO groups (id, path, path_key, cascades) {rows} ON CONFLICT (id) DO UPDATE SET cascades = excluded.cascades", rows).await
+        let sql = "INSERT INTO groups (id, path, path_key, cascades) {rows}
+            ON CONFLICT (id) DO UPDATE SET cascades = excluded.cascades";
+        self.bulk(sql, rows).await
     }
 
     pub async fn set_group_settings(
@@ -60,6 +63,5 @@ impl Tx {
             vec![json(settings)?, group.0.into()],
         )
         .await
-        .map(drop)
     }
 }

@@ -1,39 +1,15 @@
-use std::fmt;
+//! The history: an entry for each change, in the order of the commits.
 
-use super::bulk::Feed;
-use super::sql::{Param, Row, json};
-use super::{Author, Result, RunId, StoreError, Tx};
+use super::bulk::Pipeline;
+use super::row::Row;
+use super::sql::{Param, json};
+use super::{Author, RecordedActor, Result, RunId, StoreError, Tx};
 use crate::clock::Instant;
-use rosterd_model::{Diff, Login, PersonId, SourceName, Tree};
+use rosterd_model::{Diff, Login, PersonId, Tree};
 
 rosterd_model::number! {
     /// The position of an entry. It rises in the order in which changes were committed.
     Cursor(i64)
-}
-
-#[derive(Debug, Clone, PartialEq)]
-pub enum Actor {
-    Source(SourceName),
-    Pass,
-    Daemon,
-    /// The operating system's user.
-    User(String),
-    Web(Login),
-    /// A program, by its bearer token.
-    Token(super::Token),
-}
-
-impl fmt::Display for Actor {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Source(name) => write!(f, "source:{name}"),
-            Self::Pass => f.write_str("pass"),
-            Self::Daemon => f.write_str("daemon"),
-            Self::User(name) => write!(f, "user:{name}"),
-            Self::Web(login) => write!(f, "web:{login}"),
-            Self::Token(token) => write!(f, "token:{}", token.name),
-        }
-    }
 }
 
 /// What one action did to one person, or to settings.
@@ -42,7 +18,7 @@ pub struct HistoryEntry {
     pub cursor: Cursor,
     pub at: Instant,
     pub run: Option<RunId>,
-    pub actor: String,
+    pub actor: RecordedActor,
     pub action: String,
     /// With the login that they have now.
     pub person: Option<(PersonId, Login)>,
@@ -58,25 +34,29 @@ pub struct HistoryFilter {
     pub only_renames: bool,
 }
 
-fn read(row: &Row, tree: &Tree) -> Result<HistoryEntry> {
+/// A merged entry has its login only in its record.
+fn read_login(row: &Row) -> Result<Option<Login>> {
     #[derive(serde::Deserialize)]
-    struct Named {
+    struct Record {
         login: Login,
     }
-    let login = match row.maybe_parsed(7)? {
-        None => {
-            row.maybe(8)?.map(serde_json::from_str::<Named>).transpose()?.map(|merged| merged.login)
-        }
-        login => login,
-    };
+    if let Some(login) = row.maybe_parsed("login")? {
+        return Ok(Some(login));
+    }
+    let record: Option<Record> = row.maybe_json("merged_record")?;
+    Ok(record.map(|record| record.login))
+}
+
+fn read(row: &Row, tree: &Tree) -> Result<HistoryEntry> {
+    let login = read_login(row)?;
     let entry = HistoryEntry {
-        cursor: Cursor(row.get(0)?),
-        at: row.get(1)?,
-        run: row.maybe(2)?.map(RunId),
-        actor: row.get(3)?,
-        action: row.get(4)?,
-        person: row.maybe(5)?.map(PersonId).zip(login),
-        diff: row.json(6)?,
+        cursor: Cursor(row.get("id")?),
+        at: row.get("at")?,
+        run: row.maybe("run_id")?.map(RunId),
+        actor: row.parsed("actor")?,
+        action: row.get("action")?,
+        person: row.maybe("person_id")?.map(PersonId).zip(login),
+        diff: row.json("diff")?,
     };
     if !entry.diff.groups().all(|group| tree.contains(group)) {
         return Err(StoreError::damaged(format!(
@@ -94,23 +74,27 @@ pub(super) struct Recorder<'a> {
 }
 
 impl Recorder<'_> {
-    pub(super) fn write(&mut self, feed: &Feed, diffs: &[(Option<PersonId>, Diff)]) -> Result<()> {
-        let (Author { actor, action, at, run }, mut rows) =
-            (self.author, Vec::with_capacity(diffs.len()));
-        let (actor, run) = (actor.to_string(), run.map(|run| run.0));
+    pub(super) fn write(
+        &mut self,
+        pipeline: &Pipeline,
+        diffs: &[(Option<PersonId>, Diff)],
+    ) -> Result<()> {
+        let author = self.author;
+        let actor = author.actor.to_string();
+        let mut rows = Vec::with_capacity(diffs.len());
         for (person, diff) in diffs {
             rows.push([
                 self.next.into(),
-                (*at).into(),
-                run.into(),
+                author.at.into(),
+                author.run.map(|run| run.0).into(),
                 actor.as_str().into(),
-                (*action).into(),
-                person.map(|it| it.0).into(),
+                author.action.into(),
+                person.map(|person| person.0).into(),
                 json(diff)?,
             ]);
             self.next += 1;
         }
-        feed.insert("history (id, at, run_id, actor, action, person_id, diff)", rows)
+        pipeline.insert("history (id, at, run_id, actor, action, person_id, diff)", rows)
     }
 }
 
@@ -125,7 +109,7 @@ impl Tx {
         author: &Author<'_>,
     ) -> Result<()> {
         let mut recorder = self.recorder(author).await?;
-        self.pipeline(|feed| recorder.write(feed, diffs))
+        self.pipeline(|pipeline| recorder.write(pipeline, diffs))
     }
 
     /// Up to `limit` entries, oldest first.
@@ -135,9 +119,11 @@ impl Tx {
         limit: u32,
         tree: &Tree,
     ) -> Result<Vec<HistoryEntry>> {
-        let mut sql = "SELECT h.id, h.at, h.run_id, h.actor, h.action, h.person_id, h.diff, p.login, CASE WHEN p.login IS NULL THEN p.record END
+        let mut sql =
+            "SELECT h.id, h.at, h.run_id, h.actor, h.action, h.person_id, h.diff, p.login,
+                CASE WHEN p.login IS NULL THEN p.record END AS merged_record
             FROM history h LEFT JOIN people p ON p.id = h.person_id WHERE h.id > $1 AND h.at >= $2"
-            .to_owned();
+                .to_owned();
         let mut params: Vec<Param> = vec![
             filter.after.0.into(),
             filter.since.map_or(i64::MIN.into(), Param::from),
@@ -151,13 +137,16 @@ impl Tx {
             sql += r#" AND h.diff LIKE '{"login":%'"#;
         }
         if let Some(people) = &filter.people {
-            let marks: Vec<String> =
-                (1..=people.len()).map(|at| format!("${}", params.len() + at)).collect();
-            params.extend(people.iter().map(|person| Param::from(person.0)));
-            sql += &format!(
-                " AND h.person_id IN ({})",
-                if marks.is_empty() { "NULL".to_owned() } else { marks.join(", ") }
-            );
+            let mut placeholders = Vec::new();
+            for person in people {
+                params.push(person.0.into());
+                placeholders.push(format!("${}", params.len()));
+            }
+            // PostgreSQL refuses an empty list.
+            if placeholders.is_empty() {
+                placeholders.push("NULL".to_owned());
+            }
+            sql += &format!(" AND h.person_id IN ({})", placeholders.join(", "));
         }
         self.all(&format!("{sql} ORDER BY h.id LIMIT $3"), params, |row| read(row, tree)).await
     }
@@ -169,7 +158,9 @@ impl Tx {
         tree: &Tree,
     ) -> Result<Vec<HistoryEntry>> {
         let entries = self.history(filter, 5000, tree).await?;
-        filter.after = entries.last().map_or(filter.after, |last| last.cursor);
+        if let Some(last) = entries.last() {
+            filter.after = last.cursor;
+        }
         Ok(entries)
     }
 

@@ -1,3 +1,5 @@
+//! Syncs that the brake has held, at most one for each source.
+
 use super::sql::json;
 use super::{Result, RunId, Tx};
 use crate::clock::Instant;
@@ -22,11 +24,11 @@ impl Tx {
             vec![],
             |row| {
                 Ok(HoldSummary {
-                    id: RunId(row.get(0)?),
-                    source: SourceId(row.get(1)?),
-                    since: row.get(2)?,
-                    losses: row.get(3)?,
-                    reason: row.get(4)?,
+                    id: RunId(row.get("id")?),
+                    source: SourceId(row.get("source_id")?),
+                    since: row.get("since")?,
+                    losses: row.get("losses")?,
+                    reason: row.get("reason")?,
                 })
             },
         )
@@ -35,7 +37,7 @@ impl Tx {
 
     pub async fn hold(&mut self, source: SourceId) -> Result<Option<Hold>> {
         self.first("SELECT hold FROM holds WHERE source_id = $1", vec![source.0.into()], |row| {
-            row.json(0)
+            row.json("hold")
         })
         .await
     }
@@ -47,26 +49,24 @@ impl Tx {
         now: Instant,
         hold: &Hold,
     ) -> Result<()> {
-        let sql = "INSERT INTO holds VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT (source_id) DO UPDATE SET
-            id = excluded.id, losses = excluded.losses, reason = excluded.reason, hold = excluded.hold";
+        let sql = "INSERT INTO holds (source_id, id, since, losses, reason, hold)
+            VALUES ($1, $2, $3, $4, $5, $6)
+            ON CONFLICT (source_id) DO UPDATE SET id = excluded.id, losses = excluded.losses,
+                reason = excluded.reason, hold = excluded.hold";
         let losses = hold.losses.len() as i64;
-        self.execute(
-            sql,
-            vec![
-                source.0.into(),
-                id.0.into(),
-                now.into(),
-                losses.into(),
-                hold.reason.as_str().into(),
-                json(hold)?,
-            ],
-        )
-        .await
-        .map(drop)
+        let params = vec![
+            source.0.into(),
+            id.0.into(),
+            now.into(),
+            losses.into(),
+            hold.reason.as_str().into(),
+            json(hold)?,
+        ];
+        self.execute(sql, params).await
     }
 
     /// Says whether there was one.
     pub async fn clear_hold(&mut self, source: SourceId) -> Result<bool> {
-        Ok(self.execute("DELETE FROM holds WHERE source_id = $1", vec![source.0.into()]).await? > 0)
+        self.changes_a_row("DELETE FROM holds WHERE source_id = $1", vec![source.0.into()]).await
     }
 }

@@ -2,7 +2,7 @@
 
 use chrono::NaiveDate;
 
-use super::sql::Row;
+use super::row::{CachedColumn, Row};
 use super::{Result, Tx};
 use rosterd_model::{GroupId, Kind, Login, Membership, PersonId, Status};
 
@@ -21,39 +21,75 @@ pub struct MemberFilter {
     pub limit: Option<u32>,
 }
 
-pub(super) const COLUMNS: &str = "m.group_id, m.valid, m.direct, m.expires, m.person_id";
+/// Reads the rows of one statement.
+pub(super) struct MembershipColumns {
+    group: CachedColumn,
+    person: CachedColumn,
+    valid: CachedColumn,
+    direct: CachedColumn,
+    expires: CachedColumn,
+}
 
-pub(super) fn read(row: &Row) -> Result<(PersonId, Membership)> {
-    let status = if row.get(1)? { Status::Valid } else { Status::Expired };
-    let kind = if row.get(2)? { Kind::Direct } else { Kind::Indirect };
-    Ok((
-        PersonId(row.get(4)?),
-        Membership {
-            group: GroupId(row.get(0)?),
-            status,
-            kind,
-            expires: row.maybe::<NaiveDate>(3)?.into(),
-        },
-    ))
+impl MembershipColumns {
+    /// What the statement must select, from `memberships m`.
+    pub(super) const SQL: &str = "m.group_id, m.person_id, m.valid, m.direct, m.expires";
+
+    pub(super) fn new() -> Self {
+        Self {
+            group: CachedColumn::new("group_id"),
+            person: CachedColumn::new("person_id"),
+            valid: CachedColumn::new("valid"),
+            direct: CachedColumn::new("direct"),
+            expires: CachedColumn::new("expires"),
+        }
+    }
+
+    pub(super) fn person(&self, row: &Row) -> Result<PersonId> {
+        Ok(PersonId(row.get(&self.person)?))
+    }
+
+    pub(super) fn membership(&self, row: &Row) -> Result<Membership> {
+        Ok(Membership {
+            group: GroupId(row.get(&self.group)?),
+            status: if row.get(&self.valid)? { Status::Valid } else { Status::Expired },
+            kind: if row.get(&self.direct)? { Kind::Direct } else { Kind::Indirect },
+            expires: row.maybe::<NaiveDate>(&self.expires)?.into(),
+        })
+    }
+
+    /// Nothing where an outer join found none.
+    pub(super) fn maybe_membership(&self, row: &Row) -> Result<Option<Membership>> {
+        match row.maybe::<i64>(&self.group)? {
+            Some(_) => Ok(Some(self.membership(row)?)),
+            None => Ok(None),
+        }
+    }
 }
 
 impl Tx {
     /// In the order of the people's ids.
     pub async fn members(&mut self, group: GroupId, filter: &MemberFilter) -> Result<Vec<Member>> {
         let sql = format!(
-            "SELECT {COLUMNS}, p.login FROM memberships m JOIN people p ON p.id = m.person_id
-            WHERE m.group_id = $1 AND m.person_id > $2 AND m.valid <> $3 AND p.login IS NOT NULL ORDER BY m.person_id LIMIT $4"
+            "SELECT {}, p.login FROM memberships m JOIN people p ON p.id = m.person_id
+            WHERE m.group_id = $1 AND m.person_id > $2 AND m.valid <> $3 AND p.login IS NOT NULL
+            ORDER BY m.person_id LIMIT $4",
+            MembershipColumns::SQL
         );
-        let unwanted = filter.status.map_or(-1, |status| i64::from(status != Status::Valid));
-        let params = vec![
-            group.0.into(),
-            filter.after.0.into(),
-            unwanted.into(),
-            filter.limit.unwrap_or(u32::MAX).into(),
-        ];
+        // The value of `valid` to leave out. No row has -1.
+        let unwanted: i64 = match filter.status {
+            Some(Status::Valid) => 0,
+            Some(_) => 1,
+            None => -1,
+        };
+        let limit = filter.limit.unwrap_or(u32::MAX);
+        let params = vec![group.0.into(), filter.after.0.into(), unwanted.into(), limit.into()];
+        let columns = MembershipColumns::new();
+        let login = CachedColumn::new("login");
         self.all(&sql, params, |row| {
-            read(row).and_then(|(person, membership)| {
-                Ok(Member { person, login: row.parsed(5)?, membership })
+            Ok(Member {
+                person: columns.person(row)?,
+                login: row.parsed(&login)?,
+                membership: columns.membership(row)?,
             })
         })
         .await
@@ -67,8 +103,11 @@ impl Tx {
         until: NaiveDate,
     ) -> Result<Vec<(PersonId, Membership)>> {
         let sql = format!(
-            "SELECT {COLUMNS} FROM memberships m WHERE m.group_id = $1 AND m.expires > $2 AND m.expires <= $3"
+            "SELECT {} FROM memberships m WHERE m.group_id = $1 AND m.expires > $2 AND m.expires <= $3",
+            MembershipColumns::SQL
         );
-        self.all(&sql, vec![group.0.into(), after.into(), until.into()], read).await
+        let params = vec![group.0.into(), after.into(), until.into()];
+        let columns = MembershipColumns::new();
+        self.all(&sql, params, |row| Ok((columns.person(row)?, columns.membership(row)?))).await
     }
 }

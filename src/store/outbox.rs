@@ -35,26 +35,26 @@ pub struct Backlog {
 
 impl Tx {
     pub async fn queue(&mut self, letters: &[Letter], now: Instant) -> Result<()> {
+        let first_id = self.next_id("outbox").await?;
         let mut rows: Vec<[Param; 10]> = Vec::new();
-        for (id, it) in (self.next_id("outbox").await?..).zip(letters) {
-            let [message_id, recipient, subject, body] =
-                [&it.message_id, &it.recipient, &it.subject, &it.body]
-                    .map(|text| text.as_str().into());
-            let zero = || Param::from(0_i64);
+        for (id, letter) in (first_id..).zip(letters) {
             rows.push([
                 id.into(),
-                message_id,
-                it.person.map(|id| id.0).into(),
-                recipient,
-                subject,
-                body,
+                letter.message_id.as_str().into(),
+                letter.person.map(|person| person.0).into(),
+                letter.recipient.as_str().into(),
+                letter.subject.as_str().into(),
+                letter.body.as_str().into(),
                 now.into(),
-                zero(),
-                zero(),
-                zero(),
+                // Never tried, due at once, and unclaimed.
+                0_i64.into(),
+                0_i64.into(),
+                0_i64.into(),
             ]);
         }
-        self.bulk("INSERT INTO outbox {rows}", rows).await
+        let sql = "INSERT INTO outbox (id, message_id, person_id, recipient, subject, body, queued,
+            attempts, next_attempt, claimed_until) {rows}";
+        self.bulk(sql, rows).await
     }
 
     /// The next letter that is due, and that no other daemon is sending.
@@ -64,13 +64,13 @@ impl Tx {
             WHERE next_attempt <= $1 AND claimed_until <= $1 ORDER BY next_attempt, id LIMIT 1";
         self.first(sql, vec![now.into()], |row| {
             let letter = Letter {
-                message_id: row.get(0)?,
-                person: row.maybe(1)?.map(PersonId),
-                recipient: row.get(2)?,
-                subject: row.get(3)?,
-                body: row.get(4)?,
+                message_id: row.get("message_id")?,
+                person: row.maybe("person_id")?.map(PersonId),
+                recipient: row.get("recipient")?,
+                subject: row.get("subject")?,
+                body: row.get("body")?,
             };
-            Ok(Queued { letter, queued: row.get(5)?, attempts: row.get(6)? })
+            Ok(Queued { letter, queued: row.get("queued")?, attempts: row.get("attempts")? })
         })
         .await
     }
@@ -81,7 +81,6 @@ impl Tx {
             vec![until.into(), letter.message_id.as_str().into()],
         )
         .await
-        .map(drop)
     }
 
     pub async fn mail_sent(&mut self, letter: &Letter) -> Result<()> {
@@ -90,7 +89,6 @@ impl Tx {
             vec![letter.message_id.as_str().into()],
         )
         .await
-        .map(drop)
     }
 
     /// Without a next attempt, the letter is undeliverable.
@@ -100,16 +98,12 @@ impl Tx {
         next_attempt: Option<Instant>,
     ) -> Result<()> {
         let sql = "UPDATE outbox SET attempts = attempts + 1, next_attempt = $1, claimed_until = 0 WHERE message_id = $2";
-        self.execute(sql, vec![next_attempt.into(), letter.message_id.as_str().into()])
-            .await
-            .map(drop)
+        self.execute(sql, vec![next_attempt.into(), letter.message_id.as_str().into()]).await
     }
 
     /// Ends the backoff of all that waits.
     pub async fn hurry_mail(&mut self) -> Result<()> {
-        self.execute("UPDATE outbox SET next_attempt = 0 WHERE next_attempt > 0", vec![])
-            .await
-            .map(drop)
+        self.execute("UPDATE outbox SET next_attempt = 0 WHERE next_attempt > 0", vec![]).await
     }
 
     pub async fn prune_mail(&mut self, before: Instant) -> Result<()> {
@@ -118,13 +112,17 @@ impl Tx {
             vec![before.into()],
         )
         .await
-        .map(drop)
     }
 
     pub async fn backlog(&mut self) -> Result<Backlog> {
-        let sql = "SELECT COUNT(next_attempt), COUNT(*) - COUNT(next_attempt), MIN(CASE WHEN next_attempt IS NOT NULL THEN queued END) FROM outbox";
+        let sql = "SELECT COUNT(next_attempt) AS waiting, COUNT(*) - COUNT(next_attempt) AS undeliverable,
+            MIN(CASE WHEN next_attempt IS NOT NULL THEN queued END) AS oldest FROM outbox";
         let backlog = self.first(sql, vec![], |row| {
-            Ok(Backlog { waiting: row.get(0)?, undeliverable: row.get(1)?, oldest: row.maybe(2)? })
+            Ok(Backlog {
+                waiting: row.get("waiting")?,
+                undeliverable: row.get("undeliverable")?,
+                oldest: row.maybe("oldest")?,
+            })
         });
         Ok(backlog.await?.unwrap_or_default())
     }
@@ -139,8 +137,13 @@ impl Tx {
         let rows: Vec<[Param; 2]> =
             people.iter().map(|person| [person.0.into(), day.into()]).collect();
         let mut fresh = Vec::new();
-        let sql = "INSERT INTO reminded {rows} ON CONFLICT DO NOTHING RETURNING person_id";
-        self.bulk_each(sql, rows, |row| row.get(0).map(|id| fresh.push(PersonId(id)))).await?;
+        let sql = "INSERT INTO reminded (person_id, day) {rows}
+            ON CONFLICT DO NOTHING RETURNING person_id";
+        self.bulk_each(sql, rows, |row| {
+            fresh.push(PersonId(row.get("person_id")?));
+            Ok(())
+        })
+        .await?;
         Ok(fresh)
     }
 }

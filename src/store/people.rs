@@ -1,9 +1,12 @@
+//! Loading people from their records.
+
 use chrono::NaiveDate;
 
-use super::bulk::Feed;
-use super::sql::{Param, Row, json};
+use super::bulk::Pipeline;
+use super::row::{CachedColumn, Row};
+use super::sql::Param;
 use super::{Result, StoreError, Tx};
-use rosterd_model::{Diff, GroupId, Login, Person, PersonId, SourceId, Tree};
+use rosterd_model::{GroupId, Login, Person, PersonId, SourceId, Tree};
 
 /// Which people to load.
 pub enum People<'a> {
@@ -23,8 +26,9 @@ pub enum People<'a> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Revision(i64);
 
-fn read(row: &Row, tree: &Tree) -> Result<Person> {
-    let mut person = Person { id: PersonId(row.get(0)?), ..row.json(1)? };
+fn read(row: &Row, id: &CachedColumn, record: &CachedColumn, tree: &Tree) -> Result<Person> {
+    let mut person: Person = row.json(record)?;
+    person.id = PersonId(row.get(id)?);
     if !person.groups().all(|group| tree.contains(group)) {
         return Err(StoreError::damaged(format!(
             "person {} has a grant in a group that is missing",
@@ -43,9 +47,10 @@ impl Tx {
     /// Every write to `people` or `source_people` must go through here, to move the revision on.
     pub(super) async fn change_people<T: Send>(
         &mut self,
-        produce: impl FnOnce(&Feed) -> Result<T> + Send,
+        produce: impl FnOnce(&Pipeline) -> Result<T> + Send,
     ) -> Result<T> {
-        let sql = "INSERT INTO revision VALUES (1, 1) ON CONFLICT (id) DO UPDATE SET changes = revision.changes + 1";
+        let sql = "INSERT INTO revision (id, changes) VALUES (1, 1)
+            ON CONFLICT (id) DO UPDATE SET changes = revision.changes + 1";
         self.execute(sql, vec![]).await?;
         self.pipeline(produce)
     }
@@ -59,11 +64,17 @@ impl Tx {
         const SELECT: &str = "SELECT id, record FROM people";
         // Only SQLite has indexes on these, and given an OR it may not use them.
         let due = if self.is_sqlite() {
-            "WHERE id IN (SELECT id FROM people WHERE due_from <= $2 UNION ALL SELECT id FROM people WHERE due_before > $1)"
+            "WHERE id IN (SELECT id FROM people WHERE due_from <= $2
+                UNION ALL SELECT id FROM people WHERE due_before > $1)"
         } else {
             "WHERE due_from <= $2 OR due_before > $1"
         };
-        let take = |row: &Row| read(row, tree).map(&mut take);
+        let id = CachedColumn::new("id");
+        let record = CachedColumn::new("record");
+        let take = |row: &Row| -> Result<()> {
+            take(read(row, &id, &record, tree)?);
+            Ok(())
+        };
         let (condition, params) = match which {
             People::All => ("", vec![]),
             People::KnownTo(source) => (
@@ -115,69 +126,17 @@ impl Tx {
         self.all(
             "SELECT login FROM people WHERE login >= $1 ORDER BY login LIMIT 2000",
             vec![start.into()],
-            |row| row.get(0),
+            |row| row.get("login"),
         )
         .await
     }
 
     /// A person's own entry, and those that were merged into it.
     pub async fn entries_of(&mut self, person: PersonId) -> Result<Vec<PersonId>> {
-        let sql = "WITH RECURSIVE own (id) AS (SELECT CAST($1 AS BIGINT) UNION SELECT p.id FROM people p JOIN own ON p.merged_into = own.id) SELECT id FROM own";
-        self.all(sql, vec![person.0.into()], |row| row.get(0).map(PersonId)).await
-    }
-
-    /// Erases what identifies these entries outside their records. `logins` are all that they have had.
-    pub async fn erase(
-        &mut self,
-        entries: &[PersonId],
-        logins: &[Login],
-        stand_in: &Login,
-    ) -> Result<()> {
-        for person in entries {
-            let id = || vec![Param::from(person.0)];
-            let old = self
-                .all("SELECT id, diff FROM history WHERE person_id = $1", id(), |row| {
-                    Ok((row.get::<i64>(0)?, row.json::<Diff>(1)?))
-                })
-                .await?;
-            for (entry, diff) in old {
-                self.execute(
-                    "UPDATE history SET diff = $1 WHERE id = $2",
-                    vec![json(&diff.anonymous())?, entry.into()],
-                )
-                .await?;
-            }
-            let anonymous = "person_id = NULL, answers = '[]', reason = NULL, state = CASE state WHEN 'submitted' THEN 'withdrawn' ELSE state END";
-            self.execute(
-                &format!("UPDATE applications SET {anonymous} WHERE person_id = $1"),
-                id(),
-            )
-            .await?;
-            for table in ["outbox", "sessions", "reminded"] {
-                self.execute(&format!("DELETE FROM {table} WHERE person_id = $1"), id()).await?;
-            }
-        }
-        for login in logins {
-            for (table, column) in
-                [("history", "actor"), ("runs", "actor"), ("applications", "decided_by")]
-            {
-                let [old, new] = [login, stand_in]
-                    .map(|login| super::Actor::Web(login.clone()).to_string().into());
-                self.execute(
-                    &format!("UPDATE {table} SET {column} = $2 WHERE {column} = $1"),
-                    vec![old, new],
-                )
-                .await?;
-            }
-            self.erase_from_runs(login).await?;
-            // The next sync stores the hold again, without them.
-            let quoted = serde_json::to_string(login)?;
-            self.execute(
-                "DELETE FROM holds WHERE replace(hold, $1, '') <> hold",
-                vec![quoted.into()],
-            )
-            .await?;
-        }
-        self.execute("DELETE FROM source_caches", vec![]).await.map(drop)
+        let sql = "WITH RECURSIVE own (id) AS (
+                SELECT CAST($1 AS BIGINT)
+                UNION SELECT p.id FROM people p JOIN own ON p.merged_into = own.id)
+            SELECT id FROM own";
+        self.all(sql, vec![person.0.into()], |row| row.get("id").map(PersonId)).await
     }
 }

@@ -1,10 +1,13 @@
+//! What only PostgreSQL needs: its connections.
+
 use std::time::Duration;
 
 use rosterd_connectors::Secret;
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::{ConnectOptions, Connection, PgConnection};
 
-use super::{Engine, Result, StoreError};
+use super::database::{Database, Engine};
+use super::{Result, StoreError};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// The pool tests each connection that comes back. Under load, a second test is a third of all round trips.
@@ -47,6 +50,19 @@ pub(super) async fn open(
 }
 
 pub(super) async fn connect(options: &PgConnectOptions) -> Result<PgConnection> {
-    let connecting = tokio::time::timeout(CONNECT_TIMEOUT, options.connect()).await;
-    Ok(connecting.map_err(|_| StoreError::new("timed out connecting"))??)
+    match tokio::time::timeout(CONNECT_TIMEOUT, options.connect()).await {
+        Ok(connected) => Ok(connected?),
+        Err(_) => Err(StoreError::new("timed out connecting")),
+    }
+}
+
+/// Fails where creating the tables would, but creates nothing.
+pub(super) async fn check_creatable(database: &Database) -> Result<()> {
+    let sql = "SELECT COUNT(*) WHERE has_schema_privilege(current_schema(), 'CREATE')";
+    if database.autocommit().await?.number(sql, vec![]).await? == 0 {
+        return Err(StoreError::new(
+            "it has no tables, and this user may not create them\n  grant the user CREATE on the schema",
+        ));
+    }
+    Ok(())
 }

@@ -1,9 +1,12 @@
+//! The record of each sync, pass, approval and undo.
+
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::sql::{Param, Row, json};
-use super::{Actor, Result, Tx};
+use super::row::Row;
+use super::sql::{Param, json};
+use super::{Actor, RecordedActor, Result, Tx};
 use crate::clock::Instant;
 use rosterd_model::{Counts, Login, SourceId};
 
@@ -35,7 +38,7 @@ pub struct Run {
     pub kind: RunKind,
     /// None for a pass.
     pub source: Option<SourceId>,
-    pub actor: String,
+    pub actor: RecordedActor,
     pub started: Instant,
     pub finished: Option<Instant>,
     pub outcome: Outcome,
@@ -65,10 +68,24 @@ pub struct Totals {
     pub failures_in_a_row: u32,
 }
 
+impl Totals {
+    fn count(&mut self, run: &Run, finished: Instant) {
+        *self.runs.entry(run.outcome).or_default() += 1;
+        self.changes.add(&run.report.counts);
+        if run.outcome == Outcome::Ok {
+            self.last_success = Some(finished);
+        }
+        self.failures_in_a_row = match run.outcome {
+            Outcome::Failed => self.failures_in_a_row.saturating_add(1),
+            _ => 0,
+        };
+    }
+}
+
 impl Run {
     pub fn seconds(&self) -> Option<f64> {
-        self.finished
-            .map(|finished| (finished - self.started).num_milliseconds().max(0) as f64 / 1000.0)
+        let duration = self.finished? - self.started;
+        Some(duration.num_milliseconds().max(0) as f64 / 1000.0)
     }
 }
 
@@ -82,15 +99,18 @@ fn filed_under(source: Option<SourceId>) -> Param<'static> {
 
 fn read(row: &Row) -> Result<Run> {
     Ok(Run {
-        id: RunId(row.get(0)?),
-        kind: row.parsed(1)?,
-        source: Some(SourceId(row.get(2)?)).filter(|source| source.0 != 0),
-        actor: row.get(3)?,
-        started: row.get(4)?,
-        finished: row.maybe(5)?,
-        outcome: row.parsed(6)?,
-        changed: row.get(7)?,
-        report: row.json(8)?,
+        id: RunId(row.get("id")?),
+        kind: row.parsed("kind")?,
+        source: match row.get("source_id")? {
+            0 => None,
+            id => Some(SourceId(id)),
+        },
+        actor: row.parsed("actor")?,
+        started: row.get("started")?,
+        finished: row.maybe("finished")?,
+        outcome: row.parsed("outcome")?,
+        changed: row.get("changed")?,
+        report: row.json("report")?,
     })
 }
 
@@ -107,21 +127,22 @@ impl Tx {
             let sql = "UPDATE runs SET outcome = 'interrupted' WHERE outcome = 'running'
                 AND id = (SELECT id FROM runs WHERE source_id = $1 AND kind = 'sync' ORDER BY id DESC LIMIT 1)";
             self.execute(sql, vec![filed_under(source)]).await?;
-            self.execute("UPDATE sources SET dropped = 0, requested = 0 WHERE id = $1 AND (dropped <> 0 OR requested <> 0)", vec![filed_under(source)]).await?;
+            let sql = "UPDATE sources SET dropped = 0, requested = 0
+                WHERE id = $1 AND (dropped <> 0 OR requested <> 0)";
+            self.execute(sql, vec![filed_under(source)]).await?;
         }
-        let (id, actor) = (RunId(self.next_id("runs").await?), actor.to_string());
+        let id = RunId(self.next_id("runs").await?);
+        let actor = actor.recorded();
+        let sql = "INSERT INTO runs (id, kind, source_id, actor, started, outcome, changed, report)
+            VALUES ($1, $2, $3, $4, $5, 'running', 0, '{}')";
         let params = vec![
             id.0.into(),
             kind.as_str().into(),
             filed_under(source),
-            actor.as_str().into(),
+            actor.to_string().into(),
             started.into(),
         ];
-        self.execute(
-            "INSERT INTO runs VALUES ($1, $2, $3, $4, $5, NULL, 'running', 0, '{}')",
-            params,
-        )
-        .await?;
+        self.execute(sql, params).await?;
         Ok(Run {
             id,
             kind,
@@ -137,21 +158,11 @@ impl Tx {
 
     /// Stores how a run ended, and carries the totals on.
     pub async fn finish_run(&mut self, run: &mut Run, finished: Instant) -> Result<()> {
-        let mut totals = self
-            .last_run(run.source, run.kind)
-            .await?
-            .map(|last| last.report.totals)
-            .unwrap_or_default();
-        *totals.runs.entry(run.outcome).or_default() += 1;
-        totals.changes.add(&run.report.counts);
-        totals.last_success =
-            if run.outcome == Outcome::Ok { Some(finished) } else { totals.last_success };
-        totals.failures_in_a_row = if run.outcome == Outcome::Failed {
-            totals.failures_in_a_row.saturating_add(1)
-        } else {
-            0
-        };
-        (run.report.totals, run.finished) = (totals, Some(finished));
+        let previous = self.last_run(run.source, run.kind).await?;
+        let mut totals = previous.map(|previous| previous.report.totals).unwrap_or_default();
+        totals.count(run, finished);
+        run.report.totals = totals;
+        run.finished = Some(finished);
         // Writers take turns, so its entries are the last. Asking for them by run can scan all history.
         let latest = "SELECT run_id FROM history WHERE run_id IS NOT NULL ORDER BY id DESC LIMIT 1";
         run.changed = self.number(latest, vec![]).await? == run.id.0;
@@ -167,7 +178,6 @@ impl Tx {
             params,
         )
         .await
-        .map(drop)
     }
 
     pub async fn run(&mut self, id: RunId) -> Result<Option<Run>> {
@@ -196,25 +206,24 @@ impl Tx {
 
     /// Deletes old runs that changed nothing, except the last of each kind, which has the totals.
     pub async fn prune_runs(&mut self, before: Instant) -> Result<()> {
-        let sql = "DELETE FROM runs WHERE changed = 0 AND started < $1 AND id < (SELECT id FROM runs later
-            WHERE later.source_id = runs.source_id AND later.kind = runs.kind AND later.finished IS NOT NULL ORDER BY id DESC LIMIT 1)";
-        self.execute(sql, vec![before.into()]).await.map(drop)
+        let sql = "DELETE FROM runs WHERE changed = 0 AND started < $1 AND id < (
+            SELECT id FROM runs later
+            WHERE later.source_id = runs.source_id AND later.kind = runs.kind AND later.finished IS NOT NULL
+            ORDER BY id DESC LIMIT 1)";
+        self.execute(sql, vec![before.into()]).await
     }
 
     /// A failure's message may quote a record.
     pub(super) async fn erase_from_runs(&mut self, login: &Login) -> Result<()> {
-        for mut run in self.all(&format!("{SELECT} WHERE outcome = 'failed'"), vec![], read).await?
-        {
-            if let Some(message) =
-                run.report.message.as_mut().filter(|it| it.to_lowercase().contains(login.as_str()))
-            {
-                *message = "(erased with a person's data)".to_owned();
-                self.execute(
-                    "UPDATE runs SET report = $1 WHERE id = $2",
-                    vec![json(&run.report)?, run.id.0.into()],
-                )
-                .await?;
+        let failed = self.all(&format!("{SELECT} WHERE outcome = 'failed'"), vec![], read).await?;
+        for mut run in failed {
+            let message = run.report.message.as_deref().unwrap_or_default();
+            if !message.to_lowercase().contains(login.as_str()) {
+                continue;
             }
+            run.report.message = Some("(erased with a person's data)".to_owned());
+            let params = vec![json(&run.report)?, run.id.0.into()];
+            self.execute("UPDATE runs SET report = $1 WHERE id = $2", params).await?;
         }
         Ok(())
     }

@@ -1,3 +1,5 @@
+//! The sources that the database knows, and what each remembers between reads.
+
 use std::collections::BTreeMap;
 
 use rosterd_connectors::Memory;
@@ -25,11 +27,11 @@ impl Tx {
             vec![],
             |row| {
                 Ok(StoredSource {
-                    id: SourceId(row.get(0)?),
-                    name: row.parsed(1)?,
-                    paused: row.get(2)?,
-                    dropped: row.get(3)?,
-                    requested: row.get(4)?,
+                    id: SourceId(row.get("id")?),
+                    name: row.parsed("name")?,
+                    paused: row.get("paused")?,
+                    dropped: row.get("dropped")?,
+                    requested: row.get("requested")?,
                 })
             },
         )
@@ -42,7 +44,6 @@ impl Tx {
             vec![source.0.into(), name.as_str().into()],
         )
         .await
-        .map(drop)
     }
 
     pub async fn set_paused(&mut self, source: SourceId, paused: bool) -> Result<()> {
@@ -51,7 +52,6 @@ impl Tx {
             vec![paused.into(), source.0.into()],
         )
         .await
-        .map(drop)
     }
 
     pub async fn request_sync(&mut self, source: SourceId, at: Instant) -> Result<()> {
@@ -60,7 +60,6 @@ impl Tx {
             vec![at.into(), source.0.into()],
         )
         .await
-        .map(drop)
     }
 
     pub async fn mark_dropped(&mut self, source: SourceId) -> Result<()> {
@@ -71,13 +70,13 @@ impl Tx {
             vec![source.0.into()],
         )
         .await
-        .map(drop)
     }
 
     /// What the source's last read left for the next. One in an older form is as good as none.
     pub async fn source_memory(&mut self, source: SourceId) -> Result<Memory> {
         let sql = "SELECT response FROM source_caches WHERE source_id = $1";
-        let found = self.first(sql, vec![source.0.into()], |row| Ok(row.json(0).ok())).await?;
+        let found =
+            self.first(sql, vec![source.0.into()], |row| Ok(row.json("response").ok())).await?;
         Ok(found.flatten().unwrap_or_default())
     }
 
@@ -86,7 +85,7 @@ impl Tx {
             .await?;
         if *memory != Memory::default() {
             self.execute(
-                "INSERT INTO source_caches VALUES ($1, $2)",
+                "INSERT INTO source_caches (source_id, response) VALUES ($1, $2)",
                 vec![source.0.into(), json(memory)?],
             )
             .await?;
@@ -96,11 +95,10 @@ impl Tx {
 
     /// How many logins each source's conflicts hold.
     pub async fn conflicts(&mut self) -> Result<BTreeMap<SourceId, i64>> {
-        let sql = "SELECT source_id, COUNT(*) FROM source_people WHERE in_conflict = 1 GROUP BY source_id";
-        Ok(self
-            .all(sql, vec![], |row| Ok((SourceId(row.get(0)?), row.get(1)?)))
-            .await?
-            .into_iter()
-            .collect())
+        let sql = "SELECT source_id, COUNT(*) AS logins FROM source_people
+            WHERE in_conflict = 1 GROUP BY source_id";
+        let counts =
+            self.all(sql, vec![], |row| Ok((SourceId(row.get("source_id")?), row.get("logins")?)));
+        Ok(counts.await?.into_iter().collect())
     }
 }

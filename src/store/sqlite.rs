@@ -6,25 +6,28 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use nix::unistd::AccessFlags;
 use sqlx::sqlite::{SqliteConnectOptions, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection};
 
-use super::{Engine, Result, Store, StoreError};
+use super::database::{Database, Engine};
+use super::{Access, Result, Store, StoreError};
 
 /// A writer waits its turn for this long, however large the sync in front of it.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(600);
 
-pub(super) async fn open(file: PathBuf) -> Result<Engine> {
-    if !file.exists() {
-        let folder = file.parent().unwrap_or(Path::new("."));
-        std::fs::create_dir_all(folder)
-            .and_then(|()| open_owned(&file, folder))
-            .map_err(|error| StoreError::new(format!("cannot create it: {error}")))?;
+pub(super) async fn open(file: &Path, access: Access) -> Result<Engine> {
+    if access == Access::Change && !file.exists() {
+        create(file).map_err(cannot_create)?;
     }
     // Two names for one file must share one set of locks.
     let file = file.canonicalize()?;
+    // The last connection to close folds the log into the file and removes it, unless it is read-only.
+    // Looking must keep a log that was there, and leave none where there was none.
+    let keeps_log = access == Access::Look && log_of(&file).exists();
     let options = SqliteConnectOptions::new()
         .filename(&file)
+        .read_only(keeps_log)
         .page_size(16_384)
         .busy_timeout(BUSY_TIMEOUT)
         .synchronous(SqliteSynchronous::Full)
@@ -42,6 +45,35 @@ pub(super) async fn open(file: PathBuf) -> Result<Engine> {
     Ok(Engine::Sqlite { pool, file })
 }
 
+fn log_of(file: &Path) -> PathBuf {
+    let mut name = file.as_os_str().to_owned();
+    name.push("-wal");
+    name.into()
+}
+
+fn create(file: &Path) -> io::Result<()> {
+    let folder = file.parent().unwrap_or(Path::new("."));
+    std::fs::create_dir_all(folder)?;
+    open_owned(file, folder)?;
+    Ok(())
+}
+
+fn cannot_create(error: io::Error) -> StoreError {
+    StoreError::new(format!("cannot create it: {error}"))
+}
+
+/// A file behind a closed folder or a broken link may well exist, so it is not missing.
+pub(super) fn is_missing(file: &Path) -> bool {
+    file.symlink_metadata().is_err_and(|error| error.kind() == io::ErrorKind::NotFound)
+}
+
+/// Fails where creating the file and its folders would, but creates nothing.
+pub(super) fn check_creatable(file: &Path) -> Result<()> {
+    let folder = file.ancestors().find(|path| !is_missing(path)).unwrap_or(Path::new("."));
+    nix::unistd::access(folder, AccessFlags::W_OK | AccessFlags::X_OK)
+        .map_err(|errno| cannot_create(errno.into()))
+}
+
 /// Opens a file, creating it if need be. Root gives a new one to the owner of `like`,
 /// so that the service can still open it. SQLite does the same for its own side files.
 pub(super) fn open_owned(path: &Path, like: &Path) -> io::Result<File> {
@@ -56,54 +88,66 @@ pub(super) fn open_owned(path: &Path, like: &Path) -> io::Result<File> {
     Ok(file)
 }
 
-impl Store {
+impl Database {
     /// Changing the journal mode does not wait for other processes by itself.
     pub(super) async fn use_wal(&self) -> Result<()> {
+        let Engine::Sqlite { .. } = self.engine else { return Ok(()) };
         let mut tx = self.autocommit().await?;
-        let mut attempts = 0;
-        while tx.is_sqlite() {
-            match tx.script("PRAGMA journal_mode = WAL".to_owned()).await {
-                Err(error) if attempts < 100 && error.to_string().contains("locked") => {
-                    attempts += 1
-                }
+        let mut retries_left = 100;
+        loop {
+            match tx.script("PRAGMA journal_mode = WAL").await {
+                Err(error) if error.is_locked() && retries_left > 0 => retries_left -= 1,
                 outcome => return outcome,
             }
             tokio::time::sleep(Duration::from_millis(50)).await;
         }
-        Ok(())
     }
 
-    /// A consistent copy, which gets its name only once it is whole.
+    /// Copies one state of the database to an empty one, given by its file name or URI.
+    pub(super) async fn vacuum_into(&self, other: &str) -> Result<()> {
+        self.autocommit().await?.execute("VACUUM INTO $1", vec![other.into()]).await
+    }
+
+    async fn write_backup(&self, partial: &Path, to: &Path) -> Result<()> {
+        let failed = |error| cannot_write(to, error);
+        let folder = partial.parent().unwrap_or(partial);
+        let file = open_owned(partial, folder).map_err(failed)?;
+        self.vacuum_into(&partial.to_string_lossy()).await?;
+        file.sync_all().map_err(failed)?;
+        std::fs::rename(partial, to).map_err(failed)?;
+        File::open(folder).map_err(failed)?.sync_all().map_err(failed)
+    }
+}
+
+fn cannot_write(file: &Path, error: io::Error) -> StoreError {
+    StoreError::new(format!("cannot write {}: {error}", file.display()))
+}
+
+impl Store {
+    /// A consistent copy in the database's own format, which gets its name only once it is whole.
     pub async fn backup(&self, to: &Path) -> Result<()> {
-        let Engine::Sqlite { .. } = self.engine else {
+        let database = self.real()?;
+        let Engine::Sqlite { .. } = database.engine else {
             return Err(StoreError::new(
                 "rosterd backs up only SQLite; for PostgreSQL, use pg_dump",
             ));
         };
-        let failed =
-            |error: io::Error| StoreError::new(format!("cannot write {}: {error}", to.display()));
-        let to = std::path::absolute(to).map_err(failed)?;
+        let to = std::path::absolute(to).map_err(|error| cannot_write(to, error))?;
         let partial = to.with_added_extension(format!("partial-{}", std::process::id()));
-        let copying = async {
-            let file = open_owned(&partial, to.parent().unwrap_or(&to)).map_err(failed)?;
-            self.autocommit()
-                .await?
-                .execute("VACUUM INTO $1", vec![partial.to_string_lossy().into_owned().into()])
-                .await?;
-            file.sync_all().and_then(|()| std::fs::rename(&partial, &to)).map_err(failed)?;
-            File::open(to.parent().unwrap_or(&to))
-                .and_then(|folder| folder.sync_all())
-                .map_err(failed)
-        };
-        copying.await.inspect_err(|_| _ = std::fs::remove_file(&partial))
+        let outcome = database.write_backup(&partial, &to).await;
+        if outcome.is_err() {
+            _ = std::fs::remove_file(&partial);
+        }
+        outcome
     }
 
     /// Rewrites the file, so that no erased text stays in free pages or in the log.
     pub async fn scrub(&self) -> Result<()> {
-        let _writer = self.writer.lock().await;
-        let mut tx = self.autocommit().await?;
+        let database = self.writable()?;
+        let _turn = database.write_turn.lock().await;
+        let mut tx = database.autocommit().await?;
         if tx.is_sqlite() {
-            tx.script("VACUUM; PRAGMA wal_checkpoint(TRUNCATE)".to_owned()).await?;
+            tx.script("VACUUM; PRAGMA wal_checkpoint(TRUNCATE)").await?;
         }
         Ok(())
     }

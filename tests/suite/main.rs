@@ -38,6 +38,7 @@ mod identity;
 mod layout;
 mod ldap;
 mod ldap_faults;
+mod looking;
 mod mail;
 mod monitoring;
 mod offboarding;
