@@ -17,10 +17,13 @@ pub fn day(at: Instant, zone: Tz) -> NaiveDate {
 /// The first instant of a local day, which is not midnight where the clock skips that.
 pub fn start_of(day: NaiveDate, zone: Tz) -> Instant {
     let midnight = day.and_time(NaiveTime::MIN);
-    let mut starts = (0..=48).filter_map(|step| {
-        (midnight + TimeDelta::minutes(30 * step)).and_local_timezone(zone).earliest()
-    });
-    starts.next().map_or(midnight.and_utc(), |start| start.to_utc())
+    for half_hours in 0..=48 {
+        let local = midnight + TimeDelta::minutes(30 * half_hours);
+        if let Some(start) = local.and_local_timezone(zone).earliest() {
+            return start.to_utc();
+        }
+    }
+    midnight.and_utc()
 }
 
 pub fn end_of(day: NaiveDate, zone: Tz) -> Instant {

@@ -1,10 +1,11 @@
-use crate::secrets::NoRandomness;
-use rosterd_model::Invalid;
+//! Why an operation failed, and the exit status that says so.
+
 use rosterd_model::text::{nearest, quote};
+use rosterd_model::{Invalid, Refusal};
 
 use crate::config::Problems;
+use crate::secrets::NoRandomness;
 use crate::store::StoreError;
-use rosterd_model::Refusal;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -42,9 +43,10 @@ impl Error {
     }
 
     pub fn unknown<'a>(what: &str, typed: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
-        let hint = nearest(typed, known)
-            .map(|near| format!("\n  did you mean {near}?"))
-            .unwrap_or_default();
+        let hint = match nearest(typed, known) {
+            Some(near) => format!("\n  did you mean {near}?"),
+            None => String::new(),
+        };
         Self::Unknown(format!("there is no {what} {}{hint}", quote(typed)))
     }
 

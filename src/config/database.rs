@@ -1,3 +1,5 @@
+//! Where the database is, and how to reach it.
+
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
@@ -48,9 +50,10 @@ impl Database {
 
     pub(super) fn warning(&self) -> Option<&'static str> {
         let Location::Postgres(url) = &self.location else { return None };
-        let unchecked =
-            !url.is_local() && url.parameter("sslmode").is_some_and(|mode| mode != "verify-full");
-        unchecked.then_some("only sslmode=verify-full checks that the server is the right one")
+        if url.is_local() || url.parameter("sslmode")? == "verify-full" {
+            return None;
+        }
+        Some("only sslmode=verify-full checks that the server is the right one")
     }
 
     pub fn target(&self) -> Result<Target, Invalid> {
@@ -58,27 +61,15 @@ impl Database {
             Location::Sqlite(file) => return Ok(Target::Sqlite(self.folder.join(file))),
             Location::Postgres(url) => url,
         };
-        let mut full = url.0.clone();
-        let parameters = url.0.query_pairs().map(|(key, value)| {
-            let is_file = ["sslrootcert", "sslcert", "sslkey"].contains(&&*key);
-            (
-                key,
-                if is_file {
-                    self.folder.join(&*value).to_string_lossy().into_owned().into()
-                } else {
-                    value
-                },
-            )
-        });
-        full.query_pairs_mut().clear().extend_pairs(parameters);
-        if !url.is_local() && url.parameter("sslmode").is_none() {
-            full.query_pairs_mut().append_pair("sslmode", "verify-full");
-        }
         let password = self
             .password()
             .read(&self.folder)
-            .map_err(|it| Invalid(format!("{}: {}", it.key, it.message)))?;
-        Ok(Target::Postgres { url: full, password, takeover_after: self.takeover_after.duration() })
+            .map_err(|problem| Invalid(format!("{}: {}", problem.key, problem.message)))?;
+        Ok(Target::Postgres {
+            url: url.completed(&self.folder),
+            password,
+            takeover_after: self.takeover_after.duration(),
+        })
     }
 }
 
@@ -117,18 +108,35 @@ as_text!(Location);
 pub struct PostgresUrl(Url);
 
 impl PostgresUrl {
+    /// With its files found from `folder`, and with checked TLS as the default for another host.
+    fn completed(&self, folder: &Path) -> Url {
+        let mut url = self.0.clone();
+        url.query_pairs_mut().clear();
+        for (key, value) in self.0.query_pairs() {
+            if ["sslrootcert", "sslcert", "sslkey"].contains(&&*key) {
+                let file = folder.join(&*value);
+                url.query_pairs_mut().append_pair(&key, &file.to_string_lossy());
+            } else {
+                url.query_pairs_mut().append_pair(&key, &value);
+            }
+        }
+        if !self.is_local() && self.parameter("sslmode").is_none() {
+            url.query_pairs_mut().append_pair("sslmode", "verify-full");
+        }
+        url
+    }
+
     fn parameter(&self, name: &str) -> Option<String> {
         self.0.query_pairs().find(|(key, _)| key == name).map(|(_, value)| value.into_owned())
     }
 
     fn is_local(&self) -> bool {
-        match self.parameter("host").or_else(|| self.parameter("hostaddr")) {
-            Some(host) => host.starts_with('/'),
-            None => {
-                is_loopback(&self.0)
-                    || self.0.host_str().is_none_or(|host| host.to_lowercase().starts_with("%2f"))
-            }
+        if let Some(host) = self.parameter("host").or_else(|| self.parameter("hostaddr")) {
+            return host.starts_with('/');
         }
+        // A socket's folder stands in place of the host, with its slashes encoded.
+        let is_socket = self.0.host_str().is_none_or(|host| host.to_lowercase().starts_with("%2f"));
+        is_socket || is_loopback(&self.0)
     }
 }
 
@@ -137,12 +145,10 @@ impl FromStr for PostgresUrl {
 
     /// The text is not repeated in errors, since it may hold a password.
     fn from_str(text: &str) -> Result<Self, Invalid> {
-        let url = Url::parse(text)
-            .ok()
-            .filter(|url| ["postgres", "postgresql"].contains(&url.scheme()))
-            .map(Self);
-        let url =
-            url.ok_or_else(|| Invalid("write the URL like postgres://user@host/name".to_owned()))?;
+        let url = match Url::parse(text) {
+            Ok(url) if ["postgres", "postgresql"].contains(&url.scheme()) => Self(url),
+            _ => return Err(Invalid("write the URL like postgres://user@host/name".to_owned())),
+        };
         if url.0.password().is_some() || url.parameter("password").is_some() {
             return Err(Invalid("a secret is never given inline; use database_password_file or database_password_env".to_owned()));
         }

@@ -1,3 +1,5 @@
+//! The settings of groups.
+
 use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
@@ -42,23 +44,27 @@ impl GroupSettings {
     pub fn read(table: Value) -> (Option<Self>, Vec<Problem>) {
         let (settings, mut problems) = typed::read::<Self>(table, &[]);
         if let Some(settings) = &settings {
-            problems.extend(
-                settings
-                    .form
-                    .iter()
-                    .flat_map(Form::problems)
-                    .map(|fault| Problem::new("form.fields", fault)),
-            );
-            problems.extend(settings.mail.iter().flat_map(|(event, text)| text.problems(*event)));
-            let days = settings.reminders.as_deref().unwrap_or_default();
-            if days.len() > 10 || days.iter().any(|day| !(1..=366).contains(day)) {
-                problems.push(Problem::new(
-                    "reminders",
-                    "give up to 10 numbers of days, each from 1 to 366",
-                ));
-            }
+            problems.extend(settings.problems());
         }
         (settings, problems)
+    }
+
+    fn problems(&self) -> Vec<Problem> {
+        let mut problems = Vec::new();
+        if let Some(form) = &self.form {
+            for message in form.problems() {
+                problems.push(Problem::new("form.fields", message));
+            }
+        }
+        for (event, text) in &self.mail {
+            problems.extend(text.problems(*event));
+        }
+        let days = self.reminders.as_deref().unwrap_or_default();
+        if days.len() > 10 || days.iter().any(|day| !(1..=366).contains(day)) {
+            let message = "give up to 10 numbers of days, each from 1 to 366";
+            problems.push(Problem::new("reminders", message));
+        }
+        problems
     }
 
     /// These settings, with `fallback` for each key that they lack.
@@ -99,14 +105,17 @@ impl Groups {
         &self.declared
     }
 
-    pub(super) fn declare(&mut self, path: Option<GroupPath>) {
-        self.declared.extend(path);
+    pub(super) fn declare(&mut self, path: GroupPath) {
+        self.declared.push(path);
     }
 
     pub fn settings(&self, path: &GroupPath) -> GroupSettings {
         let own = self.own.get(path).cloned().unwrap_or_default();
-        let parent = if self.children.is_empty() { None } else { path.parent() };
-        match parent.and_then(|parent| self.children.get(&parent)) {
+        // Spares making the parent's path for each of many groups.
+        if self.children.is_empty() {
+            return own;
+        }
+        match path.parent().and_then(|parent| self.children.get(&parent)) {
             Some(shared) => own.or(shared.clone()),
             None => own,
         }
@@ -125,12 +134,13 @@ impl Config {
         let (settings, found) = GroupSettings::read(table);
         problems.extend(document.located(at, found));
         let parent = key.trim_end().strip_suffix("/*");
-        let path = parent
-            .unwrap_or(key)
-            .parse::<GroupPath>()
-            .map_err(|fault| problems.push(document.problem(at, fault)));
-        let Some((path, settings)) = path.ok().zip(settings) else { return };
-        let effective = if parent.is_some() {
+        let is_for_children = parent.is_some();
+        let path: GroupPath = match parent.unwrap_or(key).parse() {
+            Ok(path) => path,
+            Err(invalid) => return problems.push(document.problem(at, invalid)),
+        };
+        let Some(settings) = settings else { return };
+        let effective = if is_for_children {
             settings.clone()
         } else {
             settings.clone().or(self.groups.settings(&path))
@@ -145,9 +155,9 @@ impl Config {
                 "no reminder is sent without a [mail] section",
             ));
         }
-        self.groups.declare(Some(path.clone()));
+        self.groups.declare(path.clone());
         let entries =
-            if parent.is_some() { &mut self.groups.children } else { &mut self.groups.own };
+            if is_for_children { &mut self.groups.children } else { &mut self.groups.own };
         if entries.insert(path, settings).is_some() {
             problems.push(document.problem(
                 at,

@@ -1,24 +1,24 @@
 //! The configuration: read whole, with every problem reported at once.
 
 mod database;
+mod deserializer;
 mod document;
 mod groups;
-
 mod problems;
 mod schedule;
 pub mod schema;
 mod sources;
+mod syntax;
 mod typed;
 mod web;
+mod zone;
 
 use std::collections::BTreeMap;
-use std::fmt;
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
 
 use chrono_tz::Tz;
-use rosterd_connectors::{Invalid, SecretRef, Span, as_text};
-use rosterd_model::text::{nearest, quote};
+use rosterd_connectors::Span;
+use rosterd_model::SourceName;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -26,12 +26,11 @@ use crate::mail::MailConfig;
 pub use database::Database;
 use document::Document;
 pub use groups::{GroupSettings, Groups, Principal};
-
 pub use problems::Problems;
-use rosterd_model::SourceName;
 pub use schedule::{Cron, Schedule};
 pub use sources::SourceConfig;
 pub use web::{Attributes, OidcConfig, ProxyConfig, WebConfig};
+use zone::{Zone, system_zone};
 
 const SYSTEM_FOLDER: &str = "/etc/rosterd";
 
@@ -86,39 +85,46 @@ pub enum Secrets {
 
 impl Config {
     pub fn find(given: Option<PathBuf>) -> PathBuf {
-        let here = || Some(PathBuf::from("rosterd.toml")).filter(|path| path.exists());
-        given.or_else(here).unwrap_or_else(|| Path::new(SYSTEM_FOLDER).join("rosterd.toml"))
+        let here = Path::new("rosterd.toml");
+        match given {
+            Some(given) => given,
+            None if here.exists() => here.to_owned(),
+            None => Path::new(SYSTEM_FOLDER).join(here),
+        }
     }
 
     pub fn load(path: &Path, secrets: Secrets) -> Result<Self, Problems> {
         let mut problems = Problems::default();
-        let folder = std::path::absolute(path)
-            .ok()
-            .and_then(|path| Some(path.parent()?.to_owned()))
-            .unwrap_or_default();
+        let folder = folder_of(path);
         let Some(mut main) = Document::read(path, &mut problems) else { return Err(problems) };
         let top: Top = main.top(&mut problems).unwrap_or_default();
-        let zone = top.timezone.map(|zone| zone.0).or_else(system_zone).unwrap_or_else(|| {
-            problems.push(main.problem(
-                &[],
-                "the system's time zone is unknown; set timezone, like \"Europe/Prague\"",
-            ));
-            Tz::UTC
-        });
-        let nightly = top.nightly.schedule.clone().map_or_else(|| "5 0 * * *".parse(), Ok);
+        let zone = top.timezone.map(|zone| zone.0).or_else(system_zone);
+        if zone.is_none() {
+            let message = "the system's time zone is unknown; set timezone, like \"Europe/Prague\"";
+            problems.push(main.problem(&[], message));
+        }
+        let nightly = match &top.nightly.schedule {
+            Some(schedule) => schedule.clone(),
+            None => "5 0 * * *"
+                .parse::<Cron>()
+                .map_err(|invalid| main.problem(&["nightly"], invalid))?,
+        };
         let mut config = Self {
             path: path.to_owned(),
             database: Database::new(&top, &folder),
             folder,
-            zone,
-            nightly: nightly.map_err(|fault| Problems::from(main.problem(&["nightly"], fault)))?,
+            zone: zone.unwrap_or(Tz::UTC),
+            nightly,
             web: top.web,
             mail: top.mail,
             groups: Groups::default(),
             sources: BTreeMap::new(),
             warnings: Problems::default(),
         };
-        config.check_top(&main, secrets, &mut problems);
+        config.check_top(&main, &mut problems);
+        if secrets == Secrets::Check {
+            config.check_top_secrets(&main, &mut problems);
+        }
         config.add(&mut main, secrets, &mut problems);
         for mut extra in Document::extras(path, &mut problems) {
             config.add(&mut extra, secrets, &mut problems);
@@ -126,23 +132,25 @@ impl Config {
         if problems.is_empty() { Ok(config) } else { Err(problems) }
     }
 
-    fn check_top(&mut self, main: &Document, secrets: Secrets, problems: &mut Problems) {
+    fn check_top(&mut self, main: &Document, problems: &mut Problems) {
         problems.extend(main.located(&["web"], self.web.problems()));
-        problems.extend(main.located(&["mail"], self.mail.iter().flat_map(MailConfig::problems)));
-        self.warnings
-            .extend(self.database.warning().map(|warning| main.problem(&["database"], warning)));
-        if secrets == Secrets::Check {
-            let folder = &self.folder;
-            let unreadable = |secret: SecretRef| secret.read(folder).err();
-            problems.extend(main.located(&[], unreadable(self.database.password())));
-            problems.extend(main.located(
-                &["mail"],
-                self.mail.iter().flat_map(|mail| mail.secret_problems(folder)),
-            ));
-            problems.extend(main.located(
-                &["web", "oidc"],
-                self.web.oidc.iter().flat_map(|oidc| oidc.secret_problems(folder)),
-            ));
+        if let Some(mail) = &self.mail {
+            problems.extend(main.located(&["mail"], mail.problems()));
+        }
+        if let Some(warning) = self.database.warning() {
+            self.warnings.push(main.problem(&["database"], warning));
+        }
+    }
+
+    fn check_top_secrets(&self, main: &Document, problems: &mut Problems) {
+        if let Err(problem) = self.database.password().read(&self.folder) {
+            problems.extend(main.located(&[], [problem]));
+        }
+        if let Some(mail) = &self.mail {
+            problems.extend(main.located(&["mail"], mail.secret_problems(&self.folder)));
+        }
+        if let Some(oidc) = &self.web.oidc {
+            problems.extend(main.located(&["web", "oidc"], oidc.secret_problems(&self.folder)));
         }
     }
 
@@ -156,36 +164,7 @@ impl Config {
     }
 }
 
-fn system_zone() -> Option<Tz> {
-    let name = match std::env::var("TZ") {
-        Ok(name) if !name.is_empty() && !name.ends_with("/localtime") => name,
-        _ if !Path::new("/etc/localtime").exists() => return Some(Tz::UTC),
-        _ => iana_time_zone::get_timezone().ok()?,
-    };
-    name.trim_start_matches(':').rsplit("zoneinfo/").next()?.parse().ok()
+fn folder_of(file: &Path) -> PathBuf {
+    let file = std::path::absolute(file).unwrap_or_default();
+    file.parent().map(Path::to_owned).unwrap_or_default()
 }
-
-#[derive(Debug, Clone, Copy)]
-struct Zone(Tz);
-
-impl FromStr for Zone {
-    type Err = Invalid;
-
-    fn from_str(text: &str) -> Result<Self, Invalid> {
-        Tz::from_str_insensitive(text.trim()).map(Self).map_err(|_| {
-            let near = nearest(text, chrono_tz::TZ_VARIANTS.iter().map(|zone| zone.name()));
-            let hint = near.map_or("write it like Europe/Prague".to_owned(), |near| {
-                format!("did you mean {near}?")
-            });
-            Invalid(format!("{} is not a time zone; {hint}", quote(text)))
-        })
-    }
-}
-
-impl fmt::Display for Zone {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
-
-as_text!(Zone);

@@ -1,5 +1,8 @@
+//! Problems in the configuration, each with its place.
+
+use std::collections::BTreeSet;
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Located {
@@ -9,17 +12,29 @@ pub struct Located {
     pub message: String,
 }
 
+impl Located {
+    /// A problem with a file or folder as a whole.
+    pub(super) fn in_file(file: &Path, message: String) -> Self {
+        Self { file: file.to_owned(), line: None, key: String::new(), message }
+    }
+}
+
 impl fmt::Display for Located {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let line = self.line.map(|line| format!(":{line}")).unwrap_or_default();
-        let key = if self.key.is_empty() { String::new() } else { format!(" {}:", self.key) };
-        write!(f, "{}{line}:{key} {}", self.file.display(), self.message)
+        write!(f, "{}:", self.file.display())?;
+        if let Some(line) = self.line {
+            write!(f, "{line}:")?;
+        }
+        if !self.key.is_empty() {
+            write!(f, " {}:", self.key)?;
+        }
+        write!(f, " {}", self.message)
     }
 }
 
 /// What is wrong with a configuration, in the order of its files and lines.
 #[derive(Debug, Clone, Default, thiserror::Error)]
-pub struct Problems(std::collections::BTreeSet<Located>);
+pub struct Problems(BTreeSet<Located>);
 
 impl Problems {
     pub(super) fn push(&mut self, problem: Located) {
@@ -47,12 +62,11 @@ impl From<Located> for Problems {
 
 impl fmt::Display for Problems {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "the configuration has {} problem{}",
-            self.0.len(),
-            if self.0.len() == 1 { "" } else { "s" }
-        )?;
-        self.0.iter().try_for_each(|problem| write!(f, "\n  {problem}"))
+        let noun = if self.0.len() == 1 { "problem" } else { "problems" };
+        write!(f, "the configuration has {} {noun}", self.0.len())?;
+        for problem in &self.0 {
+            write!(f, "\n  {problem}")?;
+        }
+        Ok(())
     }
 }

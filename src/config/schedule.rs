@@ -1,3 +1,5 @@
+//! When syncs and passes are due.
+
 use std::fmt;
 use std::str::FromStr;
 
@@ -27,9 +29,10 @@ impl Cron {
     pub fn next_daily(&self, at: Instant, zone: Tz) -> Option<Instant> {
         let first_from = |start: Instant| self.after(start - TimeDelta::seconds(1), zone);
         let today = clock::day(at, zone);
-        first_from(clock::start_of(today, zone))
-            .filter(|first| *first > at)
-            .or_else(|| first_from(clock::end_of(today, zone)))
+        match first_from(clock::start_of(today, zone)) {
+            Some(first) if first > at => Some(first),
+            _ => first_from(clock::end_of(today, zone)),
+        }
     }
 }
 
@@ -37,7 +40,7 @@ impl FromStr for Cron {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
-        let fault = |cause: &dyn fmt::Display| {
+        let invalid = |cause: &dyn fmt::Display| {
             Invalid(format!(
                 "{} is not a cron line ({cause}); write minute, hour, day, month and weekday, like \"5 0 * * *\"",
                 quote(text)
@@ -45,10 +48,11 @@ impl FromStr for Cron {
         };
         let parser =
             CronParser::builder().seconds(Seconds::Disallowed).year(Year::Disallowed).build();
-        let cron = Self(Box::new(parser.parse(text).map_err(|error| fault(&error))?));
-        cron.after(DateTime::UNIX_EPOCH, Tz::UTC)
-            .map(|_| cron)
-            .ok_or_else(|| fault(&"that day never comes"))
+        let cron = Self(Box::new(parser.parse(text).map_err(|error| invalid(&error))?));
+        if cron.after(DateTime::UNIX_EPOCH, Tz::UTC).is_none() {
+            return Err(invalid(&"that day never comes"));
+        }
+        Ok(cron)
     }
 }
 
@@ -97,11 +101,12 @@ mod tests {
 
     /// The local days on which a schedule fires within three days, looked at each minute as the daemon does.
     fn days_run(line: &str, start: &str) -> Vec<String> {
-        let (cron, mut last): (Cron, Instant) = (line.parse().unwrap(), start.parse().unwrap());
+        let cron: Cron = line.parse().unwrap();
+        let start: Instant = start.parse().unwrap();
+        let mut last = start;
         let mut days = Vec::new();
-        for now in
-            (0..3 * 24 * 60).map(|minute| last + TimeDelta::minutes(minute)).collect::<Vec<_>>()
-        {
+        for minute in 0..3 * 24 * 60 {
+            let now = start + TimeDelta::minutes(minute);
             if cron.after(last, PRAGUE).unwrap() <= now {
                 assert_eq!(cron.next_daily(last, PRAGUE), cron.after(last, PRAGUE));
                 days.push(clock::day(now, PRAGUE).format("%m-%d").to_string());

@@ -9,8 +9,9 @@ use super::sources::{Common, SourceType};
 use super::{GroupSettings, Top};
 
 fn schema_of<T: JsonSchema>() -> Value {
-    let settings =
-        SchemaSettings::draft07().with(|it| (it.inline_subschemas, it.meta_schema) = (true, None));
+    let mut settings = SchemaSettings::draft07();
+    settings.inline_subschemas = true;
+    settings.meta_schema = None;
     settings.into_generator().into_root_schema_for::<T>().to_value()
 }
 
@@ -19,16 +20,13 @@ pub(super) fn keys_of<T: JsonSchema>() -> Vec<String> {
 }
 
 fn source<T: JsonSchema>(kind: SourceType) -> Value {
-    let parts = [schema_of::<Common>(), schema_of::<Mapping>(), schema_of::<T>()];
-    let mut properties: Map<_, _> = parts
-        .iter()
-        .filter_map(|part| part["properties"].as_object())
-        .flatten()
-        .map(|(key, it)| (key.clone(), it.clone()))
-        .collect();
+    let mut properties = Map::new();
+    let mut required = Vec::new();
+    for part in [schema_of::<Common>(), schema_of::<Mapping>(), schema_of::<T>()] {
+        properties.extend(part["properties"].as_object().cloned().unwrap_or_default());
+        required.extend(part["required"].as_array().cloned().unwrap_or_default());
+    }
     properties.insert("type".to_owned(), json!({ "const": kind }));
-    let required: Vec<&Value> =
-        parts.iter().filter_map(|part| part["required"].as_array()).flatten().collect();
     json!({ "type": "object", "properties": properties, "required": required, "additionalProperties": false })
 }
 

@@ -1,6 +1,8 @@
+//! The settings of sources.
+
 use std::sync::LazyLock;
 
-use rosterd_connectors::{Connector, Mapping, Source, Span};
+use rosterd_connectors::{Connector, Mapping, Problem, Source, Span};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Map, Value};
@@ -63,16 +65,45 @@ enum BrakeSetting {
     Limits { percent: Option<f64>, count: Option<usize> },
 }
 
-impl BrakeSetting {
+impl Common {
     fn brake(&self) -> Option<Brake> {
         let usual = Brake::default();
-        match *self {
-            Self::Switch(on) => on.then_some(usual),
-            Self::Limits { percent, count } => Some(Brake {
+        match self.brake {
+            None | Some(BrakeSetting::Switch(true)) => Some(usual),
+            Some(BrakeSetting::Switch(false)) => None,
+            Some(BrakeSetting::Limits { percent, count }) => Some(Brake {
                 percent: percent.unwrap_or(usual.percent),
                 count: count.unwrap_or(usual.count),
             }),
         }
+    }
+
+    fn problems(&self) -> Vec<Problem> {
+        let mut problems = Vec::new();
+        if self.every.is_some() && self.schedule.is_some() {
+            problems.push(Problem::new("schedule", "give every or schedule, not both"));
+        }
+        if self.brake().is_some_and(|brake| !(0.0..=100.0).contains(&brake.percent)) {
+            problems.push(Problem::new("brake", "percent must be from 0 to 100"));
+        }
+        if self.watch && self.kind == SourceType::Http {
+            let message = "HTTP cannot be watched; have a webhook call the API instead";
+            problems.push(Problem::new("watch", message));
+        }
+        problems
+    }
+
+    fn with_source(self, source: Source) -> SourceConfig {
+        let brake = self.brake();
+        let schedule = match self.schedule {
+            Some(cron) => Schedule::Cron(cron),
+            None => Schedule::Every(self.every.unwrap_or(Span::seconds(15 * 60))),
+        };
+        let policy = SourcePolicy {
+            authoritative: self.authoritative,
+            while_listed: self.expiry == ExpirySetting::WhileListed,
+        };
+        SourceConfig { kind: self.kind, source, schedule, brake, policy, watch: self.watch }
     }
 }
 
@@ -97,69 +128,60 @@ impl Config {
         problems: &mut Problems,
     ) {
         let at = &["sources", key];
-        let name = key
-            .parse::<SourceName>()
-            .map_err(|fault| problems.push(document.problem(at, fault)))
-            .ok();
-        let Value::Object(mut rest) = table else {
+        let name = key.parse::<SourceName>();
+        if let Err(invalid) = &name {
+            problems.push(document.problem(at, invalid));
+        }
+        let Value::Object(mut table) = table else {
             return problems.push(document.problem(at, "it must be a table"));
         };
         // One table is read as three types, so that each can refuse what it does not know.
-        let mut part = |keys: &[String]| {
-            Value::from(keys.iter().filter_map(|key| rest.remove_entry(key)).collect::<Map<_, _>>())
-        };
-        let common: Option<Common> = document.typed(at, part(&COMMON_KEYS), &[], problems);
-        let mapping: Option<Mapping> = document.typed(at, part(&MAPPING_KEYS), &[], problems);
-        problems.extend(document.located(at, mapping.iter().flat_map(Mapping::problems)));
+        let common: Option<Common> =
+            document.typed(at, take_keys(&mut table, &COMMON_KEYS), &[], problems);
+        let mapping: Option<Mapping> =
+            document.typed(at, take_keys(&mut table, &MAPPING_KEYS), &[], problems);
+        if let Some(mapping) = &mapping {
+            problems.extend(document.located(at, mapping.problems()));
+        }
         let Some(common) = common else { return };
-        let (rest, beside) = (rest.into(), &[&COMMON_KEYS[..], &MAPPING_KEYS].concat());
-        let connector = match common.kind {
-            SourceType::Csv => document.typed(at, rest, beside, problems).map(Connector::Csv),
-            SourceType::Ldap => document.typed(at, rest, beside, problems).map(Connector::Ldap),
-            SourceType::Http => document.typed(at, rest, beside, problems).map(Connector::Http),
+        problems.extend(document.located(at, common.problems()));
+
+        let Some(connector) = read_connector(common.kind, table.into(), document, at, problems)
+        else {
+            return;
         };
-        let brake = common.brake.as_ref().map_or(Some(Brake::default()), BrakeSetting::brake);
-        let mut check = |wrong: bool, name: &str, message: &str| {
-            problems.extend(wrong.then(|| document.problem(&["sources", key, name], message)))
-        };
-        check(
-            common.every.is_some() && common.schedule.is_some(),
-            "schedule",
-            "give every or schedule, not both",
-        );
-        check(
-            brake.is_some_and(|brake| !(0.0..=100.0).contains(&brake.percent)),
-            "brake",
-            "percent must be from 0 to 100",
-        );
-        check(
-            common.watch && common.kind == SourceType::Http,
-            "watch",
-            "HTTP cannot be watched; have a webhook call the API instead",
-        );
-        let Some(connector) = connector else { return };
         problems.extend(document.located(at, connector.problems(mapping.as_ref())));
         if secrets == Secrets::Check {
             problems.extend(document.located(at, connector.secret_problems(&self.folder)));
         }
-        let Some((name, mapping)) = name.zip(mapping) else { return };
-        self.groups.declare(mapping.fixed_group());
-        let source = SourceConfig {
-            kind: common.kind,
-            source: Source { connector, mapping },
-            schedule: common.schedule.map_or(
-                Schedule::Every(common.every.unwrap_or(Span::seconds(15 * 60))),
-                Schedule::Cron,
-            ),
-            brake,
-            policy: SourcePolicy {
-                authoritative: common.authoritative,
-                while_listed: common.expiry == ExpirySetting::WhileListed,
-            },
-            watch: common.watch,
-        };
+        let Ok(name) = name else { return };
+        let Some(mapping) = mapping else { return };
+        if let Some(group) = mapping.fixed_group() {
+            self.groups.declare(group);
+        }
+        let source = common.with_source(Source { connector, mapping });
         if self.sources.insert(name, source).is_some() {
             problems.push(document.problem(at, "another file has this source too; keep one"));
         }
+    }
+}
+
+/// Moves these keys into a table of their own.
+fn take_keys(table: &mut Map<String, Value>, keys: &[String]) -> Value {
+    Value::Object(keys.iter().filter_map(|key| table.remove_entry(key)).collect())
+}
+
+fn read_connector(
+    kind: SourceType,
+    table: Value,
+    document: &Document,
+    at: &[&str],
+    problems: &mut Problems,
+) -> Option<Connector> {
+    let beside = &[&COMMON_KEYS[..], &MAPPING_KEYS].concat();
+    match kind {
+        SourceType::Csv => document.typed(at, table, beside, problems).map(Connector::Csv),
+        SourceType::Ldap => document.typed(at, table, beside, problems).map(Connector::Ldap),
+        SourceType::Http => document.typed(at, table, beside, problems).map(Connector::Http),
     }
 }

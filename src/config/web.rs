@@ -1,3 +1,5 @@
+//! The settings of the HTTP server, and of signing in.
+
 use std::fmt;
 use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
@@ -66,10 +68,9 @@ pub struct Attributes {
 impl WebConfig {
     /// The main address, and that of monitoring if it stands apart.
     pub fn addresses(&self) -> (SocketAddr, Option<SocketAddr>) {
-        (
-            self.listen.map_or(([127, 0, 0, 1], 9477).into(), |it| it.0),
-            self.monitoring_listen.map(|it| it.0),
-        )
+        let usual = SocketAddr::from(([127, 0, 0, 1], 9477));
+        let main = self.listen.map_or(usual, |listen| listen.0);
+        (main, self.monitoring_listen.map(|listen| listen.0))
     }
 
     pub fn has_pages(&self) -> bool {
@@ -78,47 +79,47 @@ impl WebConfig {
 
     /// The public address of a page, such as `/group?path=physics`.
     pub fn link(&self, page: &str) -> Option<String> {
-        self.url
-            .as_ref()
-            .filter(|_| self.has_pages())
-            .map(|url| format!("{}{page}", url.0.origin().ascii_serialization()))
+        if !self.has_pages() {
+            return None;
+        }
+        let origin = self.url.as_ref()?.0.origin();
+        Some(format!("{}{page}", origin.ascii_serialization()))
     }
 
     pub(super) fn problems(&self) -> Vec<Problem> {
-        let issuer = self.oidc.as_ref().map(|oidc| Url::parse(&oidc.issuer));
-        let safe =
-            |url: &Url| url.scheme() == "https" || (url.scheme() == "http" && is_loopback(url));
-        let names = self.proxy.iter().flat_map(|it| {
-            [&it.headers.login, &it.headers.name, &it.headers.email, &it.headers.loa]
-        });
-        failed([
-            (self.oidc.is_some() && self.proxy.is_some(), "proxy", "give oidc or proxy, not both"),
-            (
-                self.oidc.is_some() && self.url.is_none(),
-                "oidc",
-                "it needs web.url, the address at which users reach the pages",
-            ),
-            (
-                issuer.is_some_and(|url| !url.is_ok_and(|url| safe(&url))),
-                "oidc.issuer",
-                "write it like https://login.example.org",
-            ),
-            (
-                self.proxy.as_ref().is_some_and(|proxy| proxy.trusted.is_empty()),
-                "proxy.trusted",
-                "list the proxy's address, like [\"127.0.0.1\"]",
-            ),
-            (
-                names.flatten().any(|name| name.parse::<axum::http::HeaderName>().is_err()),
-                "proxy.headers",
-                "one of them is not a header name",
-            ),
-            (
-                self.addresses().1 == Some(self.addresses().0),
-                "monitoring_listen",
-                "it must differ from listen",
-            ),
-        ])
+        let mut problems = Vec::new();
+        let mut report = |key: &str, message: &str| problems.push(Problem::new(key, message));
+        if let Some(oidc) = &self.oidc {
+            if self.proxy.is_some() {
+                report("proxy", "give oidc or proxy, not both");
+            }
+            if self.url.is_none() {
+                report("oidc", "it needs web.url, the address at which users reach the pages");
+            }
+            if !oidc.has_safe_issuer() {
+                report("oidc.issuer", "write it like https://login.example.org");
+            }
+        }
+        if let Some(proxy) = &self.proxy {
+            if proxy.trusted.is_empty() {
+                report("proxy.trusted", "list the proxy's address, like [\"127.0.0.1\"]");
+            }
+            if !proxy.headers.are_header_names() {
+                report("proxy.headers", "one of them is not a header name");
+            }
+        }
+        let (main, monitoring) = self.addresses();
+        if monitoring == Some(main) {
+            report("monitoring_listen", "it must differ from listen");
+        }
+        problems
+    }
+}
+
+impl Attributes {
+    fn are_header_names(&self) -> bool {
+        let names = [&self.login, &self.name, &self.email, &self.loa];
+        names.into_iter().flatten().all(|name| name.parse::<axum::http::HeaderName>().is_ok())
     }
 }
 
@@ -132,12 +133,15 @@ impl OidcConfig {
     }
 
     pub(super) fn secret_problems(&self, folder: &Path) -> Vec<Problem> {
-        self.secret()
-            .read(folder)
-            .err()
-            .into_iter()
-            .chain(self.tls_files().problem(folder))
-            .collect()
+        let mut problems = Vec::new();
+        problems.extend(self.secret().read(folder).err());
+        problems.extend(self.tls_files().problem(folder));
+        problems
+    }
+
+    fn has_safe_issuer(&self) -> bool {
+        let Ok(url) = Url::parse(&self.issuer) else { return false };
+        url.scheme() == "https" || (url.scheme() == "http" && is_loopback(&url))
     }
 }
 
@@ -149,7 +153,7 @@ impl ProxyConfig {
 
 /// Declares a setting that is written as text, given its parser and an example.
 macro_rules! setting {
-    ($(#[$meta:meta])* $name:ident($inner:ty), $example:literal, $parse:expr) => {
+    ($(#[$meta:meta])* $name:ident($inner:ty), $example:literal, $parse:ident) => {
         $(#[$meta])*
         #[derive(Debug, Clone)]
         struct $name($inner);
@@ -158,8 +162,10 @@ macro_rules! setting {
             type Err = Invalid;
 
             fn from_str(text: &str) -> Result<Self, Invalid> {
-                let parse: fn(&str) -> Option<$inner> = $parse;
-                parse(text.trim()).map(Self).ok_or_else(|| Invalid(format!("{} is not {}", quote(text), $example)))
+                match $parse(text.trim()) {
+                    Some(value) => Ok(Self(value)),
+                    None => Err(Invalid(format!("{} is not {}", quote(text), $example))),
+                }
             }
         }
 
@@ -177,32 +183,35 @@ setting!(
     #[derive(Copy)]
     Listen(SocketAddr),
     "an address with a port; write it like 127.0.0.1:9477",
-    |text| {
-        text.parse().ok().or_else(|| {
-            text.strip_prefix("localhost").and_then(|port| format!("127.0.0.1{port}").parse().ok())
-        })
-    }
+    parse_listen
 );
 setting!(
     Network(IpNet),
     "an address or network; write it like 127.0.0.1 or 192.0.2.0/24",
-    |text| { text.parse().ok().or_else(|| text.parse::<IpAddr>().ok().map(IpNet::from)) }
+    parse_network
 );
 setting!(
     Address(Url),
     "the address of a whole site; write it like https://groups.example.org",
-    |text| {
-        Url::parse(text)
-            .ok()
-            .filter(|url| ["http", "https"].contains(&url.scheme()) && url.path() == "/")
-    }
+    parse_site
 );
 
-/// The problems among checks given as (wrong, key, message).
-fn failed<'a>(checks: impl IntoIterator<Item = (bool, &'a str, &'a str)>) -> Vec<Problem> {
-    checks
-        .into_iter()
-        .filter(|(wrong, ..)| *wrong)
-        .map(|(_, key, message)| Problem::new(key, message))
-        .collect()
+fn parse_listen(text: &str) -> Option<SocketAddr> {
+    match text.strip_prefix("localhost") {
+        Some(port) => format!("127.0.0.1{port}").parse().ok(),
+        None => text.parse().ok(),
+    }
+}
+
+fn parse_network(text: &str) -> Option<IpNet> {
+    match text.parse::<IpAddr>() {
+        Ok(address) => Some(address.into()),
+        Err(_) => text.parse().ok(),
+    }
+}
+
+fn parse_site(text: &str) -> Option<Url> {
+    let url = Url::parse(text).ok()?;
+    let is_site = ["http", "https"].contains(&url.scheme()) && url.path() == "/";
+    if is_site { Some(url) } else { None }
 }

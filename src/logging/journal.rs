@@ -17,9 +17,9 @@ const LONGEST_VALUE: usize = 48_000;
 
 /// The variable is inherited, so it counts only if it describes this very stream.
 pub(super) fn has_stderr() -> bool {
-    let stream = nix::sys::stat::fstat(std::io::stderr())
-        .map(|stat| format!("{}:{}", stat.st_dev, stat.st_ino));
-    std::env::var("JOURNAL_STREAM").is_ok_and(|journal| Ok(journal) == stream)
+    let Ok(journal) = std::env::var("JOURNAL_STREAM") else { return false };
+    let Ok(stderr) = nix::sys::stat::fstat(std::io::stderr()) else { return false };
+    journal == format!("{}:{}", stderr.st_dev, stderr.st_ino)
 }
 
 pub(super) struct Journal(UnixDatagram);
@@ -28,7 +28,8 @@ impl Journal {
     pub(super) fn connect() -> std::io::Result<Self> {
         // It stays unconnected, and so survives a restart of journald.
         let socket = UnixDatagram::unbound()?;
-        socket.send_to(&[], SOCKET).map(|_| Self(socket))
+        socket.send_to(&[], SOCKET)?;
+        Ok(Self(socket))
     }
 }
 
@@ -39,7 +40,8 @@ impl JournalEntry {
     /// With its length in front, a value may hold anything.
     fn put(&mut self, name: &str, value: &str) {
         let value = &value[..value.floor_char_boundary(LONGEST_VALUE)];
-        let (name, length) = (name.to_ascii_uppercase(), (value.len() as u64).to_le_bytes());
+        let name = name.to_ascii_uppercase();
+        let length = (value.len() as u64).to_le_bytes();
         self.0.extend([name.as_bytes(), b"\n", &length, value.as_bytes(), b"\n"].concat());
     }
 }

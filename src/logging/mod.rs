@@ -9,9 +9,11 @@ use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
-use crate::jobs;
 use journal::Journal;
 use text::Text;
+
+/// The target of each run's one summary line in the log.
+pub const SUMMARY: &str = "rosterd::run";
 
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum LogFormat {
@@ -25,17 +27,14 @@ pub enum LogFormat {
 pub fn start(format: LogFormat, level: LevelFilter, is_daemon: bool) {
     // Libraries stay quiet: what they log may hold a URL's query, or a secret.
     let mut filter = Targets::new().with_target("rosterd", level);
-    if !is_daemon
-        && format == LogFormat::Auto
-        && std::io::stderr().is_terminal()
-        && std::io::stdout().is_terminal()
-    {
+    let on_a_screen = std::io::stderr().is_terminal() && std::io::stdout().is_terminal();
+    if !is_daemon && format == LogFormat::Auto && on_a_screen {
         // The result on the same screen says it already.
-        filter = filter.with_target(jobs::SUMMARY, LevelFilter::OFF);
+        filter = filter.with_target(SUMMARY, LevelFilter::OFF);
     }
     let wants_journal =
         format == LogFormat::Journald || (format == LogFormat::Auto && journal::has_stderr());
-    let journal = wants_journal.then(Journal::connect).and_then(Result::ok);
+    let journal = if wants_journal { Journal::connect().ok() } else { None };
     let plain =
         tracing_subscriber::fmt::layer().with_writer(std::io::stderr).log_internal_errors(false);
     let layer = match journal {
@@ -53,9 +52,9 @@ pub fn start(format: LogFormat, level: LevelFilter, is_daemon: bool) {
 fn quiet_caught_panics() {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        if !panic.location().is_some_and(|place| {
-            ["/ldap3-", "/lber-"].iter().any(|name| place.file().contains(name))
-        }) {
+        let file = panic.location().map_or("", |place| place.file());
+        let is_caught = file.contains("/ldap3-") || file.contains("/lber-");
+        if !is_caught {
             usual(panic);
         }
     }));
