@@ -8,7 +8,7 @@ use super::rights::require;
 use super::{Transaction, links, notify};
 use crate::error::{Error, Result};
 use crate::mail::texts::{Event, Rendered};
-use crate::store::{Actor, Application, ApplicationId, Applications};
+use crate::store::{Actor, Application, ApplicationId, Applications, RecordedActor};
 use rosterd_model::application::{self, State, Type};
 use rosterd_model::form::{Approval, Form};
 use rosterd_model::{Edit, Expiry, GroupId, Login, Person, Reason, Refusal};
@@ -162,7 +162,7 @@ pub async fn submit(
         approve(txn, &application, &person).await?;
         application.state = State::Approved;
         application.decided = Some(txn.now);
-        application.decided_by = Some("automatic".to_owned());
+        application.decided_by = Some(RecordedActor::Automatic);
     } else {
         tell_applicant(txn, &application, &person, News::Submitted).await?;
     }
@@ -206,7 +206,7 @@ pub async fn decide(
         Decision::Withdraw => application.state = State::Withdrawn,
     }
     application.decided = Some(txn.now);
-    application.decided_by = Some(txn.actor.to_string());
+    application.decided_by = Some(txn.actor.recorded());
     txn.store.put_application(&application).await?;
     Ok(application)
 }

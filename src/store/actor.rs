@@ -53,6 +53,16 @@ pub enum RecordedActor {
     Automatic,
 }
 
+impl RecordedActor {
+    /// For the pages, where someone who signed in goes by their login alone.
+    pub fn short_name(&self) -> String {
+        match self {
+            Self::Web(login) => login.to_string(),
+            other => other.to_string(),
+        }
+    }
+}
+
 impl fmt::Display for RecordedActor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

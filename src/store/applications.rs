@@ -2,7 +2,7 @@
 
 use super::row::Row;
 use super::sql::json;
-use super::{Result, StoreError, Tx};
+use super::{RecordedActor, Result, StoreError, Tx};
 use crate::clock::Instant;
 use rosterd_model::application::{State, Type};
 use rosterd_model::form::Answer;
@@ -21,7 +21,7 @@ pub struct Application {
     pub answers: Vec<Answer>,
     pub submitted: Instant,
     pub decided: Option<Instant>,
-    pub decided_by: Option<String>,
+    pub decided_by: Option<RecordedActor>,
     pub reason: Option<String>,
 }
 
@@ -49,7 +49,7 @@ fn read(row: &Row, tree: &Tree) -> Result<Application> {
         answers: row.json("answers")?,
         submitted: row.get("submitted")?,
         decided: row.maybe("decided")?,
-        decided_by: row.maybe("decided_by")?,
+        decided_by: row.maybe_parsed("decided_by")?,
         reason: row.maybe("reason")?,
     })
 }

@@ -137,7 +137,7 @@ pub(super) async fn show(Path(id): Path<ApplicationId>, visit: Visit) -> Reply {
                 dt { "Group" } dd { (context.txn.path(it.group)) }
                 dt { "Type" } dd { (it.kind) }
                 dt { "Submitted" } dd { (context.time(it.submitted)) }
-                @if let Some((at, by)) = it.decided.zip(it.decided_by.as_deref()) { dt { "Decided" } dd { (context.time(at)) ", " (by.trim_start_matches("web:")) } }
+                @if let Some((at, by)) = it.decided.zip(it.decided_by.as_ref()) { dt { "Decided" } dd { (context.time(at)) ", " (by.short_name()) } }
                 @if let Some(reason) = &it.reason { dt { "Reason" } dd { (reason) } }
             }
             (answers(&it))
