@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::mail::texts::{Event, Rendered};
 use crate::store::{Actor, Application, ApplicationId, Applications, RecordedActor};
 use rosterd_model::application::{self, State, Type};
-use rosterd_model::form::{Approval, Form};
+use rosterd_model::form::Form;
 use rosterd_model::{Edit, Expiry, GroupId, Login, Person, Reason, Refusal};
 
 const LONGEST_REASON: usize = 5000;
@@ -155,8 +155,7 @@ pub async fn submit(
         reason: None,
     };
 
-    let is_automatic = form.approval_of(kind) == Approval::Auto
-        && !application::needs_a_manager(&person, group, &txn.model);
+    let is_automatic = txn.approves_at_once(&person, group, &form, kind);
     tell_managers(txn, &application, &person, is_automatic).await?;
     if is_automatic {
         approve(txn, &application, &person).await?;

@@ -4,6 +4,7 @@
 
 pub mod applications;
 mod cascade;
+pub mod choices;
 pub mod database;
 pub mod explain;
 pub mod feed;
@@ -20,6 +21,7 @@ pub mod outlook;
 pub mod people;
 mod reminders;
 mod rights;
+pub mod rule_preview;
 pub mod settings;
 pub mod sign_in;
 pub mod sources;

@@ -1,8 +1,11 @@
+//! The section `[mail]` of the configuration.
+
 use std::path::{Path, PathBuf};
 
 use rosterd_connectors::{Problem, SecretRef, TlsFiles, is_loopback};
 use schemars::JsonSchema;
 use serde::Deserialize;
+use url::Url;
 
 use super::Address;
 
@@ -54,45 +57,38 @@ impl MailConfig {
         TlsFiles { ca: self.ca_file.as_deref(), ..TlsFiles::default() }
     }
 
+    /// Nothing if `host` is more, or less, than the name or address of a host.
+    fn url(&self) -> Option<Url> {
+        let is_ipv6 = self.host.contains(':');
+        let host = if is_ipv6 { format!("[{}]", self.host) } else { self.host.clone() };
+        let url = Url::parse(&format!("smtp://{host}")).ok();
+        url.filter(|url| url.has_host() && url.path().is_empty())
+    }
+
     pub fn problems(&self) -> Vec<Problem> {
-        let host =
-            if self.host.contains(':') { format!("[{}]", self.host) } else { self.host.clone() };
-        let url = url::Url::parse(&format!("smtp://{host}"))
-            .ok()
-            .filter(|url| url.has_host() && url.path().is_empty());
-        let exposed = self.tls == MailTls::None
-            && !self.allow_cleartext
-            && !url.as_ref().is_some_and(is_loopback);
-        let checks = [
-            (
-                url.is_none(),
-                "host",
-                "write it like smtp.example.org, with the port as a key of its own",
-            ),
-            (
-                self.username.is_some() != self.password().is_set(),
-                "username",
-                "username and password_file (or password_env) go together",
-            ),
-            (
-                self.username.is_some() && exposed,
-                "tls",
-                "the password would be sent in clear; use TLS, or set allow_cleartext = true",
-            ),
-        ];
-        checks
-            .into_iter()
-            .filter(|(wrong, ..)| *wrong)
-            .map(|(_, key, message)| Problem::new(key, message))
-            .collect()
+        let mut problems = Vec::new();
+        let url = self.url();
+        if url.is_none() {
+            let message = "write it like smtp.example.org, with the port as a key of its own";
+            problems.push(Problem::new("host", message));
+        }
+        if self.username.is_some() != self.password().is_set() {
+            let message = "username and password_file (or password_env) go together";
+            problems.push(Problem::new("username", message));
+        }
+        let leaves_in_clear = self.tls == MailTls::None && !url.as_ref().is_some_and(is_loopback);
+        if self.username.is_some() && leaves_in_clear && !self.allow_cleartext {
+            let message =
+                "the password would be sent in clear; use TLS, or set allow_cleartext = true";
+            problems.push(Problem::new("tls", message));
+        }
+        problems
     }
 
     pub fn secret_problems(&self, folder: &Path) -> Vec<Problem> {
-        self.password()
-            .read(folder)
-            .err()
-            .into_iter()
-            .chain(self.tls_files().problem(folder))
-            .collect()
+        let mut problems = Vec::new();
+        problems.extend(self.password().read(folder).err());
+        problems.extend(self.tls_files().problem(folder));
+        problems
     }
 }

@@ -1,11 +1,10 @@
 //! The texts of mail to members and managers.
 
 use rosterd_connectors::{Problem, Template};
+use rosterd_model::is_default;
 use rosterd_model::text::{one_line, quote};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-
-use rosterd_model::is_default;
 
 /// In characters.
 const LONGEST_SUBJECT: usize = 200;
@@ -30,7 +29,7 @@ rosterd_model::words! {
 
 impl Event {
     /// The placeholders that its texts may use.
-    pub fn values(self) -> Vec<&'static str> {
+    fn placeholders(self) -> Vec<&'static str> {
         let own: &[&str] = match self {
             Self::SubmittedInitial | Self::SubmittedExtension => &["id", "answers"],
             Self::ReviewInitial | Self::ReviewExtension => &["id", "answers", "next_step"],
@@ -42,53 +41,92 @@ impl Event {
         [&["login", "name", "group", "link"], own].concat()
     }
 
-    /// The subject and the body, where a group has none of its own.
-    pub fn default_text(self) -> [&'static str; 2] {
+    /// Like "{login}, {name}".
+    pub fn placeholder_list(self) -> String {
+        format!("{{{}}}", self.placeholders().join("}, {"))
+    }
+
+    /// For a group that has none of its own.
+    pub fn default_subject(self) -> &'static str {
         match self {
-            Self::SubmittedInitial => [
-                "Your application to {group} is waiting",
-                "Hello {name},\n\nyour application to join {group} has been submitted, and is waiting for a manager. You will get another mail when it is decided.\n\n{link}",
-            ],
-            Self::SubmittedExtension => [
-                "Your application to extend {group} is waiting",
-                "Hello {name},\n\nyour application to extend your membership of {group} has been submitted, and is waiting for a manager. You will get another mail when it is decided.\n\n{link}",
-            ],
-            Self::ReviewInitial => [
-                "{login} applies to join {group}",
-                "{name} ({login}) has applied to join {group}.\n\n{answers}\n\n{next_step}",
-            ],
-            Self::ReviewExtension => [
-                "{login} applies to extend {group}",
-                "{name} ({login}) has applied to extend their membership of {group}.\n\n{answers}\n\n{next_step}",
-            ],
-            Self::AcceptedInitial => [
-                "Your application to {group} was accepted",
-                "Hello {name},\n\nyour application was accepted, and you are now a member of {group}.\n\nExpires: {expires}\n\n{link}",
-            ],
-            Self::AcceptedExtension => [
-                "Your extension of {group} was accepted",
-                "Hello {name},\n\nyour application was accepted, and your membership of {group} is extended.\n\nExpires: {expires}\n\n{link}",
-            ],
-            Self::RejectedInitial => [
-                "Your application to {group} was rejected",
-                "Hello {name},\n\nyour application to join {group} was rejected. The reason given:\n\n{reason}\n\n{link}",
-            ],
-            Self::RejectedExtension => [
-                "Your extension of {group} was rejected",
-                "Hello {name},\n\nyour application to extend your membership of {group} was rejected. The reason given:\n\n{reason}\n\n{link}",
-            ],
-            Self::Expiring => [
-                "Your membership of {group} expires in {days}",
-                "Your membership of {group} (login {login}) expires in {days}. From {expires} it gives no access.\n\n{next_step}",
-            ],
-            Self::Expired => [
-                "Your membership of {group} has expired",
-                "Your membership of {group} (login {login}) has expired. Since {expires} it gives no access.\n\n{next_step}",
-            ],
+            Self::SubmittedInitial => "Your application to {group} is waiting",
+            Self::SubmittedExtension => "Your application to extend {group} is waiting",
+            Self::ReviewInitial => "{login} applies to join {group}",
+            Self::ReviewExtension => "{login} applies to extend {group}",
+            Self::AcceptedInitial => "Your application to {group} was accepted",
+            Self::AcceptedExtension => "Your extension of {group} was accepted",
+            Self::RejectedInitial => "Your application to {group} was rejected",
+            Self::RejectedExtension => "Your extension of {group} was rejected",
+            Self::Expiring => "Your membership of {group} expires in {days}",
+            Self::Expired => "Your membership of {group} has expired",
+        }
+    }
+
+    pub fn default_body(self) -> &'static str {
+        match self {
+            Self::SubmittedInitial => {
+                "Hello {name},\n\n\
+                 your application to join {group} has been submitted, and is waiting for a \
+                 manager. You will get another mail when it is decided.\n\n\
+                 {link}"
+            }
+            Self::SubmittedExtension => {
+                "Hello {name},\n\n\
+                 your application to extend your membership of {group} has been submitted, \
+                 and is waiting for a manager. You will get another mail when it is \
+                 decided.\n\n\
+                 {link}"
+            }
+            Self::ReviewInitial => {
+                "{name} ({login}) has applied to join {group}.\n\n\
+                 {answers}\n\n\
+                 {next_step}"
+            }
+            Self::ReviewExtension => {
+                "{name} ({login}) has applied to extend their membership of {group}.\n\n\
+                 {answers}\n\n\
+                 {next_step}"
+            }
+            Self::AcceptedInitial => {
+                "Hello {name},\n\n\
+                 your application was accepted, and you are now a member of {group}.\n\n\
+                 Expires: {expires}\n\n\
+                 {link}"
+            }
+            Self::AcceptedExtension => {
+                "Hello {name},\n\n\
+                 your application was accepted, and your membership of {group} is extended.\n\n\
+                 Expires: {expires}\n\n\
+                 {link}"
+            }
+            Self::RejectedInitial => {
+                "Hello {name},\n\n\
+                 your application to join {group} was rejected. The reason given:\n\n\
+                 {reason}\n\n\
+                 {link}"
+            }
+            Self::RejectedExtension => {
+                "Hello {name},\n\n\
+                 your application to extend your membership of {group} was rejected. The \
+                 reason given:\n\n\
+                 {reason}\n\n\
+                 {link}"
+            }
+            Self::Expiring => {
+                "Your membership of {group} (login {login}) expires in {days}. From \
+                 {expires} it gives no access.\n\n\
+                 {next_step}"
+            }
+            Self::Expired => {
+                "Your membership of {group} (login {login}) has expired. Since {expires} it \
+                 gives no access.\n\n\
+                 {next_step}"
+            }
         }
     }
 }
 
+/// A group's own text for one event.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct Text {
@@ -110,53 +148,54 @@ impl Text {
     }
 
     pub fn problems(&self, event: Event) -> Vec<Problem> {
-        let (allowed, mut problems) = (event.values(), Vec::new());
-        for (part, template, longest) in
-            [("subject", &self.subject, LONGEST_SUBJECT), ("body", &self.body, LONGEST_TEMPLATE)]
-        {
-            let (Some(template), key) = (template, format!("mail.{event}.{part}")) else {
-                continue;
-            };
-            if let Some(name) = template.names().find(|name| !allowed.contains(name)) {
-                problems.push(Problem::new(
-                    key,
-                    format!(
-                        "this event has no value {}; it has {{{}}}",
-                        quote(name),
-                        allowed.join("}, {")
-                    ),
-                ));
-            } else if template.to_string().chars().count() > longest {
-                problems.push(Problem::new(key, format!("it is longer than {longest} characters")));
+        let parts =
+            [("subject", &self.subject, LONGEST_SUBJECT), ("body", &self.body, LONGEST_TEMPLATE)];
+        let mut problems = Vec::new();
+        for (part, template, longest) in parts {
+            if let Some(template) = template
+                && let Err(message) = check(template, event, longest)
+            {
+                problems.push(Problem::new(format!("mail.{event}.{part}"), message));
             }
         }
         problems
     }
 
     pub fn render(&self, event: Event, values: &[(&str, &str)]) -> Rendered {
-        let fill = |own: &Option<Template>, default: &str| {
-            let mut text = String::new();
-            let value = |name: &str| {
-                values.iter().find(|(known, _)| *known == name).map_or("", |(_, value)| value)
-            };
-            if let Some(template) = own.clone().or_else(|| default.parse().ok()) {
-                template.fill(&mut text, |out, _, name| {
-                    out.push_str(if out.len() < LONGEST_BODY { value(name) } else { "" })
-                });
-            }
-            text.truncate(text.floor_char_boundary(LONGEST_BODY));
-            text
-        };
-        let [subject, body] = event.default_text();
+        let subject = fill(self.subject.as_ref(), event.default_subject(), values);
+        let body = fill(self.body.as_ref(), event.default_body(), values);
         Rendered {
-            subject: one_line(&fill(&self.subject, subject))
-                .chars()
-                .take(LONGEST_SUBJECT)
-                .collect(),
+            subject: one_line(&subject).chars().take(LONGEST_SUBJECT).collect(),
             // An empty value, such as the link on a site without pages, leaves no gap.
-            body: fill(&self.body, body).replace("\n\n\n\n", "\n\n").trim_end().to_owned() + "\n",
+            body: body.replace("\n\n\n\n", "\n\n").trim_end().to_owned() + "\n",
         }
     }
+}
+
+fn check(template: &Template, event: Event, longest: usize) -> Result<(), String> {
+    let known = event.placeholders();
+    if let Some(unknown) = template.names().find(|name| !known.contains(name)) {
+        let list = event.placeholder_list();
+        return Err(format!("this event has no value {}; it has {list}", quote(unknown)));
+    }
+    if template.to_string().chars().count() > longest {
+        return Err(format!("it is longer than {longest} characters"));
+    }
+    Ok(())
+}
+
+fn fill(own: Option<&Template>, default: &str, values: &[(&str, &str)]) -> String {
+    let mut text = String::new();
+    let Some(template) = own.cloned().or_else(|| default.parse().ok()) else { return text };
+    template.fill(&mut text, |filled, _, placeholder| {
+        if filled.len() < LONGEST_BODY
+            && let Some((_, value)) = values.iter().find(|(name, _)| *name == placeholder)
+        {
+            filled.push_str(value);
+        }
+    });
+    text.truncate(text.floor_char_boundary(LONGEST_BODY));
+    text
 }
 
 #[cfg(test)]
@@ -166,7 +205,8 @@ mod tests {
     #[test]
     fn the_default_texts_use_only_their_own_values() {
         for &event in Event::ALL {
-            let [subject, body] = event.default_text().map(|text| Some(text.parse().unwrap()));
+            let subject = Some(event.default_subject().parse().unwrap());
+            let body = Some(event.default_body().parse().unwrap());
             assert!(Text { subject, body }.problems(event).is_empty(), "{event}");
         }
     }

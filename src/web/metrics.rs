@@ -1,59 +1,59 @@
 //! Prometheus metrics. They come from the database, so every daemon counts every run.
 
-use std::fmt::Write;
+use rosterd_model::{ChangeKind, Counts};
 
 use crate::clock::Instant;
 use crate::error::Result;
-use crate::jobs::Outcome;
+use crate::jobs::lists::{self, GroupSize};
 use crate::jobs::status::{self, Health, SourceHealth, State};
-use crate::jobs::{App, lists, mail_queue};
-use rosterd_model::{ChangeKind, Counts};
+use crate::jobs::{App, Outcome, Transaction, mail_queue};
+
+/// Labels, and a value.
+type Sample = (String, f64);
 
 #[derive(Default)]
 pub(super) struct Metrics {
     pub(super) text: String,
 }
 
-fn seconds(at: Option<Instant>) -> f64 {
-    at.map_or(0.0, |at| at.timestamp_millis() as f64 / 1000.0)
+fn last_success(health: &Health) -> f64 {
+    health.totals.last_success.map_or(0.0, |at| at.timestamp_millis() as f64 / 1000.0)
 }
 
 fn duration(health: &Health) -> f64 {
     health.last.as_ref().and_then(|run| run.seconds()).unwrap_or(0.0)
 }
 
-fn overdue(health: &Health, now: Instant) -> f64 {
-    health.success_due.map_or(0, |due| (now - due).num_seconds().max(0)) as f64
+/// Zero for no moment, and for one that is yet to come.
+fn seconds_since(moment: Option<Instant>, now: Instant) -> f64 {
+    moment.map_or(0, |moment| (now - moment).num_seconds().max(0)) as f64
 }
 
 fn runs(health: &Health, outcome: Outcome) -> f64 {
     health.totals.runs.get(&outcome).copied().unwrap_or(0) as f64
 }
 
+fn source_label(source: &SourceHealth) -> String {
+    format!("source=\"{}\"", source.name)
+}
+
 impl Metrics {
-    /// Labels are source names and fixed words, which need no escaping.
-    fn family(&mut self, name: &str, help: &str, samples: impl IntoIterator<Item = (String, f64)>) {
-        let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
-        _ = writeln!(self.text, "# HELP rosterd_{name} {help}\n# TYPE rosterd_{name} {kind}");
-        for (labels, value) in samples {
-            _ = if labels.is_empty() {
-                writeln!(self.text, "rosterd_{name} {value}")
-            } else {
-                writeln!(self.text, "rosterd_{name}{{{labels}}} {value}")
-            };
-        }
+    pub(super) async fn stored(app: &App) -> Result<Self> {
+        let mut txn = app.read().await?;
+        let mut metrics = Self::default();
+        let overview = status::overview(&mut txn).await?;
+        metrics.add_sync_counters(&overview.sources);
+        metrics.add_last_syncs(&overview.sources, txn.now);
+        metrics.add_source_states(&overview.sources);
+        metrics.add_pass(&overview.pass, txn.now);
+        metrics.add_memberships(&lists::groups(&mut txn).await?);
+        metrics.add_mail(&mut txn).await?;
+        Ok(metrics)
     }
 
-    fn single(&mut self, name: &str, help: &str, value: impl Into<f64>) {
-        self.family(name, help, [(String::new(), value.into())]);
-    }
-
-    pub(super) fn of_process(&mut self, database_up: bool, reload_ok: bool) {
-        self.family(
-            "build_info",
-            "The version.",
-            [(format!("version=\"{}\"", env!("CARGO_PKG_VERSION")), 1.0)],
-        );
+    pub(super) fn add_process(&mut self, database_up: bool, reload_ok: bool) {
+        let version = format!("version=\"{}\"", env!("CARGO_PKG_VERSION"));
+        self.family("build_info", "The version.", [(version, 1.0)]);
         self.single(
             "database_up",
             "Whether the database answers. While it does not, most metrics are missing.",
@@ -62,109 +62,148 @@ impl Metrics {
         self.single("config_reload_ok", "0 after a reload that was refused.", reload_ok);
     }
 
-    pub(super) async fn stored(app: &App) -> Result<Self> {
-        let (mut txn, mut it) = (app.read().await?, Self::default());
-        let (overview, now) = (status::overview(&mut txn).await?, txn.now);
-        it.of_sources(&overview.sources, now);
-        it.of_pass(&overview.pass, now);
-        let groups = lists::groups(&mut txn).await?;
+    fn add_memberships(&mut self, groups: &[GroupSize]) {
         let valid: i64 = groups.iter().map(|group| group.valid).sum();
         let expired: i64 = groups.iter().map(|group| group.expired).sum();
         let by_status = [("valid", valid), ("expired", expired)]
             .map(|(status, count)| (format!("status=\"{status}\""), count as f64));
-        it.family("memberships", "Memberships in all groups, inherited ones too.", by_status);
-        let mail = mail_queue::backlog(&mut txn).await?;
-        it.single("mail_backlog", "Mails that wait to be sent.", mail.waiting as f64);
-        it.single(
+        self.family("memberships", "Memberships in all groups, inherited ones too.", by_status);
+    }
+
+    async fn add_mail(&mut self, txn: &mut Transaction) -> Result<()> {
+        let backlog = mail_queue::backlog(txn).await?;
+        self.single("mail_backlog", "Mails that wait to be sent.", backlog.waiting as f64);
+        self.single(
             "mail_backlog_age_seconds",
             "How long the oldest of them has waited.",
-            mail.oldest.map_or(0, |at| (now - at).num_seconds().max(0)) as f64,
+            seconds_since(backlog.oldest, txn.now),
         );
-        it.single(
+        self.single(
             "mail_undeliverable",
             "Mails of the last days that were given up.",
-            mail.undeliverable as f64,
+            backlog.undeliverable as f64,
         );
-        Ok(it)
+        Ok(())
     }
 
-    fn of_sources(&mut self, sources: &[SourceHealth], now: Instant) {
-        let label = |source: &SourceHealth| format!("source=\"{}\"", source.name);
-        let outcomes = sources.iter().flat_map(|it| {
-            [Outcome::Ok, Outcome::Held, Outcome::Failed].map(|outcome| {
-                (format!("{},outcome=\"{outcome}\"", label(it)), runs(&it.health, outcome))
-            })
-        });
+    fn add_sync_counters(&mut self, sources: &[SourceHealth]) {
+        let mut outcomes = Vec::new();
+        let mut changes = Vec::new();
+        for source in sources {
+            let label = source_label(source);
+            for outcome in [Outcome::Ok, Outcome::Held, Outcome::Failed] {
+                let count = runs(&source.health, outcome);
+                outcomes.push((format!("{label},outcome=\"{outcome}\""), count));
+            }
+            for kind in Counts::KINDS {
+                let count = source.changes.get(kind) as f64;
+                changes.push((format!("{label},change=\"{kind}\""), count));
+            }
+        }
         self.family("sync_runs_total", "Syncs, by how they ended.", outcomes);
-        let changes = sources.iter().flat_map(|it| {
-            Counts::KINDS.map(|what| {
-                (format!("{},change=\"{what}\"", label(it)), it.changes.get(what) as f64)
-            })
-        });
         self.family("sync_changes_total", "Changes made by syncs, approvals and undos.", changes);
-        let mut gauge = |name, help, value: &dyn Fn(&SourceHealth) -> f64| {
-            self.family(name, help, sources.iter().map(|it| (label(it), value(it))))
-        };
-        let report = |source: &SourceHealth| {
-            source.health.last.as_ref().map(|run| run.report.clone()).unwrap_or_default()
-        };
-        gauge("sync_duration_seconds", "How long the last sync took.", &|it| duration(&it.health));
-        gauge(
+    }
+
+    fn add_last_syncs(&mut self, sources: &[SourceHealth], now: Instant) {
+        self.family(
+            "sync_duration_seconds",
+            "How long the last sync took.",
+            by_source(sources, |source| duration(&source.health)),
+        );
+        self.family(
             "sync_last_success_timestamp_seconds",
             "When the last sync was applied whole; 0 for never.",
-            &|it| seconds(it.health.totals.last_success),
+            by_source(sources, |source| last_success(&source.health)),
         );
-        gauge(
+        self.family(
             "sync_overdue_seconds",
             "How long ago the sync after the last successful one was due.",
-            &|it| overdue(&it.health, now),
+            by_source(sources, |source| seconds_since(source.health.success_due, now)),
         );
-        gauge("sync_failures_in_a_row", "Failed syncs since the last complete read.", &|it| {
-            it.health.totals.failures_in_a_row.into()
+        self.family(
+            "sync_failures_in_a_row",
+            "Failed syncs since the last complete read.",
+            by_source(sources, |source| source.health.totals.failures_in_a_row.into()),
+        );
+        let unusable = by_source(sources, |source| {
+            source.health.last.as_ref().map_or(0, |run| run.report.unusable) as f64
         });
-        gauge("unusable_records", "Records that the last sync skipped.", &|it| {
-            report(it).unusable as f64
+        self.family("unusable_records", "Records that the last sync skipped.", unusable);
+        let refused = by_source(sources, |source| {
+            source.health.last.as_ref().map_or(0, |run| run.report.refused) as f64
         });
-        gauge("refused_grants", "Grants that an LoA rule refused in the last sync.", &|it| {
-            report(it).refused as f64
-        });
-        gauge("holds", "1 while the brake holds changes.", &|it| it.hold.is_some().into());
-        gauge("held_losses", "Grants that approving the hold would take.", &|it| {
-            it.hold.as_ref().map_or(0, |hold| hold.losses) as f64
-        });
-        gauge("conflicts", "Logins that a conflict holds expired.", &|it| it.conflicts as f64);
-        gauge("source_paused", "1 while the source is paused.", &|it| it.paused.into());
-        gauge(
+        self.family("refused_grants", "Grants that an LoA rule refused in the last sync.", refused);
+    }
+
+    fn add_source_states(&mut self, sources: &[SourceHealth]) {
+        self.family(
+            "holds",
+            "1 while the brake holds changes.",
+            by_source(sources, |source| source.hold.is_some().into()),
+        );
+        self.family(
+            "held_losses",
+            "Grants that approving the hold would take.",
+            by_source(sources, |source| source.hold.as_ref().map_or(0, |hold| hold.losses) as f64),
+        );
+        self.family(
+            "conflicts",
+            "Logins that a conflict holds expired.",
+            by_source(sources, |source| source.conflicts as f64),
+        );
+        self.family(
+            "source_paused",
+            "1 while the source is paused.",
+            by_source(sources, |source| source.paused.into()),
+        );
+        self.family(
             "source_unconfigured",
             "1 while a source that is no longer configured keeps its grants.",
-            &|it| (it.health.state == State::Unconfigured).into(),
+            by_source(sources, |source| (source.health.state == State::Unconfigured).into()),
         );
     }
 
-    fn of_pass(&mut self, pass: &Health, now: Instant) {
-        self.family(
-            "pass_runs_total",
-            "Nightly passes, by how they ended.",
-            [Outcome::Ok, Outcome::Failed].map(|it| (format!("outcome=\"{it}\""), runs(pass, it))),
-        );
-        let changes = [
+    fn add_pass(&mut self, pass: &Health, now: Instant) {
+        let outcomes = [Outcome::Ok, Outcome::Failed]
+            .map(|outcome| (format!("outcome=\"{outcome}\""), runs(pass, outcome)));
+        self.family("pass_runs_total", "Nightly passes, by how they ended.", outcomes);
+        let kinds = [
             ChangeKind::Expired,
             ChangeKind::Revalidated,
             ChangeKind::Offboarded,
             ChangeKind::Removed,
-        ]
-        .map(|what| (format!("change=\"{what}\""), pass.totals.changes.get(what) as f64));
+        ];
+        let changes =
+            kinds.map(|kind| (format!("change=\"{kind}\""), pass.totals.changes.get(kind) as f64));
         self.family("pass_changes_total", "Changes made by nightly passes.", changes);
         self.single("pass_duration_seconds", "How long the last pass took.", duration(pass));
         self.single(
             "pass_last_success_timestamp_seconds",
             "When the last pass was applied; 0 for never.",
-            seconds(pass.totals.last_success),
+            last_success(pass),
         );
         self.single(
             "pass_overdue_seconds",
             "How long ago the pass after the last successful one was due.",
-            overdue(pass, now),
+            seconds_since(pass.success_due, now),
         );
     }
+
+    fn single(&mut self, name: &str, help: &str, value: impl Into<f64>) {
+        self.family(name, help, [(String::new(), value.into())]);
+    }
+
+    /// Labels are source names and fixed words, which need no escaping.
+    fn family(&mut self, name: &str, help: &str, samples: impl IntoIterator<Item = Sample>) {
+        let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
+        self.text += &format!("# HELP rosterd_{name} {help}\n# TYPE rosterd_{name} {kind}\n");
+        for (labels, value) in samples {
+            let labels = if labels.is_empty() { labels } else { format!("{{{labels}}}") };
+            self.text += &format!("rosterd_{name}{labels} {value}\n");
+        }
+    }
+}
+
+fn by_source(sources: &[SourceHealth], value: impl Fn(&SourceHealth) -> f64) -> Vec<Sample> {
+    sources.iter().map(|source| (source_label(source), value(source))).collect()
 }

@@ -14,9 +14,9 @@ use tokio::task::JoinSet;
 
 use crate::error::{Error, Result};
 use crate::jobs::App;
-use crate::jobs::links::{apply_page, link};
 use crate::jobs::live::{self, Live};
 
+/// What every route knows: the running daemon.
 #[derive(Clone)]
 struct Site(Live);
 
@@ -25,18 +25,22 @@ impl Site {
     fn app(&self) -> App {
         self.0.borrow().app.clone()
     }
+
+    fn reload_ok(&self) -> bool {
+        self.0.borrow().reload_ok
+    }
 }
 
 /// Binds the addresses, and serves them until the daemon stops.
 pub async fn serve(live: Live, services: &mut JoinSet<()>) -> Result<()> {
     let site = Site(live);
-    let (main, apart) = site.app().config.web.addresses();
+    let (main, monitoring_address) = site.app().config.web.addresses();
     let public = api::routes(&site).merge(pages::routes(site.clone()));
-    match apart {
+    match monitoring_address {
         None => listen(main, public.merge(monitoring::routes()), &site, services).await,
-        Some(apart) => {
+        Some(address) => {
             listen(main, public, &site, services).await?;
-            listen(apart, monitoring::routes(), &site, services).await
+            listen(address, monitoring::routes(), &site, services).await
         }
     }
 }
@@ -49,12 +53,14 @@ async fn listen(
 ) -> Result<()> {
     let failed = |error| {
         Error::Failed(format!(
-            "cannot listen on {address}: {error}\n  is another rosterd running? web.listen sets the address"
+            "cannot listen on {address}: {error}\n  \
+             is another rosterd running? web.listen sets the address"
         ))
     };
     let listener = tokio::net::TcpListener::bind(address).await.map_err(failed)?;
     tracing::info!("listening on http://{}", listener.local_addr().map_err(failed)?);
-    let (routes, stop) = (routes.with_state(site.clone()), live::stopped(site.0.clone()));
+    let routes = routes.with_state(site.clone());
+    let stop = live::stopped(site.0.clone());
     services.spawn(connections::serve(listener, routes, connections::HEADER_TIMEOUT, stop));
     Ok(())
 }

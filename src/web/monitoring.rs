@@ -1,3 +1,5 @@
+//! The routes that a monitoring system asks.
+
 use std::time::Duration;
 
 use axum::Router;
@@ -29,10 +31,12 @@ async fn ready(State(site): State<Site>) -> impl IntoResponse {
 }
 
 async fn metrics(State(site): State<Site>) -> impl IntoResponse {
-    let stored =
-        timeout(DATABASE_TIMEOUT * 2, Metrics::stored(&site.app())).await.ok().and_then(Result::ok);
-    let is_up = stored.is_some();
+    let stored = match timeout(DATABASE_TIMEOUT * 2, Metrics::stored(&site.app())).await {
+        Ok(Ok(metrics)) => Some(metrics),
+        Ok(Err(_)) | Err(_) => None,
+    };
+    let database_up = stored.is_some();
     let mut metrics = stored.unwrap_or_default();
-    metrics.of_process(is_up, site.0.borrow().reload_ok);
+    metrics.add_process(database_up, site.reload_ok());
     ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], metrics.text)
 }

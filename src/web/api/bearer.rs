@@ -1,3 +1,5 @@
+//! Who is asking the API.
+
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode, header};
@@ -5,7 +7,6 @@ use axum::http::{HeaderMap, StatusCode, header};
 use super::Denial;
 use crate::jobs::{Actor, App, tokens};
 use crate::secrets::Hash;
-
 use crate::web::Site;
 
 /// A request with a known token.
@@ -14,33 +15,31 @@ pub(super) struct Bearer {
     pub(super) app: App,
 }
 
-pub(super) async fn is_on(app: &App) -> Result<(), Denial> {
-    if !tokens::any_exist(app).await? {
-        Err(Denial::new(StatusCode::NOT_FOUND, "not-found", "there is nothing here"))
-    } else {
+/// Until there is a token, every route answers as if it did not exist.
+pub(super) async fn require_api(app: &App) -> Result<(), Denial> {
+    if tokens::any_exist(app).await? {
         Ok(())
+    } else {
+        Err(Denial::new(StatusCode::NOT_FOUND, "not-found", "there is nothing here"))
     }
 }
 
+/// The hash of the request's token. Without one, a hash that no token has.
 pub(super) fn presented(headers: &HeaderMap) -> Hash {
-    let given =
-        headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
-    Hash::of(
-        given
-            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
-            .map_or("", |(_, secret)| secret.trim()),
-    )
+    let authorization = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok());
+    match authorization.and_then(|value| value.split_once(' ')) {
+        Some((scheme, secret)) if scheme.eq_ignore_ascii_case("bearer") => Hash::of(secret.trim()),
+        _ => Hash::of(""),
+    }
 }
 
 /// Why a request without a known token is turned away.
-pub(super) async fn stranger(app: &App) -> Denial {
-    is_on(app).await.err().unwrap_or_else(|| {
-        Denial::new(
-            StatusCode::UNAUTHORIZED,
-            "bad-token",
-            "send a valid token as Authorization: Bearer TOKEN",
-        )
-    })
+pub(super) async fn deny_stranger(app: &App) -> Denial {
+    if let Err(denial) = require_api(app).await {
+        return denial;
+    }
+    let message = "send a valid token as Authorization: Bearer TOKEN";
+    Denial::new(StatusCode::UNAUTHORIZED, "bad-token", message)
 }
 
 impl FromRequestParts<Site> for Bearer {
@@ -50,7 +49,7 @@ impl FromRequestParts<Site> for Bearer {
         let app = site.app();
         match tokens::find(&app, &presented(&parts.headers)).await? {
             Some(token) => Ok(Self { app: app.acting_as(Actor::Token(token)) }),
-            None => Err(stranger(&app).await),
+            None => Err(deny_stranger(&app).await),
         }
     }
 }

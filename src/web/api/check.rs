@@ -14,7 +14,8 @@ use crate::jobs::tokens::{self, Inquiry, Standing};
 use crate::web::Site;
 use rosterd_model::{Expiry, GroupPath, Login};
 
-/// A repeated or unknown parameter is refused, since it may have come in with a proxy's unescaped login.
+/// A repeated or unknown parameter is refused, since it may have come in
+/// with a proxy's unescaped login.
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
@@ -48,14 +49,14 @@ pub(super) async fn check(
     question: Result<Query<Question>, QueryRejection>,
 ) -> Result<Json<Admitted>, Denial> {
     let app = site.app();
-    let about = question.as_ref().ok().map(|it| (it.login.clone(), it.group.clone()));
+    let about = question.as_ref().ok().map(|asked| (asked.login.clone(), asked.group.clone()));
     let inquiry = Inquiry { token: bearer::presented(&headers), about };
     let Some(Standing { token, membership }) = inquiries.ask(inquiry).await? else {
-        return Err(bearer::stranger(&app).await);
+        return Err(bearer::deny_stranger(&app).await);
     };
     let refuse = |reason, message: String| Denial::new(StatusCode::FORBIDDEN, reason, message);
     let Query(Question { login, group }) =
-        question.map_err(|fault| refuse("bad-request", fault.body_text()))?;
+        question.map_err(|rejection| refuse("bad-request", rejection.body_text()))?;
     tokens::allow_check(&token, &group)?;
     match membership {
         Some(membership) if membership.is_valid() => {

@@ -22,30 +22,37 @@ pub(super) struct Inquiries(mpsc::Sender<(Inquiry, Reply)>);
 impl Inquiries {
     /// Its task ends with the last copy.
     pub(super) fn start(app: App) -> Self {
-        let (sender, mut queue) = mpsc::channel(MOST_WAITING);
-        tokio::spawn(async move {
-            let mut waiting = Vec::new();
-            while queue.recv_many(&mut waiting, MOST_WAITING).await > 0 {
-                let (inquiries, replies): (Vec<Inquiry>, Vec<Reply>) = waiting.drain(..).unzip();
-                match answer(&app, &inquiries).await {
-                    Ok(answers) => replies
-                        .into_iter()
-                        .zip(answers)
-                        .for_each(|(reply, answer)| _ = reply.send(Ok(answer))),
-                    Err(error) => replies
-                        .into_iter()
-                        .for_each(|reply| _ = reply.send(Err(Error::Failed(error.to_string())))),
-                }
-            }
-        });
+        let (sender, queue) = mpsc::channel(MOST_WAITING);
+        tokio::spawn(answer_in_batches(app, queue));
         Self(sender)
     }
 
     /// Nothing for an unknown token.
     pub(super) async fn ask(&self, inquiry: Inquiry) -> Result<Option<Standing>> {
         let (reply, answer) = oneshot::channel();
-        _ = self.0.send((inquiry, reply)).await;
-        answer.await.map_err(|_| Error::Failed("the daemon is stopping".to_owned()))?
+        let stopping = || Error::Failed("the daemon is stopping".to_owned());
+        self.0.send((inquiry, reply)).await.map_err(|_| stopping())?;
+        answer.await.map_err(|_| stopping())?
+    }
+}
+
+async fn answer_in_batches(app: App, mut queue: mpsc::Receiver<(Inquiry, Reply)>) {
+    let mut waiting = Vec::new();
+    while queue.recv_many(&mut waiting, MOST_WAITING).await > 0 {
+        let (inquiries, replies): (Vec<Inquiry>, Vec<Reply>) = waiting.drain(..).unzip();
+        // A reply fails only if its client has hung up.
+        match answer(&app, &inquiries).await {
+            Ok(standings) => {
+                for (reply, standing) in replies.into_iter().zip(standings) {
+                    _ = reply.send(Ok(standing));
+                }
+            }
+            Err(error) => {
+                for reply in replies {
+                    _ = reply.send(Err(Error::Failed(error.to_string())));
+                }
+            }
+        }
     }
 }
 

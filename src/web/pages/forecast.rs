@@ -1,49 +1,76 @@
-use maud::html;
+//! Who is about to lose a group.
 
-use super::Reply;
-use super::layout::{day, labelled, options, table};
-use super::visit::Visit;
-use crate::jobs::outlook::{self, Foreseen};
-use crate::web::link;
+use chrono::NaiveDate;
+use maud::{Markup, html};
 use rosterd_model::forecast::Extension;
 
+use super::Reply;
+use super::context::PageContext;
+use super::visit::Visit;
+use super::widgets::{Control, day, table};
+use crate::jobs::outlook::{self, Foreseen};
+
 const LONGEST_LIST: usize = 500;
+const USUAL_DAYS: u16 = 90;
+const MOST_DAYS: u16 = 366;
+const HORIZONS: [(&str, &str); 4] =
+    [("30", "30 days"), ("90", "90 days"), ("180", "Half a year"), ("366", "A year")];
+const COLUMNS: [&str; 5] = ["Date", "Login", "Group", "Why", "Can extend"];
 
 pub(super) async fn show(visit: Visit) -> Reply {
     let mut context = visit.read().await?;
-    let (group, days) =
-        (context.managed_group()?, visit.query.text("days").parse().unwrap_or(90_u16).min(366));
-    let foreseen = outlook::forecast(&mut context.txn, Some(group), days).await?;
-    let weeks = outlook::by_week(&foreseen, context.txn.model.today, days);
-    let most = weeks.iter().map(|(_, people)| *people).max().unwrap_or(0).max(1);
-    let row = |it: &Foreseen| {
-        let path = context.txn.path(it.group);
-        let extension = html! { @match it.extension { Extension::Now => "yes", Extension::From(opens) => { "from " (day(opens)) }, Extension::Refused(reason) => span.quiet { "no: " (reason) } } };
-        [
-            day(it.day),
-            html! { a href=(link("/group/member", &[("group", path.as_str()), ("login", it.login.as_str())])) { (it.login) } },
-            html! { (path) },
-            html! { (it.why) },
-            extension,
-        ]
-    };
-    context.group_page(group, "/group/forecast", html! {
+    let group = context.managed_group()?;
+    let days = visit.query.text("days").parse().unwrap_or(USUAL_DAYS).min(MOST_DAYS);
+    let losses = outlook::forecast(&mut context.txn, Some(group), days).await?;
+    let rows = losses.iter().take(LONGEST_LIST).map(|loss| row(&context, loss));
+    let content = html! {
         section {
             form.row method="get" {
                 input type="hidden" name="group" value=(context.txn.path(group));
-                (labelled("days", "Look ahead", "", false, html! { select #days name="days" { (options([("30", "30 days"), ("90", "90 days"), ("180", "Half a year"), ("366", "A year")], &days.to_string())) } }))
+                (Control::new("days", "Look ahead").select(&HORIZONS, &days.to_string()))
                 button.secondary { "Show" }
             }
-            @if !foreseen.is_empty() {
+            @if !losses.is_empty() {
                 h2 { "People who lose a group, by week" }
-                ol.chart {
-                    @for (start, people) in weeks {
-                        li { (day(start)) svg aria-hidden="true" { rect rx="3" height="100%" width={ ((people * 100).div_ceil(most)) "%" } {} } span.quiet[people == 0] { (people) } }
-                    }
+                (chart(&outlook::by_week(&losses, context.txn.model.today, days)))
+            }
+            (table(COLUMNS, rows, "Nobody loses anything in this time."))
+            @if losses.len() > LONGEST_LIST {
+                p.help { "These are the first " (LONGEST_LIST) " of " (losses.len()) "." }
+            }
+        }
+    };
+    Ok(context.group_page(group, "/group/forecast", content))
+}
+
+fn row(context: &PageContext, loss: &Foreseen) -> [Markup; 5] {
+    let extension = match loss.extension {
+        Extension::Now => html! { "yes" },
+        Extension::From(opens) => html! { "from " (day(opens)) },
+        Extension::Refused(reason) => html! { span.quiet { "no: " (reason) } },
+    };
+    [
+        day(loss.day),
+        html! { a href=(context.member_link(loss.group, loss.login.as_str())) { (loss.login) } },
+        html! { (context.txn.path(loss.group)) },
+        html! { (loss.why) },
+        extension,
+    ]
+}
+
+/// A bar for each week, given as its first day and a number of people.
+fn chart(weeks: &[(NaiveDate, usize)]) -> Markup {
+    let most = weeks.iter().map(|(_, people)| *people).max().unwrap_or(0).max(1);
+    html! {
+        ol.chart {
+            @for &(start, people) in weeks {
+                @let percent = (people * 100).div_ceil(most);
+                li {
+                    (day(start))
+                    svg aria-hidden="true" { rect rx="3" height="100%" width={ (percent) "%" } {} }
+                    span.quiet[people == 0] { (people) }
                 }
             }
-            (table(["Date", "Login", "Group", "Why", "Can extend"], foreseen.iter().take(LONGEST_LIST).map(row), "Nobody loses anything in this time."))
-            @if foreseen.len() > LONGEST_LIST { p.help { "These are the first " (LONGEST_LIST) " of " (foreseen.len()) "." } }
         }
-    })
+    }
 }

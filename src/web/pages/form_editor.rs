@@ -1,172 +1,216 @@
 //! A group's application form.
 
+use axum::response::Response;
 use maud::{Markup, html};
-use serde_json::Value;
-
-use super::Reply;
-use super::layout::{self, labelled, options, problem, text_input};
-use super::visit::{Fields, PageContext, Visit, mendable};
-use crate::jobs::settings;
 use rosterd_model::GroupId;
 use rosterd_model::form::{Approval, Field, FieldType, Form, MOST_FIELDS};
+use serde_json::Value;
 
-const APPROVALS: [(&str, &str); 2] = [
-    ("form.approval", "Applications to join"),
-    ("form.extension_approval", "Applications to extend"),
+use super::context::PageContext;
+use super::error_page::mendable;
+use super::visit::{Fields, Visit};
+use super::widgets::{Control, problem};
+use super::{Reply, layout};
+use crate::jobs::settings;
+
+const APPROVAL: &str = "form.approval";
+const EXTENSION_APPROVAL: &str = "form.extension_approval";
+const FIELDS: &str = "form.fields";
+
+const TYPES: [(&str, &str); 5] = [
+    ("text", "One line"),
+    ("textarea", "Several lines"),
+    ("email", "Email address"),
+    ("select", "Choice"),
+    ("checkbox", "Checkbox"),
 ];
+const AUDIENCES: [(&str, &str); 3] =
+    [("both", "Joining and extending"), ("initial", "Joining"), ("extension", "Extending")];
+
+/// The name of one control of the question at this position.
+fn control_name(position: usize, part: &str) -> String {
+    format!("field-{position}-{part}")
+}
 
 pub(super) async fn show(visit: Visit) -> Reply {
     let context = visit.read().await?;
     let group = context.managed_group()?;
-    page(&context, group, context.txn.settings(group).form, None)
-}
-
-/// The questions as typed. One without a label is gone.
-fn typed_fields(form: &Fields) -> Vec<Field> {
-    let mut fields: Vec<Field> = Vec::new();
-    for at in 0..=MOST_FIELDS {
-        let text = |part: &str| form.text(&format!("field-{at}-{part}"));
-        if text("label").is_empty() || !text("remove").is_empty() {
-            continue;
-        }
-        let is_free = |name: &String| {
-            !fields.iter().any(|field| field.name == *name)
-                && !(0..=MOST_FIELDS).any(|at| form.text(&format!("field-{at}-name")) == name)
-        };
-        let name = Some(text("name").to_owned())
-            .filter(|name| !name.is_empty())
-            .or_else(|| (1..).map(|number| format!("q{number}")).find(is_free));
-        let kind = text("type").parse().unwrap_or_default();
-        fields.push(Field {
-            name: name.unwrap_or_default(),
-            label: Some(text("label").to_owned()),
-            kind,
-            required: !text("required").is_empty(),
-            help: Some(text("help").to_owned()).filter(|help| !help.is_empty()),
-            options: text("options")
-                .lines()
-                .map(str::trim)
-                .filter(|line| !line.is_empty() && kind == FieldType::Select)
-                .map(str::to_owned)
-                .collect(),
-            audience: text("for").parse().unwrap_or_default(),
-        });
-    }
-    fields
+    let form = context.txn.settings(group).form.unwrap_or_default();
+    Ok(page(&context, group, &form, None))
 }
 
 pub(super) async fn save(visit: Visit) -> Reply {
     let mut context = visit.write().await?;
-    let (group, form) = (context.managed_group()?, &visit.form);
-    let fields = form.get("field-0-label").map(|_| typed_fields(form));
-    let mut changes: Vec<(String, Option<Value>)> = APPROVALS
-        .iter()
-        .filter_map(|(key, _)| Some(((*key).to_owned(), Some(form.get(key)?.into()))))
-        .collect();
-    changes.extend(
-        fields.as_ref().map(|fields| ("form.fields".to_owned(), serde_json::to_value(fields).ok())),
-    );
-    if form.get("close").is_some() {
-        changes = vec![("form".to_owned(), None)];
-    }
+    let group = context.managed_group()?;
+    let posted = &visit.form;
     let here = context.link("/group/form", group);
-    match settings::change(&mut context.txn, group, &changes).await {
-        Ok(_) => {
-            context
-                .conclude(
-                    Ok(if form.get("close").is_some() {
-                        "The group takes no applications."
-                    } else {
-                        "The form is saved."
-                    }
-                    .to_owned()),
-                    &here,
-                    &here,
-                )
-                .await
+    match settings::change(&mut context.txn, group, &posted_changes(posted)).await {
+        Ok(_) if posted.has("close") => {
+            context.commit("The group takes no applications.", &here).await
         }
+        Ok(_) => context.commit("The form is saved.", &here).await,
         Err(error) => {
-            let [approval, extension_approval] = APPROVALS.map(|(key, _)| form.parsed(key).ok());
-            let typed = Form { approval, extension_approval, fields }.or(context
-                .txn
-                .settings(group)
-                .form
-                .unwrap_or_default());
-            layout::refused(page(&context, group, Some(typed), Some(&mendable(error)?)))
+            let typed = Form {
+                approval: posted.parsed(APPROVAL).ok(),
+                extension_approval: posted.parsed(EXTENSION_APPROVAL).ok(),
+                fields: posted_fields(posted),
+            };
+            let form = typed.or(context.txn.settings(group).form.unwrap_or_default());
+            Ok(layout::refused(page(&context, group, &form, Some(&mendable(error)?))))
         }
     }
 }
 
-fn page(context: &PageContext, group: GroupId, form: Option<Form>, fault: Option<&str>) -> Reply {
-    let (locked, is_open) = (context.txn.locked(group), context.txn.settings(group).form.is_some());
-    let (form, fields_locked) = (form.unwrap_or_default(), locked.contains_key("form.fields"));
+fn posted_changes(posted: &Fields) -> Vec<(String, Option<Value>)> {
+    if posted.has("close") {
+        return vec![("form".to_owned(), None)];
+    }
+    let mut changes = Vec::new();
+    for key in [APPROVAL, EXTENSION_APPROVAL] {
+        if let Some(approval) = posted.get(key) {
+            changes.push((key.to_owned(), Some(approval.into())));
+        }
+    }
+    if let Some(fields) = posted_fields(posted) {
+        changes.push((FIELDS.to_owned(), serde_json::to_value(fields).ok()));
+    }
+    changes
+}
+
+/// Nothing if the questions are locked, since a browser does not post those.
+fn posted_fields(posted: &Fields) -> Option<Vec<Field>> {
+    if !posted.has(&control_name(0, "label")) {
+        return None;
+    }
+    let mut taken_names: Vec<String> = (0..=MOST_FIELDS)
+        .map(|position| posted.text(&control_name(position, "name")).to_owned())
+        .collect();
+    let mut fields = Vec::new();
+    for position in 0..=MOST_FIELDS {
+        let Some(mut field) = posted_field(posted, position) else { continue };
+        if field.name.is_empty() {
+            field.name = free_name(&taken_names);
+            taken_names.push(field.name.clone());
+        }
+        fields.push(field);
+    }
+    Some(fields)
+}
+
+fn free_name(taken: &[String]) -> String {
+    let mut candidates = (1..=taken.len() + 1).map(|number| format!("q{number}"));
+    candidates.find(|name| !taken.contains(name)).unwrap_or_default()
+}
+
+/// Nothing for a question that is removed or has no label.
+fn posted_field(posted: &Fields, position: usize) -> Option<Field> {
+    let text = |part: &str| posted.text(&control_name(position, part));
+    if text("label").is_empty() || !text("remove").is_empty() {
+        return None;
+    }
+    let kind = text("type").parse().unwrap_or_default();
+    let mut options = Vec::new();
+    if kind == FieldType::Select {
+        let lines = text("options").lines().map(str::trim);
+        options.extend(lines.filter(|line| !line.is_empty()).map(str::to_owned));
+    }
+    Some(Field {
+        name: text("name").to_owned(),
+        label: Some(text("label").to_owned()),
+        kind,
+        required: !text("required").is_empty(),
+        help: Some(text("help").to_owned()).filter(|help| !help.is_empty()),
+        options,
+        audience: text("for").parse().unwrap_or_default(),
+    })
+}
+
+fn page(context: &PageContext, group: GroupId, form: &Form, fault: Option<&str>) -> Response {
+    let locked = context.txn.locked(group);
+    let fields_are_locked = locked.contains_key(FIELDS);
+    let is_open = context.txn.settings(group).form.is_some();
+    let can_close = is_open && !locked.keys().any(|key| key.starts_with("form"));
     let fields = form.fields.as_deref().unwrap_or_default();
-    let address = context.link("/apply", group);
-    context.group_page(group, "/group/form", html! {
+    let joining =
+        Control::new(APPROVAL, "Applications to join").locked(locked.contains_key(APPROVAL));
+    let extending = Control::new(EXTENSION_APPROVAL, "Applications to extend")
+        .locked(locked.contains_key(EXTENSION_APPROVAL));
+    let content = html! {
         (problem(fault))
         form method="post" {
             (context.token())
             section {
-                @if is_open { p { "People apply at " a href=(address) { (context.txn.config.web.link(&address).unwrap_or_else(|| address.clone())) } } }
-                @else { p { "The group takes no applications. Saving a form opens it to them." } }
+                (where_to_apply(context, group, is_open))
                 div.row {
-                    @for ((key, label), chosen) in APPROVALS.into_iter().zip([form.approval, form.extension_approval]) {
-                        @let choices = [(Approval::Manual.as_str(), "are decided by a manager"), (Approval::Auto.as_str(), "are approved at once")];
-                        (labelled(key, label, "", locked.contains_key(key), html! { select id=(key) name=(key) disabled[locked.contains_key(key)] { (options(choices, chosen.unwrap_or_default().as_str())) } }))
-                    }
+                    (approval_choice(&joining, form.approval))
+                    (approval_choice(&extending, form.extension_approval))
                 }
             }
-            @for (at, field) in fields.iter().enumerate() { (question(at, Some(field), fields_locked)) }
-            @if !fields_locked && fields.len() < MOST_FIELDS { (question(fields.len(), None, false)) }
+            @for (position, field) in fields.iter().enumerate() {
+                (question(position, Some(field), fields_are_locked))
+            }
+            @if !fields_are_locked && fields.len() < MOST_FIELDS {
+                (question(fields.len(), None, false))
+            }
             div.row {
                 button #save { "Save the form" }
-                @if is_open && !locked.keys().any(|key| key.starts_with("form")) { button.danger #close name="close" value="1" { "Delete the form" } }
+                @if can_close { button.danger #close name="close" value="1" { "Delete the form" } }
             }
         }
-    })
+    };
+    context.group_page(group, "/group/form", content)
 }
 
-fn question(at: usize, field: Option<&Field>, locked: bool) -> Markup {
-    let id = |part: &str| format!("field-{at}-{part}");
-    let select = |part: &str, label: &str, choices: &[(&str, &str)], chosen: &str| {
-        labelled(
-            &id(part),
-            label,
-            "",
-            false,
-            html! { select id=(id(part)) name=(id(part)) { (options(choices.iter().copied(), chosen)) } },
-        )
-    };
-    let tick = |part: &str, label: &str, checked: bool| {
-        labelled(
-            &id(part),
-            label,
-            "",
-            false,
-            html! { input type="checkbox" id=(id(part)) name=(id(part)) value="1" checked[checked]; },
-        )
-    };
-    let types = [
-        ("text", "One line"),
-        ("textarea", "Several lines"),
-        ("email", "Email address"),
-        ("select", "Choice"),
-        ("checkbox", "Checkbox"),
+fn where_to_apply(context: &PageContext, group: GroupId, is_open: bool) -> Markup {
+    if !is_open {
+        return html! { p { "The group takes no applications. Saving a form opens it to them." } };
+    }
+    let page = context.link("/apply", group);
+    let address = context.txn.config.web.link(&page).unwrap_or_else(|| page.clone());
+    html! { p { "People apply at " a href=(page) { (address) } } }
+}
+
+fn approval_choice(control: &Control, chosen: Option<Approval>) -> Markup {
+    let choices = [
+        (Approval::Manual.as_str(), "are decided by a manager"),
+        (Approval::Auto.as_str(), "are approved at once"),
     ];
+    control.select(&choices, chosen.unwrap_or_default().as_str())
+}
+
+/// The controls of one question, or empty ones for a new question.
+fn question(position: usize, field: Option<&Field>, is_locked: bool) -> Markup {
+    let id = |part: &str| control_name(position, part);
+    let name = field.map_or("", |field| &field.name);
+    let label = field.map_or("", Field::label);
+    let kind = field.map_or("", |field| field.kind.as_str());
+    let audience = field.map_or("", |field| field.audience.as_str());
+    let help = field.and_then(|field| field.help.as_deref()).unwrap_or_default();
+    let options = field.map(|field| field.options.join("\n")).unwrap_or_default();
+    let is_required = field.is_some_and(|field| field.required);
     html! {
-        fieldset disabled[locked] {
-            legend { @if field.is_some() { "Question " (at + 1) } @else { "New question" } @if locked { " " span.badge { "locked" } } }
-            input type="hidden" name=(id("name")) value=(field.map_or("", |field| &field.name));
+        fieldset disabled[is_locked] {
+            legend {
+                @if field.is_some() { "Question " (position + 1) } @else { "New question" }
+                @if is_locked { " " span.badge { "locked" } }
+            }
+            input type="hidden" name=(id("name")) value=(name);
             div.row {
-                (text_input(&id("label"), "Question", "", field.map_or("", Field::label), false))
-                (select("type", "Answer", &types, field.map_or("", |field| field.kind.as_str())))
-                (select("for", "Asked when", &[("both", "Joining and extending"), ("initial", "Joining"), ("extension", "Extending")], field.map_or("", |field| field.audience.as_str())))
+                (Control::new(&id("label"), "Question").text(label))
+                (Control::new(&id("type"), "Answer").select(&TYPES, kind))
+                (Control::new(&id("for"), "Asked when").select(&AUDIENCES, audience))
             }
             div.row.top {
-                (text_input(&id("help"), "Help", "", field.and_then(|field| field.help.as_deref()).unwrap_or_default(), false))
-                (labelled(&id("options"), "For a choice: one option a line", "", false, html! { textarea id=(id("options")) name=(id("options")) rows="2" { (field.map(|field| field.options.join("\n")).unwrap_or_default()) } }))
+                (Control::new(&id("help"), "Help").text(help))
+                (Control::new(&id("options"), "For a choice: one option a line")
+                    .textarea(2, &options))
             }
-            div.row { (tick("required", "Required", field.is_some_and(|field| field.required))) @if field.is_some() { (tick("remove", "Remove this question", false)) } }
+            div.row {
+                (Control::new(&id("required"), "Required").checkbox(is_required))
+                @if field.is_some() {
+                    (Control::new(&id("remove"), "Remove this question").checkbox(false))
+                }
+            }
         }
     }
 }

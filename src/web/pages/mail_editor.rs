@@ -1,16 +1,26 @@
 //! A group's reminders and mail texts.
 
-use maud::html;
+use axum::response::Response;
+use maud::{Markup, html};
+use rosterd_model::GroupId;
 use serde_json::Value;
 
-use super::Reply;
-use super::layout::{self, labelled, problem, text_input};
-use super::visit::{PageContext, Visit, mendable};
-use crate::jobs::settings;
+use super::context::PageContext;
+use super::error_page::mendable;
+use super::visit::{Fields, Visit};
+use super::widgets::{Control, problem};
+use super::{Reply, layout};
+use crate::jobs::settings::{self, Flat};
 use crate::mail::texts::Event;
 
-fn keys(event: Event) -> [String; 2] {
-    ["subject", "body"].map(|part| format!("mail.{event}.{part}"))
+const REMINDERS: &str = "reminders";
+
+fn subject_key(event: Event) -> String {
+    format!("mail.{event}.subject")
+}
+
+fn body_key(event: Event) -> String {
+    format!("mail.{event}.body")
 }
 
 fn title(event: Event) -> &'static str {
@@ -29,70 +39,123 @@ fn title(event: Event) -> &'static str {
 }
 
 pub(super) async fn show(visit: Visit) -> Reply {
-    page(&visit.read().await?, None)
+    let context = visit.read().await?;
+    Ok(page(&context, context.managed_group()?, None))
 }
 
 pub(super) async fn save(visit: Visit) -> Reply {
     let mut context = visit.write().await?;
-    let (group, form) = (context.managed_group()?, &visit.form);
-    let number = |word: &str| word.parse::<u16>().map_or_else(|_| word.into(), Value::from);
-    let days =
-        |text: &str| text.split([',', ' ']).filter(|word| !word.is_empty()).map(number).collect();
-    let mut changes = Vec::from_iter(
-        form.get("reminders")
-            .map(|text| ("reminders".to_owned(), (!text.trim().is_empty()).then(|| days(text)))),
-    );
-    for (key, default) in
-        Event::ALL.iter().flat_map(|&event| keys(event).into_iter().zip(event.default_text()))
-    {
-        // A text that is left as the default goes on following the default.
-        let typed = form.get(&key).map(|text| text.trim().replace("\r\n", "\n"));
-        changes.extend(
-            typed.map(|text| (key, (!text.is_empty() && text != default).then(|| text.into()))),
-        );
-    }
+    let group = context.managed_group()?;
     let here = context.link("/group/mail", group);
-    match settings::change(&mut context.txn, group, &changes).await {
-        Ok(_) => {
-            context
-                .conclude(Ok("The reminders and texts are saved.".to_owned()), &here, &here)
-                .await
-        }
-        Err(error) => layout::refused(page(&context, Some(&mendable(error)?))),
+    match settings::change(&mut context.txn, group, &posted_changes(&visit.form)).await {
+        Ok(_) => context.commit("The reminders and texts are saved.", &here).await,
+        Err(error) => Ok(layout::refused(page(&context, group, Some(&mendable(error)?)))),
     }
 }
 
-fn page(context: &PageContext, fault: Option<&str>) -> Reply {
-    let (group, txn, typed) = (context.managed_group()?, &context.txn, &context.visit.form);
-    let (stored, locked) = (settings::flatten(&txn.settings(group)), txn.locked(group));
-    let value = |key: &str, default: &str| {
-        typed
-            .get(key)
-            .map(str::to_owned)
-            .or_else(|| stored.get(key).map(settings::show))
-            .unwrap_or_else(|| default.to_owned())
+fn posted_changes(posted: &Fields) -> Vec<(String, Option<Value>)> {
+    let mut changes = Vec::new();
+    if let Some(typed) = posted.get(REMINDERS) {
+        changes.push((REMINDERS.to_owned(), reminder_days(typed)));
+    }
+    for &event in Event::ALL {
+        let parts = [
+            (subject_key(event), event.default_subject()),
+            (body_key(event), event.default_body()),
+        ];
+        for (key, default) in parts {
+            if let Some(typed) = posted.get(&key) {
+                changes.push((key, own_text(typed, default)));
+            }
+        }
+    }
+    changes
+}
+
+/// A word that is no number is passed on, so that the check of the settings names it.
+fn reminder_days(typed: &str) -> Option<Value> {
+    if typed.trim().is_empty() {
+        return None;
+    }
+    let words = typed.split([',', ' ']).filter(|word| !word.is_empty());
+    let number = |word: &str| word.parse::<u16>().map_or_else(|_| word.into(), Value::from);
+    Some(words.map(number).collect())
+}
+
+/// A text that is left as the default goes on following the default.
+fn own_text(typed: &str, default: &str) -> Option<Value> {
+    let text = typed.trim().replace("\r\n", "\n");
+    if text.is_empty() || text == default { None } else { Some(text.into()) }
+}
+
+/// Where the controls take their values from.
+struct Editor<'a> {
+    typed: &'a Fields,
+    stored: Flat,
+    locked: Flat,
+}
+
+impl Editor<'_> {
+    fn value(&self, key: &str, default: &str) -> String {
+        match self.typed.get(key) {
+            Some(typed) => typed.to_owned(),
+            None => self.stored.get(key).map_or_else(|| default.to_owned(), settings::show),
+        }
+    }
+
+    fn control<'k>(&self, key: &'k str, label: &'k str) -> Control<'k> {
+        Control::new(key, label).locked(self.locked.contains_key(key))
+    }
+
+    fn reminders(&self) -> Markup {
+        let help = "Days before expiry, like 30, 7, 1. \
+                    Members are then also told when they have expired. Empty: none.";
+        let days = self.value(REMINDERS, "");
+        self.control(REMINDERS, "Reminders").help(help).text(days.trim_matches(['[', ']']))
+    }
+
+    /// It is unfolded if the fault lies in it.
+    fn text(&self, event: Event, fault: Option<&str>) -> Markup {
+        let subject_key = subject_key(event);
+        let body_key = body_key(event);
+        let subject = self.value(&subject_key, event.default_subject());
+        let body = self.value(&body_key, event.default_body());
+        let is_own = self.stored.contains_key(&subject_key) || self.stored.contains_key(&body_key);
+        let is_faulty = fault.is_some_and(|fault| fault.contains(&format!("mail.{event}.")));
+        let help = format!("It can use {}. Empty: the default text.", event.placeholder_list());
+        html! {
+            details open[is_faulty] {
+                summary {
+                    (title(event))
+                    @if is_own { " " span.badge { "own text" } }
+                }
+                (self.control(&subject_key, "Subject").text(&subject))
+                (self.control(&body_key, "Text").help(&help).textarea(7, &body))
+            }
+        }
+    }
+}
+
+fn page(context: &PageContext, group: GroupId, fault: Option<&str>) -> Response {
+    let editor = Editor {
+        typed: &context.visit.form,
+        stored: settings::flatten(&context.txn.settings(group)),
+        locked: context.txn.locked(group),
     };
-    context.group_page(group, "/group/mail", html! {
+    let content = html! {
         (problem(fault))
-        @if txn.config.mail.is_none() { p.notice.wait { "This site has no mail server, so nothing is sent." } }
+        @if context.txn.config.mail.is_none() {
+            p.notice.wait { "This site has no mail server, so nothing is sent." }
+        }
         form method="post" {
             (context.token())
-            section { (text_input("reminders", "Reminders", "Days before expiry, like 30, 7, 1. Members are then also told when they have expired. Empty: none.", value("reminders", "").trim_matches(['[', ']']), locked.contains_key("reminders"))) }
+            section { (editor.reminders()) }
             section {
                 h2 { "Texts" }
-                @for &event in Event::ALL {
-                    @let ([subject, body], [usual_subject, usual_body]) = (keys(event), event.default_text());
-                    details open[fault.is_some_and(|fault| fault.contains(&format!("mail.{event}.")))] {
-                        summary { (title(event)) @if stored.contains_key(&subject) || stored.contains_key(&body) { " " span.badge { "own text" } } }
-                        (text_input(&subject, "Subject", "", &value(&subject, usual_subject), locked.contains_key(&subject)))
-                        @let help = format!("It can use {{{}}}. Empty: the default text.", event.values().join("}, {"));
-                        (labelled(&body, "Text", &help, locked.contains_key(&body), html! {
-                            textarea id=(body) name=(body) rows="7" disabled[locked.contains_key(&body)] aria-describedby={ (body) "-help" } { (value(&body, usual_body)) }
-                        }))
-                    }
-                }
+                @for &event in Event::ALL { (editor.text(event, fault)) }
             }
             button #save { "Save" }
         }
-    })
+    };
+    context.group_page(group, "/group/mail", content)
 }

@@ -1,106 +1,118 @@
 //! A manager's queue and groups.
 
-use axum::http::StatusCode;
 use maud::{Markup, html};
-
-use super::layout::{Area, table, text_input};
-use super::visit::{PageContext, Visit};
-use super::{ErrorPage, Reply, application};
-use crate::error::Error;
-use crate::jobs::Application;
-use crate::jobs::lists::{self, GroupSize};
-use crate::jobs::{applications, settings};
 use rosterd_model::application::State;
-use rosterd_model::{Group, GroupId, GroupPath};
+use rosterd_model::{GroupId, GroupPath};
+
+use super::context::PageContext;
+use super::layout::Area;
+use super::visit::Visit;
+use super::widgets::{Control, table};
+use super::{ErrorPage, Reply, decision};
+use crate::error::Error;
+use crate::jobs::lists::{self, GroupSize};
+use crate::jobs::{Application, applications, settings};
 
 const LONGEST_QUEUE: usize = 200;
 const LONGEST_NAME: usize = 100;
 
-async fn group_table(
-    context: &mut PageContext<'_>,
-    which: impl Fn(&PageContext, &Group) -> bool,
-    if_empty: &str,
-) -> Result<Markup, ErrorPage> {
-    let mut groups = lists::groups(&mut context.txn).await?;
-    let tree = &context.txn.model.tree;
-    groups.retain(|size| which(context, tree.group(size.group)));
-    let rows = groups.into_iter().map(|GroupSize { group, valid, expired }| {
-        let group = tree.group(group);
+pub(super) async fn overview(visit: Visit) -> Reply {
+    let mut context = visit.read().await?;
+    let groups = lists::groups(&mut context.txn).await?;
+    if groups.is_empty() {
+        return Err(ErrorPage::forbidden("You do not manage any group."));
+    }
+    let queue = applications::list(&mut context.txn, None, Some(State::Submitted)).await?;
+    let body = html! {
+        h1 { "Manage" }
+        (queue_section(&context, &queue))
+        section {
+            h2 { "Your groups" }
+            (group_table(&context, &groups, ""))
+        }
+    };
+    Ok(context.page(Area::Manage, "Manage", body))
+}
+
+fn queue_section(context: &PageContext, queue: &[Application]) -> Markup {
+    let rows = queue.iter().take(LONGEST_QUEUE).map(|application| {
+        let submitted = context.time(application.submitted);
+        [
+            html! { strong { (application.login) } p.help { (submitted) } },
+            html! { (context.txn.path(application.group)) p.help { (application.kind) } },
+            decision::answers(application),
+            html! { a.button href={ "/applications/" (application.id) } { "Review" } },
+        ]
+    });
+    html! {
+        section {
+            h2 {
+                "Applications that wait "
+                @if !queue.is_empty() { span.badge.wait { (queue.len()) } }
+            }
+            (table(["Applicant", "Group", "Answers", "Decision"], rows, "Nobody is waiting."))
+            @if queue.len() > LONGEST_QUEUE {
+                p.help { "These are the oldest " (LONGEST_QUEUE) "." }
+            }
+        }
+    }
+}
+
+fn group_table(context: &PageContext, groups: &[GroupSize], if_empty: &str) -> Markup {
+    let rows = groups.iter().map(|size| {
+        let group = context.txn.model.tree.group(size.group);
         [
             html! { a href=(context.link("/group", group.id)) { (group.path) } },
-            html! { (valid) },
-            html! { (expired) },
+            html! { (size.valid) },
+            html! { (size.expired) },
             html! { span.quiet { (group.policy.rules) } },
         ]
     });
-    Ok(table(["Group", "Valid", "Expired", "Rules"], rows, if_empty))
-}
-
-pub(super) async fn overview(visit: Visit) -> Reply {
-    let mut context = visit.read().await?;
-    let manages = |context: &PageContext, group: GroupId| context.txn.may_manage(group);
-    if !context.txn.model.tree.groups().iter().any(|group| manages(&context, group.id)) {
-        return Err(ErrorPage::new(StatusCode::FORBIDDEN, "You do not manage any group."));
-    }
-    let queue = applications::list(&mut context.txn, None, Some(State::Submitted)).await?;
-    let groups = group_table(&mut context, |context, group| manages(context, group.id), "").await?;
-    let row = |it: &Application| {
-        let who = html! { strong { (it.login) } p.help { (context.time(it.submitted)) } };
-        [
-            who,
-            html! { (context.txn.path(it.group)) p.help { (it.kind) } },
-            application::answers(it),
-            html! { a.button href={ "/applications/" (it.id) } { "Review" } },
-        ]
-    };
-    context.page(Area::Manage, "Manage", html! {
-        h1 { "Manage" }
-        section {
-            h2 { "Applications that wait " @if !queue.is_empty() { span.badge.wait { (queue.len()) } } }
-            (table(["Applicant", "Group", "Answers", "Decision"], queue.iter().take(LONGEST_QUEUE).map(row), "Nobody is waiting."))
-            @if queue.len() > LONGEST_QUEUE { p.help { "These are the oldest " (LONGEST_QUEUE) "." } }
-        }
-        section { h2 { "Your groups" } (groups) }
-    })
+    table(["Group", "Valid", "Expired", "Rules"], rows, if_empty)
 }
 
 pub(super) async fn subgroups(visit: Visit) -> Reply {
     let mut context = visit.read().await?;
     let parent = context.managed_group()?;
-    let children = group_table(
-        &mut context,
-        |_, group| group.parent == Some(parent),
-        "There are no subgroups.",
-    )
-    .await?;
-    context.group_page(parent, "/group/subgroups", html! {
-        section { (children) }
+    let mut children = lists::groups(&mut context.txn).await?;
+    children.retain(|size| context.txn.model.tree.group(size.group).parent == Some(parent));
+    let name = Control::new("name", "Name")
+        .help("Its members are members of this group too. You will manage it.");
+    let content = html! {
+        section { (group_table(&context, &children, "There are no subgroups.")) }
         section.narrow {
             h2 { "New subgroup" }
-            form method="post" { (context.token()) (text_input("name", "Name", "Its members are members of this group too. You will manage it.", "", false)) button #create { "Create" } }
+            form method="post" {
+                (context.token())
+                (name.text(""))
+                button #create { "Create" }
+            }
         }
-    })
+    };
+    Ok(context.group_page(parent, "/group/subgroups", content))
 }
 
 pub(super) async fn create(visit: Visit) -> Reply {
     let mut context = visit.write().await?;
-    let (parent, name) = (context.managed_group()?, visit.form.text("name"));
-    let creating = async {
-        if name.contains('/') || !(1..=LONGEST_NAME).contains(&name.chars().count()) {
-            return Err(Error::usage(format!(
-                "A name has 1 to {LONGEST_NAME} characters, and no slash."
-            )));
-        }
-        let path: GroupPath = format!("{}/{name}", context.txn.path(parent)).parse()?;
-        Ok(format!(
-            "{path} {}.",
-            if settings::create(&mut context.txn, &path).await? {
-                "is created"
-            } else {
-                "exists already"
-            }
-        ))
+    let parent = context.managed_group()?;
+    let here = context.link("/group/subgroups", parent);
+    let path = match posted_path(&context, parent) {
+        Ok(path) => path,
+        Err(error) => return context.refuse(error, &here),
     };
-    let (outcome, here) = (creating.await, context.link("/group/subgroups", parent));
-    context.conclude(outcome, &here, &here).await
+    match settings::create(&mut context.txn, &path).await {
+        Ok(true) => context.commit(format!("{path} is created."), &here).await,
+        Ok(false) => context.commit(format!("{path} exists already."), &here).await,
+        Err(error) => context.refuse(error, &here),
+    }
+}
+
+/// The form asks for one name, not for a path.
+fn posted_path(context: &PageContext, parent: GroupId) -> Result<GroupPath, Error> {
+    let name = context.visit.form.text("name");
+    if name.contains('/') || !(1..=LONGEST_NAME).contains(&name.chars().count()) {
+        let message = format!("A name has 1 to {LONGEST_NAME} characters, and no slash.");
+        return Err(Error::usage(message));
+    }
+    Ok(format!("{}/{name}", context.txn.path(parent)).parse()?)
 }

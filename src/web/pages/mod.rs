@@ -1,6 +1,10 @@
 //! The pages: rendered here, complete without JavaScript, and off without a way to sign in.
 
 mod application;
+mod context;
+mod csrf;
+mod decision;
+mod error_page;
 mod forecast;
 mod form_editor;
 mod home;
@@ -9,9 +13,11 @@ mod mail_editor;
 mod manage;
 mod member;
 mod members;
+mod notice;
 mod operator;
 mod rules_editor;
 mod visit;
+mod widgets;
 
 use axum::Router;
 use axum::extract::{DefaultBodyLimit, Request, State};
@@ -22,9 +28,11 @@ use axum::routing::{get, post};
 
 use super::Site;
 use super::sign_in::oidc;
-pub(super) use layout::ErrorPage;
+pub(super) use error_page::ErrorPage;
 
 const LARGEST_BODY: usize = 512 << 10;
+const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; \
+    connect-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'";
 
 type Reply = Result<Response, ErrorPage>;
 
@@ -34,8 +42,8 @@ pub(super) fn routes(site: Site) -> Router<Site> {
     };
     Router::new()
         .route("/", get(home::show))
-        .route("/apply", get(application::form).post(application::submit))
-        .route("/applications/{id}", get(application::show).post(application::decide))
+        .route("/apply", get(application::show).post(application::submit))
+        .route("/applications/{id}", get(decision::show).post(decision::decide))
         .route("/manage", get(manage::overview))
         .route("/group", get(members::list))
         .route("/group/members.csv", get(members::download))
@@ -56,20 +64,20 @@ pub(super) fn routes(site: Site) -> Router<Site> {
         .route_layer(middleware::from_fn_with_state(site, guard))
 }
 
+/// Hides the pages while they are off, and tells browsers to be strict with them.
 async fn guard(State(site): State<Site>, request: Request, next: Next) -> Response {
     if !site.app().config.web.has_pages() {
         return StatusCode::NOT_FOUND.into_response();
     }
     let mut response = next.run(request).await;
-    let policy = "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'";
     let headers = [
-        (header::CONTENT_SECURITY_POLICY, policy),
+        (header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::REFERRER_POLICY, "same-origin"),
         (header::CACHE_CONTROL, "no-store"),
     ];
-    response
-        .headers_mut()
-        .extend(headers.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    for (name, value) in headers {
+        response.headers_mut().insert(name, HeaderValue::from_static(value));
+    }
     response
 }

@@ -1,43 +1,58 @@
 //! Expiration rules, with what they mean in plain words.
 
 use maud::{Markup, html};
+use rosterd_model::GroupId;
 use serde_json::Value;
 
-use super::Reply;
-use super::layout::{self, day, expiry, problem, text_input};
-use super::visit::{PageContext, Visit, mendable};
+use super::context::PageContext;
+use super::error_page::mendable;
+use super::visit::{Fields, Visit};
+use super::widgets::{Control, day, expiry, problem};
+use super::{Reply, layout};
+use crate::jobs::rule_preview::{self, FirstExtension, Newcomer, Prospect, RulePreview};
 use crate::jobs::settings;
-use rosterd_model::{GroupId, Loa, Rules};
 
-const KEYS: [(&str, &str, &str); 5] = [
-    (
-        "rules.period",
-        "Period",
-        "+1y, +6m or +128d from the day of joining, or 1.2. for each 1 February. Empty: never expires.",
-    ),
-    (
-        "rules.gracePeriod",
-        "Grace period",
-        "How long before its date a membership can be extended, like 30d or 1m. Empty: at any time.",
-    ),
-    (
-        "rules.doNotAllowLoa",
-        "Levels that cannot join",
-        "Levels of assurance, like 0,1. People without a level cannot either.",
-    ),
-    ("rules.doNotExtendLoa", "Levels that cannot extend", "Like 0,1."),
-    (
-        "rules.periodLoa",
-        "Another period for a level",
-        "Like 1|+6m. One more dot at the end forbids extension.",
-    ),
+struct Rule {
+    key: &'static str,
+    label: &'static str,
+    help: &'static str,
+}
+
+const RULES: [Rule; 5] = [
+    Rule {
+        key: "rules.period",
+        label: "Period",
+        help: "+1y, +6m or +128d from the day of joining, or 1.2. for each 1 February. \
+               Empty: never expires.",
+    },
+    Rule {
+        key: "rules.gracePeriod",
+        label: "Grace period",
+        help: "How long before its date a membership can be extended, like 30d or 1m. \
+               Empty: at any time.",
+    },
+    Rule {
+        key: "rules.doNotAllowLoa",
+        label: "Levels that cannot join",
+        help: "Levels of assurance, like 0,1. People without a level cannot either.",
+    },
+    Rule { key: "rules.doNotExtendLoa", label: "Levels that cannot extend", help: "Like 0,1." },
+    Rule {
+        key: "rules.periodLoa",
+        label: "Another period for a level",
+        help: "Like 1|+6m. One more dot at the end forbids extension.",
+    },
 ];
 
-fn typed(visit: &Visit) -> Vec<(String, Option<Value>)> {
-    let value = |text: &str| Some(text.trim()).filter(|text| !text.is_empty()).map(Value::from);
-    KEYS.iter()
-        .filter_map(|(key, ..)| Some(((*key).to_owned(), value(visit.form.get(key)?))))
-        .collect()
+/// An empty control unsets its rule.
+fn posted_changes(posted: &Fields) -> Vec<(String, Option<Value>)> {
+    let mut changes = Vec::new();
+    for rule in RULES.iter().filter(|rule| posted.has(rule.key)) {
+        let text = posted.text(rule.key);
+        let value = if text.is_empty() { None } else { Some(text.into()) };
+        changes.push((rule.key.to_owned(), value));
+    }
+    changes
 }
 
 pub(super) async fn show(visit: Visit) -> Reply {
@@ -45,99 +60,104 @@ pub(super) async fn show(visit: Visit) -> Reply {
 }
 
 pub(super) async fn save(visit: Visit) -> Reply {
-    if visit.form.get("preview").is_some() {
+    if visit.form.has("preview") {
         return show(visit).await;
     }
     let mut context = visit.write().await?;
     let group = context.managed_group()?;
-    if context.txn.draft(group, &typed(&visit)).is_err() {
-        return layout::refused(page(&context));
+    let changes = posted_changes(&visit.form);
+    if context.txn.draft(group, &changes).is_err() {
+        // The preview says what is wrong.
+        return Ok(layout::refused(page(&context)?));
     }
-    let (saved, here) = (
-        settings::change(&mut context.txn, group, &typed(&visit)).await,
-        context.link("/group/rules", group),
-    );
-    context
-        .conclude(
-            saved.map(|_| "The rules are saved. They date new grants and extensions.".to_owned()),
-            &here,
-            &here,
-        )
-        .await
+    settings::change(&mut context.txn, group, &changes).await?;
+    let here = context.link("/group/rules", group);
+    context.commit("The rules are saved. They date new grants and extensions.", &here).await
 }
 
 fn page(context: &PageContext) -> Reply {
-    let (group, txn) = (context.managed_group()?, &context.txn);
-    let (stored, locked) = (settings::flatten(&txn.settings(group)), txn.locked(group));
-    let value = |key: &str| {
-        context
-            .visit
-            .form
-            .get(key)
-            .map(str::to_owned)
-            .or_else(|| stored.get(key).map(settings::show))
-            .unwrap_or_default()
-    };
-    let meaning = match txn.draft(group, &typed(context.visit)) {
-        Ok(draft) => {
-            meaning(context, group, &txn.config.groups.settings(txn.path(group)).or(draft).rules)
-        }
+    let group = context.managed_group()?;
+    let changes = posted_changes(&context.visit.form);
+    let meaning = match rule_preview::preview(&context.txn, group, &changes) {
+        Ok(preview) => meaning(&preview),
         Err(error) => problem(Some(&mendable(error)?)),
     };
-    context.group_page(group, "/group/rules", html! {
+    let content = html! {
         div.split {
+            section { (rules_form(context, group)) }
             section {
-                form #rules method="post" {
-                    (context.token())
-                    @for (key, label, help) in KEYS { (text_input(key, label, help, &value(key), locked.contains_key(key))) }
-                    div.row { button #save { "Save" } button.secondary #preview name="preview" value="1" { "Preview" } }
-                }
+                h2 { "What this means" }
+                div #meaning aria-live="polite" { (meaning) }
+                p.help { "Present members keep their dates." }
             }
-            section { h2 { "What this means" } div #meaning aria-live="polite" { (meaning) } p.help { "Present members keep their dates." } }
         }
         script src="/rules.js" {}
-    })
+    };
+    Ok(context.group_page(group, "/group/rules", content))
 }
 
-fn meaning(context: &PageContext, group: GroupId, rules: &Rules) -> Markup {
-    let named = rules.levels();
-    let other = (0..)
-        .filter_map(|level: u32| level.to_string().parse::<Loa>().ok())
-        .find(|level| !named.contains(level));
-    let mut cases = vec![(
-        if named.is_empty() {
-            "Someone".to_owned()
-        } else {
-            "Someone with any other level".to_owned()
-        },
-        other,
-    )];
-    cases.splice(
-        ..0,
-        named.iter().map(|&level| (format!("Someone with level {level}"), Some(level))),
-    );
-    cases.extend((!named.is_empty()).then(|| ("Someone without a level".to_owned(), None)));
-    let model = &context.txn.model;
-    let barred_above = |loa| {
-        model.tree.group(group).parent.is_some_and(|parent| model.tree.admit(parent, loa).is_err())
+fn rules_form(context: &PageContext, group: GroupId) -> Markup {
+    let stored = settings::flatten(&context.txn.settings(group));
+    let locked = context.txn.locked(group);
+    let control = |rule: &Rule| {
+        let value = match context.visit.form.get(rule.key) {
+            Some(typed) => typed.to_owned(),
+            None => stored.get(rule.key).map(settings::show).unwrap_or_default(),
+        };
+        let is_locked = locked.contains_key(rule.key);
+        Control::new(rule.key, rule.label).help(rule.help).locked(is_locked).text(&value)
     };
     html! {
-        @for (who, loa) in cases {
-            @let expires = rules.first_date(loa, model.today).0;
-            p {
-                (who)
-                @if rules.admit(loa).is_err() || (!named.is_empty() && barred_above(loa)) { " cannot join." }
-                @else if expires.date().is_none() { " who joins today never expires." }
-                @else {
-                    " who joins today expires on " strong { (expiry(expires)) }
-                    @match rules.first_extension(loa, expires, model.today) {
-                        Some((opens, _)) if opens <= model.today.succ_opt().unwrap_or(opens) => ", and can extend at any time.",
-                        Some((opens, until)) => { ", and can extend from " strong { (day(opens)) } ", to " (expiry(until)) "." }
-                        None => ", and cannot extend.",
-                    }
-                }
+        form #rules method="post" {
+            (context.token())
+            @for rule in &RULES { (control(rule)) }
+            div.row {
+                button #save { "Save" }
+                button.secondary #preview name="preview" value="1" { "Preview" }
             }
         }
-        @if rules.extends_only_after_expiry() { p.notice.wait { "With a fixed date and no grace period, nobody can extend before they have expired." } }
+    }
+}
+
+fn meaning(preview: &RulePreview) -> Markup {
+    html! {
+        @for (newcomer, prospect) in &preview.cases {
+            p { (describe_newcomer(newcomer)) (describe_prospect(prospect)) }
+        }
+        @if preview.extends_only_after_expiry {
+            p.notice.wait {
+                "With a fixed date and no grace period, nobody can extend before they have expired."
+            }
+        }
+    }
+}
+
+fn describe_newcomer(newcomer: &Newcomer) -> Markup {
+    match newcomer {
+        Newcomer::Anyone => html! { "Someone" },
+        Newcomer::WithLevel(level) => html! { "Someone with level " (level) },
+        Newcomer::WithOtherLevel => html! { "Someone with any other level" },
+        Newcomer::WithoutLevel => html! { "Someone without a level" },
+    }
+}
+
+fn describe_prospect(prospect: &Prospect) -> Markup {
+    match prospect {
+        Prospect::CannotJoin => html! { " cannot join." },
+        Prospect::NeverExpires => html! { " who joins today never expires." },
+        Prospect::Expires(expires, extension) => html! {
+            " who joins today expires on " strong { (expiry(*expires)) }
+            (describe_extension(extension))
+        },
+    }
+}
+
+fn describe_extension(extension: &FirstExtension) -> Markup {
+    match *extension {
+        FirstExtension::AnyTime => html! { ", and can extend at any time." },
+        FirstExtension::From { opens, until } => html! {
+            ", and can extend from " strong { (day(opens)) } ", to " (expiry(until)) "."
+        },
+        FirstExtension::Never => html! { ", and cannot extend." },
     }
 }

@@ -3,24 +3,24 @@
 use std::str::FromStr;
 use std::time::Duration;
 
+use axum::body::Bytes;
 use axum::extract::{FromRequest, Request};
 use axum::http::request::Parts;
-use axum::http::{Method, StatusCode, header};
+use axum::http::{Method, StatusCode};
 use axum::response::{IntoResponse, Redirect, Response};
-use rosterd_model::Invalid;
+use rosterd_model::{Invalid, Login};
 
-use super::{ErrorPage, Reply};
+use super::ErrorPage;
+use super::context::PageContext;
+use super::csrf::{self, FormToken};
+use super::notice::Notice;
 use crate::error::Error;
-use crate::jobs::Actor;
-use crate::jobs::{App, Transaction};
-use crate::secrets::Hash;
+use crate::jobs::links::link;
+use crate::jobs::{Actor, App};
+use crate::web::Site;
 use crate::web::sign_in::{self, cookies};
-use crate::web::{Site, link};
-use rosterd_model::{GroupId, GroupPath, Person};
 
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
-/// A cookie holds about 4 KB.
-const LONGEST_NOTICE: usize = 2000;
 
 /// The values of a query or a form.
 #[derive(Default)]
@@ -35,6 +35,11 @@ impl Fields {
         self.0.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
     }
 
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.get(name).is_some()
+    }
+
+    /// Trimmed, and empty if it is missing.
     pub(super) fn text(&self, name: &str) -> &str {
         self.get(name).unwrap_or_default().trim()
     }
@@ -46,162 +51,79 @@ impl Fields {
 
 /// It cannot be had for a post that is forged or too large.
 pub(super) struct Visit {
+    /// It acts as the visitor.
     pub(super) app: App,
-    /// Goes into every form. Another site cannot know it.
-    pub(super) token: String,
+    pub(super) token: FormToken,
     pub(super) session: Option<String>,
-    pub(super) notice: Option<String>,
+    pub(super) notice: Option<Notice>,
     pub(super) query: Fields,
     pub(super) form: Fields,
-}
-
-/// A visit's transaction, in which its rights are checked too.
-pub(super) struct PageContext<'a> {
-    pub(super) visit: &'a Visit,
-    pub(super) txn: Transaction,
-    pub(super) me: Person,
 }
 
 impl FromRequest<Site> for Visit {
     type Rejection = Response;
 
     async fn from_request(request: Request, site: &Site) -> Result<Self, Response> {
+        let app = site.app();
         let (parts, body) = request.into_parts();
-        let mut visit = Self::begin(&parts, site).await?;
-        if parts.method == Method::POST {
-            let elsewhere = visit.comes_from_elsewhere(&parts);
-            let reading = tokio::time::timeout(
-                BODY_TIMEOUT,
-                axum::body::Bytes::from_request(Request::from_parts(parts, body), site),
-            );
-            let bytes = reading.await.map_err(|_| StatusCode::REQUEST_TIMEOUT.into_response())?;
-            visit.form = Fields::parse(&bytes.map_err(|fault| {
-                ErrorPage::new(fault.status(), "The form is too large, or was cut off.")
-                    .into_response()
-            })?);
-            if elsewhere || Hash::of(visit.form.text("token")) != Hash::of(&visit.token) {
-                return Err(ErrorPage::new(StatusCode::FORBIDDEN, "This form is out of date, or did not come from these pages. Load the page again.").into_response());
-            }
+        let login = sign_in::identify(&app, &parts).await.map_err(ErrorPage::into_response)?;
+        let Some(login) = login else { return Err(ask_to_sign_in(&app, &parts)) };
+        let request = Request::from_parts(parts, body);
+        Self::begin(app, login, request).await.map_err(ErrorPage::into_response)
+    }
+}
+
+/// A post is not sent on to the provider, since its form would be lost on the way.
+fn ask_to_sign_in(app: &App, request: &Parts) -> Response {
+    if app.config.web.oidc.is_some()
+        && request.method != Method::POST
+        && let Some(here) = request.uri.path_and_query()
+    {
+        return Redirect::to(&link("/auth/login", &[("next", here.as_str())])).into_response();
+    }
+    ErrorPage::new(StatusCode::UNAUTHORIZED, "You are not signed in.").into_response()
+}
+
+async fn read_form(request: Request) -> Result<Fields, ErrorPage> {
+    match tokio::time::timeout(BODY_TIMEOUT, Bytes::from_request(request, &())).await {
+        Ok(Ok(body)) => Ok(Fields::parse(&body)),
+        Ok(Err(rejection)) => {
+            Err(ErrorPage::new(rejection.status(), "The form is too large, or was cut off."))
         }
-        Ok(visit)
+        Err(_) => Err(ErrorPage::new(StatusCode::REQUEST_TIMEOUT, "The form did not arrive.")),
     }
 }
 
 impl Visit {
-    async fn begin(parts: &Parts, site: &Site) -> Result<Self, Response> {
-        let app = site.app();
-        let Some(login) = sign_in::identify(&app, parts).await.map_err(ErrorPage::into_response)?
-        else {
-            return Err(
-                match parts
-                    .uri
-                    .path_and_query()
-                    .filter(|_| app.config.web.oidc.is_some() && parts.method != Method::POST)
-                {
-                    Some(here) => Redirect::to(&link("/auth/login", &[("next", here.as_str())]))
-                        .into_response(),
-                    None => ErrorPage::new(StatusCode::UNAUTHORIZED, "You are not signed in.")
-                        .into_response(),
-                },
-            );
-        };
-        let key = crate::jobs::sign_in::form_key(&app)
-            .await
-            .map_err(|error| ErrorPage::from(error).into_response())?;
-        let (session, notice) = (
-            cookies::get(&parts.headers, cookies::SESSION),
-            cookies::get(&parts.headers, cookies::NOTICE),
-        );
-        let token =
-            Hash::of(&format!("{login}\n{}\n{key}", session.as_deref().unwrap_or_default()))
-                .as_str()
-                .to_owned();
-        let query = Fields::parse(parts.uri.query().unwrap_or_default().as_bytes());
-        Ok(Self {
+    async fn begin(app: App, login: Login, request: Request) -> Result<Self, ErrorPage> {
+        let session = cookies::get(request.headers(), cookies::SESSION);
+        let token = FormToken::new(&app, &login, session.as_deref()).await?;
+        let mut visit = Self {
             app: app.acting_as(Actor::Web(login)),
             token,
             session,
-            notice,
-            query,
+            notice: Notice::from_cookie(request.headers()),
+            query: Fields::parse(request.uri().query().unwrap_or_default().as_bytes()),
             form: Fields::default(),
-        })
-    }
-
-    fn comes_from_elsewhere(&self, parts: &Parts) -> bool {
-        let origins = parts.headers.get(header::ORIGIN).zip(self.app.config.web.link(""));
-        origins.is_some_and(|(given, own)| *given != *own)
-            || parts
-                .headers
-                .get("sec-fetch-site")
-                .is_some_and(|site| site != "same-origin" && site != "none")
+        };
+        if request.method() == Method::POST {
+            let is_foreign = csrf::comes_from_elsewhere(request.headers(), &app.config);
+            visit.form = read_form(request).await?;
+            if is_foreign || !visit.token.matches(visit.form.text("token")) {
+                return Err(ErrorPage::forbidden(
+                    "This form is out of date, or did not come from these pages. \
+                     Load the page again.",
+                ));
+            }
+        }
+        Ok(visit)
     }
 
     pub(super) async fn read(&self) -> Result<PageContext<'_>, ErrorPage> {
-        self.context(self.app.read().await?)
+        PageContext::new(self, self.app.read().await?)
     }
 
     pub(super) async fn write(&self) -> Result<PageContext<'_>, ErrorPage> {
-        self.context(self.app.write().await?)
-    }
-
-    fn context(&self, txn: Transaction) -> Result<PageContext<'_>, ErrorPage> {
-        let me = txn.visitor()?.clone();
-        Ok(PageContext { visit: self, txn, me })
-    }
-
-    /// Sends the browser on, with a message for the page that it comes to.
-    fn go(&self, to: &str, mark: char, message: &str) -> Response {
-        let notice = format!("{mark}{}", &message[..message.floor_char_boundary(LONGEST_NOTICE)]);
-        ([cookies::set(&self.app.config, cookies::NOTICE, &notice, 60)], Redirect::to(to))
-            .into_response()
-    }
-}
-
-/// What the user can mend, as opposed to a failure.
-pub(super) fn mendable(error: Error) -> Result<String, ErrorPage> {
-    match error {
-        Error::Refused(refusal) => Ok(format!("{} ({})", refusal.sentence, refusal.reason)),
-        Error::Usage(invalid) => Ok(invalid.0),
-        error => Err(error.into()),
-    }
-}
-
-impl PageContext<'_> {
-    /// The group that the query names.
-    pub(super) fn group(&self) -> Result<GroupId, ErrorPage> {
-        self.txn
-            .model
-            .tree
-            .find(&self.visit.query.parsed::<GroupPath>("group")?)
-            .ok_or_else(ErrorPage::not_found)
-    }
-
-    /// The same, for its managers only. Others cannot even tell whether it exists.
-    pub(super) fn managed_group(&self) -> Result<GroupId, ErrorPage> {
-        let group = self.group().ok().filter(|&group| self.txn.may_manage(group));
-        group.ok_or_else(|| {
-            ErrorPage::new(StatusCode::FORBIDDEN, "Only the group's managers can do this.")
-        })
-    }
-
-    /// One of a group's pages.
-    pub(super) fn link(&self, page: &str, group: GroupId) -> String {
-        link(page, &[("group", self.txn.path(group).as_str())])
-    }
-
-    /// Commits and goes on to `done`, or changes nothing and goes `back`. Either way with a message.
-    pub(super) async fn conclude(
-        self,
-        outcome: Result<String, Error>,
-        done: &str,
-        back: &str,
-    ) -> Reply {
-        match outcome {
-            Ok(message) => {
-                self.txn.commit().await?;
-                Ok(self.visit.go(done, '+', &message))
-            }
-            Err(error) => Ok(self.visit.go(back, '-', &mendable(error)?)),
-        }
+        PageContext::new(self, self.app.write().await?)
     }
 }

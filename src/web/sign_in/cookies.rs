@@ -13,29 +13,26 @@ pub const ATTEMPT: &str = "rosterd_attempt";
 pub const NOTICE: &str = "rosterd_notice";
 
 pub fn get(headers: &HeaderMap, name: &str) -> Option<String> {
-    let all = headers
-        .get_all(header::COOKIE)
-        .iter()
-        .flat_map(|line| line.as_bytes().split(|&byte| byte == b';'));
-    let value = all
-        .into_iter()
-        .find_map(|pair| pair.trim_ascii().strip_prefix(name.as_bytes())?.strip_prefix(b"="))?;
-    String::from_utf8(URL_SAFE_NO_PAD.decode(value).ok()?).ok().filter(|value| !value.is_empty())
+    let (_, encoded) = all(headers).find(|(found, _)| *found == name)?;
+    let value = String::from_utf8(URL_SAFE_NO_PAD.decode(encoded).ok()?).ok()?;
+    if value.is_empty() { None } else { Some(value) }
+}
+
+/// Names with their encoded values. Another program's odd bytes spoil only its own cookie.
+fn all(headers: &HeaderMap) -> impl Iterator<Item = (&str, &str)> {
+    let lines = headers.get_all(header::COOKIE).into_iter();
+    lines
+        .flat_map(|line| line.as_bytes().split(|&byte| byte == b';'))
+        .filter_map(|pair| std::str::from_utf8(pair).ok()?.trim().split_once('='))
 }
 
 pub fn set(config: &Config, name: &str, value: &str, seconds: i64) -> (HeaderName, String) {
-    let secure = if config.web.link("").is_some_and(|url| url.starts_with("https:")) {
-        "; Secure"
-    } else {
-        ""
-    };
-    (
-        header::SET_COOKIE,
-        format!(
-            "{name}={}; Path=/; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}",
-            URL_SAFE_NO_PAD.encode(value)
-        ),
-    )
+    let value = URL_SAFE_NO_PAD.encode(value);
+    let mut cookie = format!("{name}={value}; Path=/; Max-Age={seconds}; HttpOnly; SameSite=Lax");
+    if config.web.link("").is_some_and(|origin| origin.starts_with("https:")) {
+        cookie += "; Secure";
+    }
+    (header::SET_COOKIE, cookie)
 }
 
 pub fn clear(config: &Config, name: &str) -> (HeaderName, String) {
