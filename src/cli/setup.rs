@@ -2,6 +2,7 @@
 
 use std::io::Write;
 use std::path::Path;
+use std::time::Duration;
 
 use clap::CommandFactory;
 
@@ -12,8 +13,10 @@ use crate::config::{Config, Secrets};
 use crate::error::{Error, Exit, Result};
 use crate::jobs::{database, sync};
 use crate::mail::{Address, Connection, MailConfig, Outgoing};
-
 use crate::{clock, secrets};
+
+/// Someone is waiting at the terminal, so this is shorter than the daemon's.
+const MAIL_GREETING_TIMEOUT: Duration = Duration::from_secs(60);
 
 const SAMPLE: [(&str, &str); 2] = [
     ("rosterd.toml", include_str!("../../config/rosterd.toml")),
@@ -72,7 +75,7 @@ async fn reach_all(config: &Config, format: Format) -> Result<Exit> {
         ));
     }
     if let Some(mail) = &config.mail {
-        let connection = open(mail, config).await;
+        let connection = open_mail(mail, config).await;
         results.push(("mail".to_owned(), connection.map(|_| "the server answers".to_owned())));
     }
     results
@@ -87,8 +90,9 @@ async fn reach_all(config: &Config, format: Format) -> Result<Exit> {
     format.list(["what", "ok", "detail"], rows).map(|()| exit)
 }
 
-async fn open(mail: &MailConfig, config: &Config) -> Result<Connection> {
-    Connection::open(mail, &config.folder).await.map_err(|error| Error::Failed(error.to_string()))
+async fn open_mail(mail: &MailConfig, config: &Config) -> Result<Connection> {
+    let opened = Connection::open(mail, &config.folder, MAIL_GREETING_TIMEOUT).await;
+    opened.map_err(|error| Error::Failed(error.to_string()))
 }
 
 pub(super) async fn test_mail(config: &Config, to: &Address, format: Format) -> Result<()> {
@@ -103,7 +107,7 @@ pub(super) async fn test_mail(config: &Config, to: &Address, format: Format) -> 
         body: "rosterd can send mail through this server.\n",
         date: clock::now(),
     };
-    let mut connection = open(mail, config).await?;
+    let mut connection = open_mail(mail, config).await?;
     connection.send(&letter).await.map_err(|error| Error::Failed(error.to_string()))?;
     connection.close().await;
     format.report(

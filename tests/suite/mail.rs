@@ -5,7 +5,7 @@ use crate::support::process::free_port;
 use crate::support::scripted_http::{Reply, Server, people};
 use crate::support::site::{Engine, Site};
 use crate::support::smtp::{Smtp, section};
-use crate::support::{becomes, has};
+use crate::support::{becomes, has, wait_for};
 
 on_both_engines!(
     a_dead_server_loses_nothing_and_a_bad_address_blocks_nothing,
@@ -40,7 +40,9 @@ fn a_dead_server_loses_nothing_and_a_bad_address_blocks_nothing(engine: Engine) 
     assert!(
         !rejected.headers.contains(&"Bcc".to_owned()) && rejected.body.starts_with("ann: plný")
     );
-    becomes(|| daemon.metric("mail_backlog"), 1.0);
+    becomes(|| daemon.metric("mail_backlog"), 0.0);
+    assert_eq!(daemon.metric("mail_undeliverable"), 1.0);
+    assert_eq!(smtp.heard("RCPT bad"), 1);
     assert_eq!(smtp.mails().len(), 4);
 }
 
@@ -140,4 +142,81 @@ fn an_address_with_a_control_character_never_reaches_the_server() {
     site.ok("mail test ann@example.org");
     smtp.receives("ann", "test mail");
     assert_eq!(smtp.mails().len(), 1);
+}
+
+/// A site with one letter queued for each of these logins.
+fn with_letters_for(smtp: &Smtp, logins: &[String]) -> Site {
+    let group = format!("[groups.vo]\nmanagers = {logins:?}\nform = {{}}");
+    let site = Site::new(&(section(smtp.port) + &group));
+    with_address(&site, &logins.join(" "));
+    site.ok("application submit applicant vo");
+    site
+}
+
+fn numbered(login: &str, count: usize) -> Vec<String> {
+    (0..count).map(|number| format!("{login}{number}")).collect()
+}
+
+#[test]
+fn a_slow_answer_is_awaited_and_the_claim_on_the_letter_kept_up() {
+    let smtp = Smtp::start();
+    let site = with_letters_for(&smtp, &numbered("slow", 1));
+    let daemon = site.daemon();
+    smtp.receives("slow0", "applies");
+    let claim = || site.sql("SELECT claimed_until FROM outbox").parse::<i64>().unwrap();
+    let first = claim();
+    wait_for(claim, |renewed| *renewed > first);
+    becomes(|| daemon.metric("mail_backlog"), 0.0);
+    assert_eq!(smtp.mails().len(), 1);
+}
+
+#[test]
+fn a_stop_does_not_wait_for_the_server_and_frees_the_letter() {
+    let smtp = Smtp::start();
+    let site = with_letters_for(&smtp, &numbered("stuck", 1));
+    let daemon = site.daemon();
+    smtp.receives("stuck0", "applies");
+    daemon.stop();
+    assert_eq!(site.sql("SELECT claimed_until FROM outbox"), "0");
+}
+
+#[test]
+fn the_queue_waits_for_a_server_that_takes_nothing() {
+    for (login, tries_in_a_round) in [("busy", 1), ("full", 10)] {
+        let smtp = Smtp::start();
+        let site = with_letters_for(&smtp, &numbered(login, 12));
+        let daemon = site.daemon();
+        daemon.logs("mail stays in the queue");
+        let log = || daemon.process.log();
+        let rounds_begun = smtp.heard("EHLO");
+        assert!(rounds_begun <= log().matches("mail stays in the queue").count() + 1);
+        assert!(smtp.heard("RCPT") <= smtp.heard("EHLO") * tries_in_a_round);
+        assert_eq!(daemon.metric("mail_backlog"), 12.0);
+    }
+}
+
+#[test]
+fn refused_letters_share_a_connection_with_those_that_go() {
+    let smtp = Smtp::start();
+    let site = with_letters_for(&smtp, &[numbered("bad", 3), numbered("good", 1)].concat());
+    let daemon = site.daemon();
+    becomes(|| daemon.metric("mail_backlog"), 0.0);
+    assert_eq!([smtp.heard("EHLO"), smtp.heard("RCPT"), smtp.mails().len()], [1, 4, 1]);
+}
+
+#[test]
+fn a_letter_is_mime_with_a_punycode_domain_and_a_subject_that_stays_text() {
+    let smtp = Smtp::start();
+    let group = "[groups.vo]\nform = {}\nmail.submitted-initial.subject = 'For {name}'";
+    let site = Site::new(&(section(smtp.port).replace("d@example", "d@bücher") + group));
+    let name = "=?utf-8?q?Changed?= and Žluťoučký Příliš Dlouhé Jméno Úpěl";
+    site.ok(&format!("person set bob --email bob@müller.example --name '{name}'"));
+    site.ok("application submit bob vo");
+    let _daemon = site.daemon();
+    let mail = wait_for(|| smtp.mails().pop(), Option::is_some).unwrap();
+    assert_eq!(mail.to, "bob@xn--mller-kva.example");
+    assert_eq!(mail.subject, format!("For {name}"));
+    assert!(mail.headers.contains(&"MIME-Version".to_owned()));
+    site.ok("mail test jiří@example.org");
+    smtp.receives("jiří", "test mail");
 }

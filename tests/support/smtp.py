@@ -1,8 +1,10 @@
 """An SMTP server that prints each mail as a line of JSON.
 
 Usage: smtp.py PORT none|starttls|implicit [CERT KEY]. With TLS it demands rosterd:mail-secret.
-It refuses every recipient that begins with "bad".
+A recipient's first letters choose its fate: see REFUSALS and DELAYS.
+Each greeting and each recipient is printed too, as a plain line.
 """
+import asyncio
 import email
 import email.policy
 import json
@@ -13,11 +15,29 @@ import threading
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
+REFUSALS = {
+    "bad": "550 no such user",
+    "busy": "421 closing, try later",
+    "full": "452 mailbox is full",
+}
+# Seconds between the final dot and the answer.
+DELAYS = {"slow": 22, "stuck": 600}
+
+
+def fate(table, address):
+    return next((value for start, value in table.items() if address.startswith(start)), None)
+
 
 class Printer:
+    async def handle_EHLO(self, server, session, envelope, hostname, responses):
+        session.host_name = hostname
+        print("EHLO", flush=True)
+        return responses
+
     async def handle_RCPT(self, server, session, envelope, address, options):
-        if address.startswith("bad"):
-            return "550 no such user"
+        print("RCPT", address, flush=True)
+        if refusal := fate(REFUSALS, address):
+            return refusal
         envelope.rcpt_tos.append(address)
         return "250 OK"
 
@@ -26,6 +46,7 @@ class Printer:
         body = mail.get_content().replace("\r\n", "\n")
         fields = {"to": " ".join(envelope.rcpt_tos), "subject": mail["subject"], "body": body, "headers": mail.keys()}
         print(json.dumps(fields), flush=True)
+        await asyncio.sleep(fate(DELAYS, envelope.rcpt_tos[0]) or 0)
         return "250 OK"
 
 

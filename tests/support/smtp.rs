@@ -52,6 +52,11 @@ impl Smtp {
         self.process.log().lines().filter_map(|line| serde_json::from_str(line).ok()).collect()
     }
 
+    /// How often it has been told something like `EHLO` or `RCPT ann`.
+    pub fn heard(&self, command: &str) -> usize {
+        self.process.log().lines().filter(|line| line.starts_with(command)).count()
+    }
+
     pub fn subjects(&self) -> Vec<String> {
         self.mails().into_iter().map(|mail| mail.subject).collect()
     }
