@@ -222,3 +222,11 @@ fn text_stays_text_and_members_are_searched_and_paged() {
     has(&second, ">u50<");
     lacks(&second, ">u49<");
 }
+
+#[test]
+fn a_formula_after_a_semicolon_is_exported_as_text() {
+    let pages = Pages::start(Engine::Sqlite);
+    pages.site.ok("person set mia --name Novak;=1+1;");
+    has(&pages.get("dana", "/group/members.csv?group=vo/lab").1, "mia,Novak;'=1+1;,");
+    has(&pages.site.ok("members vo/lab --format csv").out, "Novak;'=1+1;");
+}
