@@ -175,3 +175,44 @@ fn nginx_admits_a_member_and_refuses_them_after_the_pass() {
     daemon.stop();
     assert_eq!(visit("ann").status(), 500);
 }
+
+#[test]
+fn every_refusal_is_json_with_a_status_that_the_document_lists() {
+    let site = Site::new("");
+    let daemon = site.daemon();
+    let refusal = |method: &str, path: &str, token: &str| {
+        let request = http().request(method.parse().unwrap(), daemon.url(path));
+        let reply = request.bearer_auth(token).send().unwrap();
+        let status = reply.status().as_u16();
+        assert!(status != 405 || reply.headers().contains_key("allow"));
+        let in_header = reply.headers()["rosterd-reason"].to_str().unwrap().to_owned();
+        assert_eq!(reply.json::<Value>().unwrap()["reason"], in_header);
+        format!("{status} {in_header}")
+    };
+    assert_eq!(refusal("POST", "/api/v1/check", ""), "404 not-found");
+    let token = site.token("all");
+    let cases = [
+        ("GET", "/api", "404 not-found"),
+        ("GET", "/api/v1/", "404 not-found"),
+        ("PUT", "/api/v2/check", "404 not-found"),
+        ("GET", "/api/v1/members/", "404 not-found"),
+        ("POST", "/api/v1/sources/hr/stop", "404 not-found"),
+        ("POST", "/api/v1/check", "405 bad-method"),
+        ("GET", "/api/v1/sources/hr/sync", "405 bad-method"),
+        ("DELETE", "/api/v1/openapi.json", "405 bad-method"),
+        ("POST", "/api/v1/sources/%ff/sync", "400 bad-request"),
+        ("GET", "/api/v1/groups?nonsense=1", "400 bad-request"),
+    ];
+    for (method, path, expected) in cases {
+        assert_eq!(refusal(method, path, &token), expected, "{method} {path}");
+    }
+    let document = ask(&daemon, "", "openapi.json").1;
+    assert!(document["components"]["schemas"]["Denial"].is_object());
+    for (path, operations) in document["paths"].as_object().unwrap() {
+        for operation in operations.as_object().unwrap().values() {
+            for status in ["401", "403", "404", "405", "503"] {
+                assert!(operation["responses"][status].is_object(), "{path} lacks {status}");
+            }
+        }
+    }
+}

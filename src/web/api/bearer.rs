@@ -17,11 +17,7 @@ pub(super) struct Bearer {
 
 /// Until there is a token, every route answers as if it did not exist.
 pub(super) async fn require_api(app: &App) -> Result<(), Denial> {
-    if tokens::any_exist(app).await? {
-        Ok(())
-    } else {
-        Err(Denial::new(StatusCode::NOT_FOUND, "not-found", "there is nothing here"))
-    }
+    if tokens::any_exist(app).await? { Ok(()) } else { Err(Denial::nothing_here()) }
 }
 
 /// The hash of the request's token. Without one, a hash that no token has.

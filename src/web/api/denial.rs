@@ -22,6 +22,10 @@ impl Denial {
     pub(super) fn new(status: StatusCode, reason: &'static str, message: impl ToString) -> Self {
         Self { status, reason, message: message.to_string() }
     }
+
+    pub(super) fn nothing_here() -> Self {
+        Self::new(StatusCode::NOT_FOUND, "not-found", "there is nothing here")
+    }
 }
 
 impl From<Error> for Denial {

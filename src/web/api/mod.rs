@@ -10,9 +10,10 @@ mod openapi;
 mod parameters;
 mod sources;
 
-use axum::http::{HeaderValue, header};
+use axum::extract::State;
+use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::Response;
-use axum::routing::{get, post};
+use axum::routing::{any, get, post};
 use axum::{Extension, Router, middleware};
 
 use super::Site;
@@ -28,7 +29,23 @@ pub(super) fn routes(site: &Site) -> Router<Site> {
         .route("/api/v1/changes", get(changes::changes))
         .route("/api/v1/sources/{name}/sync", post(sources::sync))
         .route("/api/v1/openapi.json", get(openapi::document))
+        .method_not_allowed_fallback(wrong_method)
+        .route("/api", any(unknown_path))
+        .route("/api/", any(unknown_path))
+        .route("/api/{*rest}", any(unknown_path))
         .route_layer(middleware::map_response(forbid_caching))
+}
+
+async fn unknown_path() -> Denial {
+    Denial::nothing_here()
+}
+
+async fn wrong_method(State(site): State<Site>) -> Denial {
+    if let Err(denial) = bearer::require_api(&site.app()).await {
+        return denial;
+    }
+    let message = "this path takes only the methods in the header Allow";
+    Denial::new(StatusCode::METHOD_NOT_ALLOWED, "bad-method", message)
 }
 
 async fn forbid_caching(mut response: Response) -> Response {

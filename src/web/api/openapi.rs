@@ -3,10 +3,22 @@
 use axum::Json;
 use axum::extract::State;
 use utoipa::OpenApi;
+use utoipa::openapi::path::Operation;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
+use utoipa::openapi::{Content, Ref, ResponseBuilder};
 
 use super::{Denial, bearer, changes, check, lists, sources};
 use crate::web::Site;
+
+/// What any route may answer. A route that has more to say describes the status itself.
+const COMMON_DENIALS: [(&str, &str); 6] = [
+    ("400", "A parameter is missing, unknown or malformed"),
+    ("401", "No valid token"),
+    ("403", "The token lacks the scope"),
+    ("404", "No token has been created yet"),
+    ("405", "Another method is needed"),
+    ("503", "The database does not answer"),
+];
 
 #[derive(OpenApi)]
 #[openapi(
@@ -23,5 +35,24 @@ pub(super) async fn document(
     document.info.license = None;
     let scheme = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
     document.components.get_or_insert_default().add_security_scheme("token", scheme);
+    for path in document.paths.paths.values_mut() {
+        for operation in [&mut path.get, &mut path.post].into_iter().flatten() {
+            add_common_denials(operation);
+        }
+    }
     Ok(Json(document))
+}
+
+fn add_common_denials(operation: &mut Operation) {
+    let is_check = operation.operation_id.as_deref() == Some("check");
+    for (status, description) in COMMON_DENIALS {
+        // A check answers a bad request with 403, which is all that a proxy understands.
+        if is_check && status == "400" {
+            continue;
+        }
+        let body = Content::new(Some(Ref::from_schema_name("Denial")));
+        let response =
+            ResponseBuilder::new().description(description).content("application/json", body);
+        operation.responses.responses.entry(status.to_owned()).or_insert(response.build().into());
+    }
 }

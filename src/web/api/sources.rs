@@ -1,6 +1,7 @@
 //! Asking for a sync.
 
 use axum::extract::Path;
+use axum::extract::rejection::PathRejection;
 use axum::http::StatusCode;
 use rosterd_model::SourceName;
 
@@ -19,7 +20,11 @@ use crate::jobs::sources;
     (status = 404, description = "No such source", body = Denial),
     (status = 409, description = "The source is paused", body = Denial),
 ))]
-pub(super) async fn sync(bearer: Bearer, Path(name): Path<String>) -> Result<StatusCode, Denial> {
+pub(super) async fn sync(
+    bearer: Bearer,
+    name: Result<Path<String>, PathRejection>,
+) -> Result<StatusCode, Denial> {
+    let Path(name) = name.map_err(|rejection| Error::usage(rejection.body_text()))?;
     let name: SourceName = name.parse().map_err(Error::from)?;
     let mut txn = bearer.app.write().await?;
     sources::request_sync(&mut txn, &name).await?;
