@@ -15,6 +15,7 @@ use tokio::task::JoinSet;
 use crate::error::{Error, Result};
 use crate::jobs::App;
 use crate::jobs::live::{self, Live};
+use connections::Limits;
 
 /// What every route knows: the running daemon.
 #[derive(Clone)]
@@ -36,18 +37,19 @@ pub async fn serve(live: Live, services: &mut JoinSet<()>) -> Result<()> {
     let site = Site(live);
     let (main, monitoring_address) = site.app().config.web.addresses();
     let public = api::routes(&site).merge(pages::routes(site.clone()));
-    match monitoring_address {
-        None => listen(main, public.merge(monitoring::routes()), &site, services).await,
-        Some(address) => {
-            listen(main, public, &site, services).await?;
-            listen(address, monitoring::routes(), &site, services).await
-        }
-    }
+    let Some(monitoring_address) = monitoring_address else {
+        let routes = public.merge(monitoring::routes());
+        return listen(main, routes, Limits::for_each_of(1), &site, services).await;
+    };
+    let limits = Limits::for_each_of(2);
+    listen(main, public, limits, &site, services).await?;
+    listen(monitoring_address, monitoring::routes(), limits, &site, services).await
 }
 
 async fn listen(
     address: SocketAddr,
     routes: Router<Site>,
+    limits: Limits,
     site: &Site,
     services: &mut JoinSet<()>,
 ) -> Result<()> {
@@ -61,6 +63,6 @@ async fn listen(
     tracing::info!("listening on http://{}", listener.local_addr().map_err(failed)?);
     let routes = routes.with_state(site.clone());
     let stop = live::stopped(site.0.clone());
-    services.spawn(connections::serve(listener, routes, connections::HEADER_TIMEOUT, stop));
+    services.spawn(connections::serve(listener, routes, limits, stop));
     Ok(())
 }

@@ -1,6 +1,8 @@
 //! What services ask.
 
 use std::collections::BTreeSet;
+use std::io::Write;
+use std::net::TcpStream;
 
 use serde_json::Value;
 
@@ -215,4 +217,25 @@ fn every_refusal_is_json_with_a_status_that_the_document_lists() {
             }
         }
     }
+}
+
+#[test]
+fn more_idle_connections_than_file_descriptors_starve_nothing() {
+    let mut site = Site::new("[groups.vo]");
+    site.ok("member add ann vo");
+    let token = site.token("all");
+    site.wrapper = ["prlimit", "--nofile=128"].map(str::to_owned).into();
+    let daemon = site.daemon();
+    let beginnings =
+        ["", "GET /healthz HTTP/1.1\r\nHo", "GET /healthz HTTP/1.1\r\nHost: x\r\n\r\n"];
+    let mut idle = Vec::new();
+    for beginning in beginnings.iter().cycle().take(300) {
+        let mut stream = TcpStream::connect(("127.0.0.1", daemon.port)).unwrap();
+        stream.write_all(beginning.as_bytes()).unwrap();
+        idle.push(stream);
+    }
+    assert_eq!(daemon.get("/healthz").0, 200);
+    assert_eq!(ask(&daemon, &token, "check?login=ann&group=vo").0, 200);
+    let files = std::fs::read_dir(format!("/proc/{}/fd", daemon.process.id())).unwrap();
+    assert!(files.count() < 110, "some are left for the database and the sources");
 }
