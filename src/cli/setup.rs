@@ -5,15 +5,17 @@ use std::path::Path;
 use std::time::Duration;
 
 use clap::CommandFactory;
+use rosterd_model::SourceName;
+use rosterd_model::text::counted;
 
 use super::args::Cli;
 use super::output::{self, Format, row};
 use super::progress;
-use crate::config::{Config, Secrets};
+use crate::config::{Config, Problems, Secrets};
 use crate::error::{Error, Exit, Result};
 use crate::jobs::{database, sync};
 use crate::mail::{Address, Connection, MailConfig, Outgoing};
-use crate::{clock, secrets};
+use crate::{clock, secrets, web};
 
 /// Someone is waiting at the terminal, so this is shorter than the daemon's.
 const MAIL_GREETING_TIMEOUT: Duration = Duration::from_secs(60);
@@ -24,12 +26,12 @@ const SAMPLE: [(&str, &str); 2] = [
 ];
 
 pub(super) fn init() -> Result<()> {
-    if let Some((name, _)) =
-        SAMPLE.iter().find(|(name, _)| Path::new(name).symlink_metadata().is_ok())
-    {
-        return Err(Error::Failed(format!(
-            "{name} exists here, and init overwrites nothing; nothing was written"
-        )));
+    for (name, _) in SAMPLE {
+        if Path::new(name).symlink_metadata().is_ok() {
+            return Err(Error::Failed(format!(
+                "{name} exists here, and init overwrites nothing; nothing was written"
+            )));
+        }
     }
     for (name, text) in SAMPLE {
         let written =
@@ -42,52 +44,87 @@ pub(super) fn init() -> Result<()> {
 }
 
 pub(super) async fn check(path: &Path, connect: bool, format: Format) -> Result<Exit> {
-    let columns = ["level", "file", "line", "key", "message"];
-    let loaded = Config::load(path, Secrets::Check);
-    let (level, found) = loaded
-        .as_ref()
-        .map_or_else(|problems| ("error", problems), |config| ("warning", &config.warnings));
-    if format != Format::Table && (!connect || loaded.is_err()) {
-        format.list(
-            columns,
-            found.iter().map(|it| row![level, it.file, it.line, it.key, it.message]),
-        )?;
+    let config = match Config::load(path, Secrets::Check) {
+        Ok(config) => config,
+        Err(problems) => {
+            list_problems("error", &problems, format)?;
+            return Err(problems.into());
+        }
+    };
+    if !connect {
+        list_problems("warning", &config.warnings, format)?;
     }
-    let config = loaded?;
-    config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    for warning in config.warnings.iter() {
+        tracing::warn!("{warning}");
+    }
     format.say(format_args!("{} is valid", path.display()))?;
-    if connect { reach_all(&config, format).await } else { Ok(Exit::Done) }
+    if connect { report_reach(reach_all(&config).await, format) } else { Ok(Exit::Done) }
 }
 
-async fn reach_all(config: &Config, format: Format) -> Result<Exit> {
-    let database = database::reach(config).await;
-    let mut results = vec![("database".to_owned(), database.map(|()| "it opens".to_owned()))];
+/// For programs only. People read the same in the log.
+fn list_problems(level: &str, problems: &Problems, format: Format) -> Result<()> {
+    if format == Format::Table {
+        return Ok(());
+    }
+    let rows = problems
+        .iter()
+        .map(|problem| row![level, problem.file, problem.line, problem.key, problem.message]);
+    format.list(["level", "file", "line", "key", "message"], rows)
+}
+
+/// The try to reach one thing that the configuration names.
+struct Reach {
+    what: String,
+    outcome: Result<String>,
+}
+
+impl Reach {
+    fn new(what: &str, outcome: Result<()>, if_reached: &str) -> Self {
+        Self { what: what.to_owned(), outcome: outcome.map(|()| if_reached.to_owned()) }
+    }
+}
+
+async fn reach_all(config: &Config) -> Vec<Reach> {
+    let mut tries = vec![Reach::new("database", database::reach(config).await, "it opens")];
     for name in config.sources.keys() {
-        let read = progress::showing(name, async |progress| {
-            sync::read(config, name, &Default::default(), false, progress).await
-        })
-        .await;
-        results.push((
-            format!("source {name}"),
-            read.map(|it| {
-                format!("{} records, {} unusable", it.listing.records, it.listing.unusable.len())
-            }),
-        ));
+        let outcome = read_source(config, name).await;
+        tries.push(Reach { what: format!("source {name}"), outcome });
     }
     if let Some(mail) = &config.mail {
-        let connection = open_mail(mail, config).await;
-        results.push(("mail".to_owned(), connection.map(|_| "the server answers".to_owned())));
+        let outcome = open_mail(mail, config).await.map(drop);
+        tries.push(Reach::new("mail", outcome, "the server answers"));
     }
-    results
-        .iter()
-        .filter_map(|(what, result)| Some((what, result.as_ref().err()?)))
-        .for_each(|(what, error)| tracing::error!("{what}: {error}"));
-    let exit =
-        if results.iter().all(|(_, result)| result.is_ok()) { Exit::Done } else { Exit::Failed };
-    let rows = results.into_iter().map(|(what, result)| {
-        row![what, result.is_ok(), result.as_ref().map_or_else(Error::to_string, String::clone)]
+    if let Some(oidc) = &config.web.oidc {
+        let outcome = web::reach_provider(config, oidc).await;
+        tries.push(Reach::new("sign-in", outcome, "the provider answers"));
+    }
+    tries
+}
+
+async fn read_source(config: &Config, name: &SourceName) -> Result<String> {
+    let read = progress::showing(name, async |progress| {
+        sync::read(config, name, &Default::default(), false, progress).await
     });
-    format.list(["what", "ok", "detail"], rows).map(|()| exit)
+    let listing = read.await?.listing;
+    let records = counted(listing.records, "record", "records");
+    Ok(format!("{records}, {} unusable", listing.unusable.len()))
+}
+
+fn report_reach(tries: Vec<Reach>, format: Format) -> Result<Exit> {
+    let mut exit = Exit::Done;
+    let mut rows = Vec::new();
+    for Reach { what, outcome } in tries {
+        match outcome {
+            Ok(detail) => rows.push(row![what, true, detail]),
+            Err(error) => {
+                tracing::error!("{what}: {error}");
+                exit = Exit::Failed;
+                rows.push(row![what, false, error.to_string()]);
+            }
+        }
+    }
+    format.list(["what", "ok", "detail"], rows)?;
+    Ok(exit)
 }
 
 async fn open_mail(mail: &MailConfig, config: &Config) -> Result<Connection> {

@@ -40,6 +40,9 @@ pub struct OidcConfig {
     ca_file: Option<PathBuf>,
     /// Beside openid. Default ["profile", "email"].
     pub scopes: Option<Vec<String>>,
+    /// Other clients that an ID token may name beside this one.
+    #[serde(default)]
+    pub audiences: Vec<String>,
     /// By default preferred_username, name and email.
     #[serde(default)]
     pub claims: Attributes,

@@ -16,6 +16,7 @@ use crate::error::{Error, Result};
 use crate::jobs::App;
 use crate::jobs::live::{self, Live};
 use connections::Limits;
+pub use sign_in::oidc::reach_provider;
 
 /// What every route knows: the running daemon.
 #[derive(Clone)]

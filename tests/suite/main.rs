@@ -45,6 +45,7 @@ mod offboarding;
 mod packaging;
 mod pages;
 mod several_daemons;
+mod sign_in;
 #[path = "../support/mod.rs"]
 mod support;
 mod sync;

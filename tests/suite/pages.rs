@@ -230,3 +230,16 @@ fn a_formula_after_a_semicolon_is_exported_as_text() {
     has(&pages.get("dana", "/group/members.csv?group=vo/lab").1, "mia,Novak;'=1+1;,");
     has(&pages.site.ok("members vo/lab --format csv").out, "Novak;'=1+1;");
 }
+
+#[test]
+fn apaches_mark_for_an_unset_variable_is_no_value() {
+    let pages = Pages::start(Engine::Sqlite);
+    assert_eq!(pages.get("(null)", "/").0, 401);
+    let name_after = |name: &str| {
+        pages.send("mia", http().get(pages.daemon.url("/")).header("X-Name", name));
+        pages.site.json("explain mia")["name"].clone()
+    };
+    assert_eq!(name_after("Mia"), "Mia");
+    assert!(name_after("(null)").is_null());
+    assert!(name_after("(null) (null)").is_null());
+}

@@ -69,7 +69,7 @@ pub enum Command {
     Init,
     /// Validate the configuration
     Check {
-        /// Also reach the database, every source and the mail server
+        /// Also reach the database, every source, the mail server and the sign-in provider
         #[arg(long)]
         connect: bool,
     },

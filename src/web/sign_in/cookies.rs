@@ -7,8 +7,8 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use crate::config::Config;
 
 pub const SESSION: &str = "rosterd_session";
-/// A sign-in that is under way.
-pub const ATTEMPT: &str = "rosterd_attempt";
+/// Begins the name of the cookie of each sign-in that is under way.
+pub const ATTEMPT: &str = "rosterd_attempt_";
 /// A message for the page that follows a change.
 pub const NOTICE: &str = "rosterd_notice";
 
@@ -19,7 +19,7 @@ pub fn get(headers: &HeaderMap, name: &str) -> Option<String> {
 }
 
 /// Names with their encoded values. Another program's odd bytes spoil only its own cookie.
-fn all(headers: &HeaderMap) -> impl Iterator<Item = (&str, &str)> {
+pub fn all(headers: &HeaderMap) -> impl Iterator<Item = (&str, &str)> {
     let lines = headers.get_all(header::COOKIE).into_iter();
     lines
         .flat_map(|line| line.as_bytes().split(|&byte| byte == b';'))

@@ -2,92 +2,45 @@
 
 pub(super) mod cookies;
 pub(super) mod oidc;
+mod proxy;
 
-use std::net::SocketAddr;
-
-use axum::extract::ConnectInfo;
-use axum::http::StatusCode;
+use axum::http::HeaderMap;
 use axum::http::request::Parts;
 use rosterd_model::text::one_line;
+use rosterd_model::{Details, Login};
 
 use super::pages::ErrorPage;
-use crate::config::ProxyConfig;
+use crate::error::Error;
 use crate::jobs::{App, sign_in};
 use crate::mail::Address;
 
-use rosterd_model::{Details, Login};
-
+/// In characters.
 const LONGEST_NAME: usize = 500;
-
-/// A value that makes no sense is left out. For the LoA that errs on the safe side.
-fn details(name: Option<&str>, email: Option<&str>, loa: Option<&str>) -> Details {
-    // Shibboleth joins several values with a semicolon.
-    let email = email
-        .into_iter()
-        .flat_map(|text| text.split(';'))
-        .find_map(|text| text.parse::<Address>().ok());
-    Details {
-        name: name
-            .map(|name| {
-                one_line(name).chars().take(LONGEST_NAME).collect::<String>().into_boxed_str()
-            })
-            .filter(|name| !name.is_empty()),
-        email: email.map(|address| address.bare().into()),
-        loa: loa.and_then(|loa| loa.parse().ok()),
-    }
-}
 
 /// Nothing if nobody is signed in.
 pub(super) async fn identify(app: &App, request: &Parts) -> Result<Option<Login>, ErrorPage> {
-    if let Some(proxy) = &app.config.web.proxy {
-        return by_proxy(app, proxy, request).await;
+    match &app.config.web.proxy {
+        Some(proxy) => proxy::identify(app, proxy, request).await,
+        None => Ok(by_session(app, &request.headers).await?),
     }
-    let Some(secret) = cookies::get(&request.headers, cookies::SESSION) else { return Ok(None) };
-    Ok(sign_in::by_session(app, &secret).await?)
 }
 
-async fn by_proxy(
-    app: &App,
-    proxy: &ProxyConfig,
-    request: &Parts,
-) -> Result<Option<Login>, ErrorPage> {
-    if !request
-        .extensions
-        .get::<ConnectInfo<SocketAddr>>()
-        .is_some_and(|peer| proxy.trusts(peer.ip()))
-    {
-        return Err(ErrorPage::new(
-            StatusCode::FORBIDDEN,
-            "These pages are reached only through the site's sign-in proxy.",
-        ));
+async fn by_session(app: &App, headers: &HeaderMap) -> Result<Option<Login>, Error> {
+    match cookies::get(headers, cookies::SESSION) {
+        Some(secret) => sign_in::by_session(app, &secret).await,
+        None => Ok(None),
     }
-    let header = |name: Option<&str>| match name
-        .map(|name| request.headers.get_all(name).iter().collect::<Vec<_>>())
-        .as_deref()
-    {
-        None | Some([]) => Ok(None),
-        Some([value]) => {
-            Ok(std::str::from_utf8(value.as_bytes()).ok().filter(|text| !text.trim().is_empty()))
-        }
-        // One of the two may be the client's own.
-        Some(_) => Err(ErrorPage::new(
-            StatusCode::BAD_REQUEST,
-            "The proxy has sent a sign-in header twice.",
-        )),
-    };
-    let names = &proxy.headers;
-    // Apache writes "(null)" for a variable that is not set.
-    let Some(login) =
-        header(names.login.as_deref().or(Some("remote-user")))?.filter(|login| *login != "(null)")
-    else {
-        return Ok(None);
-    };
-    let login: Login = login.parse().map_err(crate::error::Error::from)?;
-    let given = details(
-        header(names.name.as_deref())?,
-        header(names.email.as_deref())?,
-        header(names.loa.as_deref())?,
-    );
-    sign_in::by_proxy(app, &login, given).await?;
-    Ok(Some(login))
+}
+
+/// A value that makes no sense is left out. For the LoA that errs on the safe side.
+fn details(name: Option<&str>, email: Option<&str>, loa: Option<&str>) -> Details {
+    let name: String = one_line(name.unwrap_or_default()).chars().take(LONGEST_NAME).collect();
+    // Shibboleth joins several values with a semicolon.
+    let mut addresses = email.unwrap_or_default().split(';');
+    let address = addresses.find_map(|text| text.parse::<Address>().ok());
+    Details {
+        name: if name.is_empty() { None } else { Some(name.into()) },
+        email: address.map(|address| address.bare().into()),
+        loa: loa.and_then(|loa| loa.parse().ok()),
+    }
 }
