@@ -60,6 +60,7 @@ async fn run(Cli { command, config, format, .. }: Cli) -> Result<Exit> {
         Command::Manual { folder } => setup::manual(&folder)?,
         Command::Check { connect } => return setup::check(&path, connect, format).await,
         Command::Run => daemon::run(&path).await?,
+        Command::Reload => setup::reload(&path, format).await?,
         Command::Mail(MailCommand::Test { address }) => {
             setup::test_mail(&load_config()?, &address, format).await?
         }

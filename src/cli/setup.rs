@@ -1,4 +1,4 @@
-//! Commands for setting up: `init`, `check`, `mail test`, man pages and completions.
+//! Commands for setting up: `init`, `check`, `reload`, `mail test`, man pages and completions.
 
 use std::io::Write;
 use std::path::Path;
@@ -15,7 +15,7 @@ use crate::config::{Config, Problems, Secrets};
 use crate::error::{Error, Exit, Result};
 use crate::jobs::{database, sync};
 use crate::mail::{Address, Connection, MailConfig, Outgoing};
-use crate::{clock, secrets, web};
+use crate::{clock, daemon, secrets, web};
 
 /// Someone is waiting at the terminal, so this is shorter than the daemon's.
 const MAIL_GREETING_TIMEOUT: Duration = Duration::from_secs(60);
@@ -130,6 +130,12 @@ fn report_reach(tries: Vec<Reach>, format: Format) -> Result<Exit> {
 async fn open_mail(mail: &MailConfig, config: &Config) -> Result<Connection> {
     let opened = Connection::open(mail, &config.folder, MAIL_GREETING_TIMEOUT).await;
     opened.map_err(|error| Error::Failed(error.to_string()))
+}
+
+pub(super) async fn reload(path: &Path, format: Format) -> Result<()> {
+    daemon::request_reload(path).await?;
+    let path = path.display().to_string();
+    format.report(format_args!("{path} is in force"), ["reloaded"], row![path])
 }
 
 pub(super) async fn test_mail(config: &Config, to: &Address, format: Format) -> Result<()> {

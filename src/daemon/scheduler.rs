@@ -18,7 +18,7 @@ use crate::jobs::App;
 use crate::jobs::nightly::{self, When};
 use crate::jobs::status::{self, Overview, SourceHealth, State};
 use crate::jobs::sync::{self, Attempt, Options};
-use crate::jobs::{Outcome, sources};
+use crate::jobs::{Outcome, RunId, history, sources};
 use rosterd_model::SourceName;
 use rosterd_model::text::counted;
 
@@ -28,6 +28,8 @@ const AFTER_ERROR: Duration = Duration::from_secs(5);
 const WHILE_BUSY: Duration = Duration::from_millis(500);
 /// Even the schedule waits for a file's writer, but not for one that never closes it.
 const FOR_A_WRITER: Duration = Duration::from_secs(60);
+/// Catches the rare change by another process that neither a pause nor the newest run shows.
+const OVERVIEW_LASTS: Duration = Duration::from_secs(60);
 
 /// What a task runs. Each has at most one task at a time.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -47,6 +49,13 @@ enum TaskEnd {
     RetryAfter(Duration),
 }
 
+/// An overview, with the state of things in which it was loaded.
+struct Remembered {
+    overview: Overview,
+    newest_run: Option<(RunId, Outcome)>,
+    loaded: tokio::time::Instant,
+}
+
 struct Scheduler {
     app: App,
     tasks: JoinSet<TaskEnd>,
@@ -55,7 +64,7 @@ struct Scheduler {
     triggered: BTreeSet<SourceName>,
     not_before: BTreeMap<Job, tokio::time::Instant>,
     /// Kept until a run ends or something else outdates it.
-    overview: Option<Overview>,
+    remembered: Option<Remembered>,
     /// Under a new configuration, failing sources get another try at once.
     config_is_new: bool,
     last_check: Instant,
@@ -98,7 +107,7 @@ impl Scheduler {
             running: HashMap::new(),
             triggered: BTreeSet::new(),
             not_before: BTreeMap::new(),
-            overview: None,
+            remembered: None,
             config_is_new: true,
             last_check: clock::now(),
             database_is_away: false,
@@ -107,7 +116,7 @@ impl Scheduler {
 
     fn on_reload(&mut self, app: App) {
         self.app = app;
-        self.overview = None;
+        self.remembered = None;
         self.config_is_new = true;
     }
 
@@ -129,7 +138,7 @@ impl Scheduler {
                 (error.id(), TaskEnd::RetryAfter(AFTER_ERROR))
             }
         };
-        self.overview = None;
+        self.remembered = None;
         let Some(Running { job, was_triggered }) = self.running.remove(&id) else { return };
         if let TaskEnd::RetryAfter(pause) = end {
             if was_triggered && let Job::Sync(name) = &job {
@@ -158,29 +167,37 @@ impl Scheduler {
     }
 
     async fn start_due(&mut self) -> Result<()> {
-        let remembered = self.overview.take();
+        let remembered = self.remembered.take();
         let clock_was_set_back = clock::now() < self.last_check;
-        // Other processes pause sources and request syncs, so these are read at every tick.
+        // Other processes start runs, pause sources and request syncs, so every tick asks.
+        let newest_run = history::newest_run(&self.app).await?;
         let stored = sources::stored(&self.app).await?;
         let is_paused =
             |name: &SourceName| stored.iter().any(|source| source.name == *name && source.paused);
         let is_requested = |name: &SourceName| {
             stored.iter().any(|source| source.name == *name && source.requested)
         };
-        let has_same_pauses = |overview: &Overview| {
-            overview.sources.iter().all(|source| source.paused == is_paused(&source.name))
+        let is_current = |remembered: &Remembered| {
+            let sources = &remembered.overview.sources;
+            remembered.newest_run == newest_run
+                && remembered.loaded.elapsed() < OVERVIEW_LASTS
+                && sources.iter().all(|source| source.paused == is_paused(&source.name))
         };
-        let overview = match remembered {
-            Some(overview) if !clock_was_set_back && has_same_pauses(&overview) => overview,
-            _ => self.load_overview().await?,
+        let remembered = match remembered {
+            Some(remembered) if !clock_was_set_back && is_current(&remembered) => remembered,
+            _ => {
+                let overview = self.load_overview().await?;
+                Remembered { overview, newest_run, loaded: tokio::time::Instant::now() }
+            }
         };
+        let overview = &remembered.overview;
 
         let now = clock::now();
         self.start_pass_if_due(overview.pass.next, now);
         for source in &overview.sources {
             self.start_sync_if_due(source, is_requested(&source.name), now);
         }
-        self.overview = Some(overview);
+        self.remembered = Some(remembered);
         self.last_check = now;
         Ok(())
     }

@@ -3,10 +3,10 @@
 use chrono::NaiveDate;
 use rosterd_model::{GroupId, Login, SourceName};
 
-use super::Transaction;
+use super::{App, Transaction};
 use crate::clock;
 use crate::error::Result;
-use crate::store::{HistoryEntry, HistoryFilter, Run, RunId};
+use crate::store::{HistoryEntry, HistoryFilter, Outcome, Run, RunId};
 
 /// Which part of history is wanted.
 #[derive(Default)]
@@ -52,4 +52,10 @@ pub async fn runs(
     txn.require_operator()?;
     let source = source.map(|name| txn.source(name)).transpose()?;
     Ok(txn.store.runs(source, limit).await?)
+}
+
+/// The newest run and how far it is. Cheap enough to ask every second.
+pub async fn newest_run(app: &App) -> Result<Option<(RunId, Outcome)>> {
+    let run = app.store.autocommit().await?.runs(None, 1).await?.pop();
+    Ok(run.map(|run| (run.id, run.outcome)))
 }

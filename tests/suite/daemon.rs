@@ -2,6 +2,7 @@
 
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::net::UnixDatagram;
+use std::process::Command;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -10,8 +11,8 @@ use nix::sys::signal::Signal;
 use crate::file_source;
 use crate::support::process::{Process, output};
 use crate::support::scripted_http::{Reply, Server, people};
-use crate::support::site::Site;
-use crate::support::{becomes, column, has, wait_for};
+use crate::support::site::{Ran, Site};
+use crate::support::{becomes, column, has, project_text, wait_for};
 
 /// A server that answers only while the gate is not locked.
 pub fn gated() -> (Server, Arc<Mutex<()>>) {
@@ -153,36 +154,88 @@ fn a_reload_takes_a_good_configuration_and_keeps_the_old_one_for_a_bad() {
     );
 }
 
+/// The other end of the notify protocol.
+struct Systemd(UnixDatagram);
+
+impl Systemd {
+    fn listen(site: &Site) -> Self {
+        let socket = UnixDatagram::bind(site.path("notify")).unwrap();
+        socket.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
+        Self(socket)
+    }
+
+    #[track_caller]
+    fn hears(&self, text: &str) -> String {
+        let mut buffer = [0; 1024];
+        let next = || {
+            let length = self.0.recv(&mut buffer).unwrap();
+            String::from_utf8_lossy(&buffer[..length]).into_owned()
+        };
+        wait_for(next, |message| message.contains(text))
+    }
+}
+
+fn notifying(site: &Site) -> Command {
+    let mut command = site.command("run");
+    command.env("NOTIFY_SOCKET", site.path("notify"));
+    command
+}
+
 #[test]
 fn systemd_hears_of_readiness_status_reload_life_and_stopping() {
     let mut site = Site::new(&file_source("hr", ""));
-    let socket = UnixDatagram::bind(site.path("notify")).unwrap();
-    socket.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
-    let hears = |word: &str| {
-        let mut buffer = [0; 1024];
-        let next = || {
-            socket
-                .recv(&mut buffer)
-                .map(|length| String::from_utf8_lossy(&buffer[..length]).into_owned())
-                .unwrap()
-        };
-        wait_for(next, |message| message.contains(word))
-    };
+    let systemd = Systemd::listen(&site);
     site.wrapper = ["sh", "-c", "WATCHDOG_PID=$$ exec \"$0\" \"$@\""].map(str::to_owned).into();
-    let daemon = site.daemon_by(
-        site.command("run")
-            .env("NOTIFY_SOCKET", site.path("notify"))
-            .env("WATCHDOG_USEC", "900000"),
-        site.port,
-    );
-    ["READY=1", "STATUS=1 source; hr failing", "WATCHDOG=1", "WATCHDOG=1"]
-        .into_iter()
-        .for_each(|word| _ = hears(word));
+    let daemon = site.daemon_by(notifying(&site).env("WATCHDOG_USEC", "900000"), site.port);
+    for message in ["READY=1", "STATUS=1 source; hr failing", "WATCHDOG=1", "WATCHDOG=1"] {
+        systemd.hears(message);
+    }
     daemon.process.signal(Signal::SIGHUP);
-    has(&hears("RELOADING=1"), "MONOTONIC_USEC=");
-    hears("READY=1");
+    has(&systemd.hears("RELOADING=1"), "MONOTONIC_USEC=");
+    systemd.hears("READY=1");
     daemon.process.signal(Signal::SIGTERM);
-    hears("STOPPING=1");
+    systemd.hears("STOPPING=1");
+}
+
+#[test]
+fn systemds_status_follows_what_commands_do() {
+    let server = Server::start(|_| Reply::json(people("ann")));
+    let site = Site::new(&server.source(""));
+    site.ok("sync");
+    let systemd = Systemd::listen(&site);
+    let _daemon = site.daemon_by(&mut notifying(&site), site.port);
+    server.then(|_| Reply::json(people("")));
+    site.exits(3, "sync", "");
+    systemd.hears("STATUS=1 source; api held");
+    let runs = column(&site.json("runs --source api"), "id");
+    site.ok(&format!("holds approve {}", runs.rsplit(' ').next().unwrap()));
+    systemd.hears("STATUS=1 source\n");
+    server.then(|_| Reply::status(404));
+    site.exits(1, "sync", "");
+    systemd.hears("STATUS=1 source; api failing");
+}
+
+#[test]
+fn the_units_reload_fails_for_a_refused_configuration_and_the_status_says_so() {
+    let site = Site::new("");
+    let unit = project_text("systemd/rosterd.service");
+    let line = unit.lines().find_map(|line| line.strip_prefix("ExecReload=/usr/bin/rosterd "));
+    let reload = line.unwrap().replace("/etc/rosterd/", site.path("").to_str().unwrap());
+    site.exits(1, &reload, "no daemon runs");
+    let systemd = Systemd::listen(&site);
+    let daemon = site.daemon_by(&mut notifying(&site), site.port);
+    systemd.hears("STATUS=0 sources");
+    for (config, cause) in [("nonsense = 1", "unknown key"), ("database = 'b.db'", "a restart")] {
+        site.configure(config);
+        site.exits(2, &reload, cause);
+        systemd.hears("STATUS=the reload was refused");
+    }
+    site.configure("");
+    let as_systemd = |pid: u32| Ran::of(site.command(&reload).env("MAINPID", pid.to_string()));
+    has(&as_systemd(1).err, "in place of the service");
+    assert_eq!(as_systemd(daemon.process.id()).code, 0);
+    systemd.hears("STATUS=0 sources");
+    assert_eq!(daemon.metric("config_reload_ok"), 1.0);
 }
 
 #[test]

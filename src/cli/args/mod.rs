@@ -75,6 +75,8 @@ pub enum Command {
     },
     /// Run the daemon
     Run,
+    /// Have the running daemon reread its configuration, and fail if it refuses
+    Reload,
     /// Read sources and apply what has changed
     Sync(SyncArgs),
     /// Expire and revalidate grants by their dates
