@@ -40,10 +40,12 @@ mod ldap;
 mod ldap_faults;
 mod looking;
 mod mail;
+mod manual;
 mod monitoring;
 mod offboarding;
 mod packaging;
 mod pages;
+mod released;
 mod several_daemons;
 mod sign_in;
 #[path = "../support/mod.rs"]
