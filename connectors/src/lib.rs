@@ -14,6 +14,7 @@ mod listing;
 mod mapping;
 mod nesting;
 mod reading;
+mod record;
 mod secret;
 mod source;
 mod template;

@@ -1,7 +1,7 @@
 use std::fmt;
 use std::num::{NonZeroU8, NonZeroUsize};
 use std::str::FromStr;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -60,6 +60,31 @@ impl Limits {
 
     pub(crate) fn time(&self) -> Span {
         self.time.unwrap_or(Span::seconds(30 * 60))
+    }
+}
+
+/// When a read's time is up. For work that blocks, which no timer can interrupt.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Deadline {
+    started: Instant,
+    limit: Span,
+}
+
+impl Deadline {
+    pub(crate) fn after(limit: Span) -> Self {
+        Self { started: Instant::now(), limit }
+    }
+
+    pub(crate) fn remaining(self) -> Duration {
+        self.limit.duration().saturating_sub(self.started.elapsed())
+    }
+
+    pub(crate) fn check(self) -> Result<(), ReadError> {
+        if self.remaining().is_zero() { Err(self.missed()) } else { Ok(()) }
+    }
+
+    pub(crate) fn missed(self) -> ReadError {
+        ReadError::past_limit(format!("the read timed out after {}", self.limit), "time")
     }
 }
 

@@ -3,6 +3,7 @@
 use rosterd_model as model;
 use serde::{Deserialize, Serialize};
 
+use crate::collector::DateMemory;
 use crate::{CachedResponse, Context, ReadError, Source, Survey};
 
 /// A complete read.
@@ -23,7 +24,8 @@ pub struct Reading {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Memory {
-    response: Option<CachedResponse>,
+    pub(crate) response: Option<CachedResponse>,
+    pub(crate) dates: DateMemory,
 }
 
 impl Source {
@@ -33,8 +35,7 @@ impl Source {
         context: &Context,
         memory: &Memory,
     ) -> Result<Reading, ReadError> {
-        let context = Context { cache: memory.response.clone(), ..context.clone() };
-        let read = self.read(&context).await?;
+        let (read, memory, warnings) = self.read_with(context, memory).await?;
         let people = read.people.into_iter().map(|person| model::ListedPerson {
             id: person.id,
             name: person.name,
@@ -59,12 +60,6 @@ impl Source {
             empty: read.empty,
             ..model::Listing::default()
         };
-        Ok(Reading {
-            listing,
-            notes: read.notes,
-            warnings: Vec::new(),
-            survey: read.survey,
-            memory: Memory { response: read.cache },
-        })
+        Ok(Reading { listing, notes: read.notes, warnings, survey: read.survey, memory })
     }
 }

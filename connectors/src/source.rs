@@ -9,7 +9,7 @@ use futures_util::FutureExt;
 use crate::collector::{Collector, DateColumns};
 use crate::ldap::on_its_own_thread;
 use crate::{
-    CachedResponse, CsvSource, HttpSource, LdapSource, Listing, Mapping, Problem, ReadError,
+    CachedResponse, CsvSource, HttpSource, LdapSource, Listing, Mapping, Memory, Problem, ReadError,
 };
 
 #[derive(Debug, Clone)]
@@ -77,13 +77,23 @@ impl Progress {
 impl Source {
     /// Reads the whole source. Needs tokio's multi-threaded runtime.
     pub async fn read(&self, context: &Context) -> Result<Listing, ReadError> {
+        let last = Memory { response: context.cache.clone(), ..Memory::default() };
+        let (listing, memory, _) = self.read_with(context, &last).await?;
+        Ok(Listing { cache: memory.response, ..listing })
+    }
+
+    pub(crate) async fn read_with(
+        &self,
+        context: &Context,
+        last: &Memory,
+    ) -> Result<(Listing, Memory, Vec<String>), ReadError> {
         let limit = self.mapping.limits.time();
         let reading = match self.connector {
             Connector::Ldap(_) => {
-                let (source, context) = (self.clone(), context.clone());
-                on_its_own_thread(async move { source.read_settled(&context).await }).boxed()
+                let (source, context, last) = (self.clone(), context.clone(), last.clone());
+                on_its_own_thread(async move { source.read_settled(&context, &last).await }).boxed()
             }
-            Connector::Csv(_) | Connector::Http(_) => self.read_settled(context).boxed(),
+            Connector::Csv(_) | Connector::Http(_) => self.read_settled(context, last).boxed(),
         };
         tokio::time::timeout(limit.duration(), reading).await.unwrap_or_else(|_| {
             Err(ReadError::past_limit(format!("the read timed out after {limit}"), "time"))
@@ -91,10 +101,15 @@ impl Source {
     }
 
     /// Reads a second time if late values show that early dates had the month first.
-    async fn read_settled(&self, context: &Context) -> Result<Listing, ReadError> {
-        let mut dates = DateColumns::default();
+    async fn read_settled(
+        &self,
+        context: &Context,
+        last: &Memory,
+    ) -> Result<(Listing, Memory, Vec<String>), ReadError> {
+        let mut dates = DateColumns::after(&last.dates);
+        let deadline = crate::limits::Deadline::after(self.mapping.limits.time());
         loop {
-            let start = || Collector::new(&self.mapping, context, dates.clone());
+            let start = || Collector::new(&self.mapping, context, last, deadline, dates.clone());
             let mut collector = match &self.connector {
                 Connector::Csv(csv) => csv.read(start()).await?,
                 Connector::Ldap(ldap) => ldap.read(start).await?,

@@ -15,3 +15,10 @@ pub(crate) fn without_suffix<'a>(text: &'a str, suffix: &str) -> Option<&'a str>
     let (head, tail) = text.split_at_checked(text.len().checked_sub(suffix.len())?)?;
     tail.eq_ignore_ascii_case(suffix).then_some(head)
 }
+
+/// Whether this is how some database, language or spreadsheet writes that it has no value.
+pub(crate) fn means_none(text: &str) -> bool {
+    ["null", "(null)", "\\N", "n/a", "none", "nil", "nan", "-"]
+        .iter()
+        .any(|word| word.eq_ignore_ascii_case(trim(text)))
+}

@@ -1,10 +1,67 @@
 use chrono::NaiveDate;
 use chrono_tz::Tz;
+use serde::{Deserialize, Serialize};
 
 use super::BadValue;
 use crate::date::{self, DateFormat, Reading};
+use crate::mapping::Slot;
 use crate::text::quote;
-use crate::{Invalid, Place, ReadError};
+use crate::{Invalid, Mapping, Place, ReadError};
+
+const DATE_SLOTS: [Slot; 3] = [Slot::Expires, Slot::ValidUntil, Slot::ValidFrom];
+
+/// What one read's dates tell the next.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct DateMemory {}
+
+/// Reads all the date fields of a source.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct DateColumns([DateColumn; DATE_SLOTS.len()]);
+
+impl DateColumns {
+    pub(crate) fn after(_last: &DateMemory) -> Self {
+        Self::default()
+    }
+
+    /// `name` is the source's own name for the field, and `format` is `date_format`.
+    pub(super) fn read(
+        &mut self,
+        slot: Slot,
+        name: &str,
+        text: &str,
+        format: Option<&DateFormat>,
+        zone: Tz,
+        place: &Place,
+    ) -> Result<Option<NaiveDate>, BadValue> {
+        let known = DateFormat::of_attribute(name).filter(|_| text.parse::<i64>().is_ok());
+        let [expires, valid_until, valid_from] = &mut self.0;
+        let column = match slot {
+            Slot::Expires => expires,
+            Slot::ValidUntil => valid_until,
+            _ => valid_from,
+        };
+        column.read(text, known.as_ref().or(format), zone, place)
+    }
+
+    /// Whether the source has to be read again, with these columns.
+    pub(super) fn guessed_wrong(&mut self, mapping: &Mapping) -> Result<bool, ReadError> {
+        let mut wrong = false;
+        for (column, slot) in self.0.iter_mut().zip(DATE_SLOTS) {
+            wrong |= column.guessed_wrong(mapping.name(slot).unwrap_or_default())?;
+        }
+        Ok(wrong)
+    }
+
+    /// What the preview shows, as pairs of what and value.
+    pub(super) fn detected(&self) -> Vec<(&'static str, &'static str)> {
+        let columns = self.0.iter().zip(DATE_SLOTS);
+        columns.filter_map(|(column, slot)| Some((slot.key(), column.order()?))).collect()
+    }
+
+    pub(super) fn memory(&self) -> DateMemory {
+        DateMemory {}
+    }
+}
 
 /// Reads one date field, and learns from all its values whether day or month comes first.
 #[derive(Debug, Clone, Default)]

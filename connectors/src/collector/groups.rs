@@ -2,7 +2,7 @@ use std::borrow::Cow;
 
 use smallvec::SmallVec;
 
-use super::{Collector, Record, Values, check_not_mangled};
+use super::{Collector, Record, Texts as Values, check_not_mangled};
 use crate::mapping::Slot;
 use crate::text::{quote, trim};
 use crate::{GroupPath, Invalid, Place, ReadError};
@@ -36,7 +36,7 @@ impl Collector<'_> {
                 Ok(groups)
             }
             Err(reason) => {
-                self.malformed(Place::Named(identity.into()), reason.0, Vec::new())?;
+                self.malformed(Place::Named(identity.into()), reason.0, [])?;
                 Ok(GroupRefs::new())
             }
         }
@@ -58,8 +58,8 @@ impl Collector<'_> {
     pub(super) fn fill_template(&mut self, record: &impl Record) -> Result<GroupRefs, Invalid> {
         let template = &self.mapping.group;
         let mut choices: SmallVec<[Values; 2]> = SmallVec::new();
-        for position in 0..template.names().count() {
-            let values = self.values(record, Slot::Group(position))?;
+        for input in self.mapping.inputs().iter().filter(|input| input.slot == Slot::Group) {
+            let values = self.texts(record, input)?;
             values.iter().try_for_each(|value| check_not_mangled(value))?;
             choices.push(self.divide(values));
         }

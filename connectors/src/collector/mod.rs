@@ -9,23 +9,19 @@ use std::borrow::Cow;
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use crate::mapping::Slot;
+use crate::limits::Deadline;
+use crate::mapping::{Input, Slot};
 use crate::text::quote;
 use crate::{
-    Context, GroupPath, Invalid, Limits, ListedGrant, Listing, Login, Mapping, Place, ReadError,
-    Unusable,
+    Context, GroupPath, Invalid, Limits, ListedGrant, Listing, Login, Mapping, Memory, Place,
+    ReadError, Survey, Unusable,
 };
-use date_column::DateColumn;
+pub(crate) use date_column::{DateColumns, DateMemory};
 pub(crate) use groups::{GroupRefs, both_give};
-pub(crate) use people::PersonRef;
+pub(crate) use people::{PersonRef, Taken};
 
-pub(crate) type Values<'a> = SmallVec<[Cow<'a, str>; 2]>;
-
-/// A row, an entry or a JSON object.
-pub(crate) trait Record {
-    /// All of its values for a slot; none if the slot is not mapped.
-    fn values(&self, slot: Slot) -> Result<Values<'_>, Invalid>;
-}
+pub(crate) use crate::record::{Item, Record, Value, Values};
+type Texts<'a> = SmallVec<[Cow<'a, str>; 2]>;
 
 /// How far a bad value reaches.
 enum BadValue {
@@ -40,12 +36,16 @@ impl From<Invalid> for BadValue {
 }
 
 const DATE_SLOTS: [Slot; 3] = [Slot::Expires, Slot::ValidUntil, Slot::ValidFrom];
-pub(crate) type DateColumns = [DateColumn; DATE_SLOTS.len()];
 
 pub(crate) struct Collector<'a> {
     pub(crate) mapping: &'a Mapping,
     pub(crate) context: &'a Context,
-    pub(crate) listing: Listing,
+    pub(crate) last: &'a Memory,
+    pub(crate) memory: Memory,
+    pub(crate) deadline: Deadline,
+    pub(crate) survey: Survey,
+    warnings: Vec<String>,
+    listing: Listing,
     dates: DateColumns,
     /// The positions in `listing.people` of each login, one for each id.
     logins: HashMap<Login, SmallVec<[u32; 2]>>,
@@ -61,10 +61,21 @@ pub(crate) struct Collector<'a> {
 }
 
 impl<'a> Collector<'a> {
-    pub(crate) fn new(mapping: &'a Mapping, context: &'a Context, dates: DateColumns) -> Self {
+    pub(crate) fn new(
+        mapping: &'a Mapping,
+        context: &'a Context,
+        last: &'a Memory,
+        deadline: Deadline,
+        dates: DateColumns,
+    ) -> Self {
         Self {
             mapping,
             context,
+            last,
+            memory: Memory::default(),
+            deadline,
+            survey: Survey::default(),
+            warnings: Vec::new(),
             listing: Listing::default(),
             dates,
             logins: HashMap::default(),
@@ -84,7 +95,7 @@ impl<'a> Collector<'a> {
     /// Takes a record that names both a person and their groups.
     pub(crate) fn record(&mut self, place: Place, record: &impl Record) -> Result<(), ReadError> {
         match self.fill_template(record) {
-            Ok(groups) => match self.person(place, record)? {
+            Ok(groups) => match self.person(place, record)?.person() {
                 Some(person) => groups.iter().try_for_each(|&group| self.grant(person, group)),
                 None => Ok(()),
             },
@@ -115,19 +126,20 @@ impl<'a> Collector<'a> {
     }
 
     /// Counts and skips a record that the connector itself could not take apart.
-    pub(crate) fn malformed(
+    pub(crate) fn malformed<'c>(
         &mut self,
         place: Place,
         reason: String,
-        logins: Vec<Login>,
+        cells: impl IntoIterator<Item = &'c str>,
     ) -> Result<(), ReadError> {
+        let logins = cells.into_iter().take(64).filter_map(|cell| cell.parse().ok()).collect();
         self.count_record()?;
         self.listing.unusable.push(Unusable { place, reason, logins, id: None });
         Ok(())
     }
 
     fn skip_record(&mut self, place: Place, reason: Invalid, record: &impl Record) {
-        let values = |slot| record.values(slot).unwrap_or_default();
+        let mut values = |slot| self.values(record, slot).unwrap_or_default();
         let logins = values(Slot::Login).iter().filter_map(|login| login.parse().ok()).collect();
         let id = values(Slot::Id).first().and_then(|id| id.parse().ok());
         self.listing.unusable.push(Unusable { place, reason: reason.0, logins, id });
@@ -139,18 +151,53 @@ impl<'a> Collector<'a> {
         self.limits().check_records(self.listing.records)
     }
 
-    /// A record's values for a slot, without the blank ones.
-    fn values<'r>(&mut self, record: &'r impl Record, slot: Slot) -> Result<Values<'r>, Invalid> {
-        let mut values = record.values(slot)?;
+    fn values<'r>(&mut self, record: &'r impl Record, slot: Slot) -> Result<Texts<'r>, Invalid> {
+        match self.mapping.inputs().iter().find(|input| input.slot == slot) {
+            Some(input) => self.texts(record, input),
+            None => Ok(Texts::new()),
+        }
+    }
+
+    fn texts<'r>(&mut self, record: &'r impl Record, input: &Input) -> Result<Texts<'r>, Invalid> {
+        let mut values: Texts = record.values(input)?.into_iter().map(|value| value.text).collect();
         values.retain(|value| !crate::text::trim(value).is_empty());
         if !values.is_empty() {
-            self.filled |= 1 << slot.index().min(63);
+            self.filled |= 1 << input.index.min(63);
         }
         Ok(values)
     }
 
+    pub(crate) fn open_record(
+        &mut self,
+        place: Place,
+        record: &impl Record,
+        _is_last: impl Fn(&Input) -> bool,
+    ) -> Result<(), ReadError> {
+        self.record(place, record)
+    }
+
+    pub(crate) fn fresh(&self) -> Self {
+        Self::new(self.mapping, self.context, self.last, self.deadline, self.dates.clone())
+    }
+
+    pub(crate) fn seen(&self) -> usize {
+        self.listing.records
+    }
+
+    pub(crate) fn found_no_groups(&mut self) {
+        self.listing.empty = true;
+    }
+
+    pub(crate) fn warn(&mut self, warning: String) {
+        self.warnings.push(warning);
+    }
+
+    pub(crate) fn suggest(&mut self, _why: impl Into<String>, _lines: impl Into<String>) {}
+
+    pub(crate) fn sample(&mut self, _name: &str, _value: &str) {}
+
     pub(crate) fn detected(&mut self, what: &str, value: impl ToString) {
-        self.listing.survey.detected.push((what.to_owned(), value.to_string()));
+        self.survey.detected.push((what.to_owned(), value.to_string()));
     }
 
     pub(crate) fn note(&mut self, note: String) {
@@ -159,14 +206,11 @@ impl<'a> Collector<'a> {
 
     /// What the date columns have learned, if that shows an earlier guess to be wrong.
     pub(crate) fn corrected_dates(&mut self) -> Result<Option<DateColumns>, ReadError> {
-        let mut wrong = false;
-        for (column, slot) in self.dates.iter_mut().zip(DATE_SLOTS) {
-            wrong |= column.guessed_wrong(self.mapping.name(slot).unwrap_or_default())?;
-        }
+        let wrong = self.dates.guessed_wrong(self.mapping)?;
         Ok(wrong.then(|| self.dates.clone()))
     }
 
-    pub(crate) fn finish(mut self) -> Listing {
+    pub(crate) fn finish(mut self) -> (Listing, Memory, Vec<String>) {
         for person in &mut self.listing.people {
             // The latest date of a group comes first and stays; no date is the latest of all.
             person.grants.sort_unstable_by_key(|it| (it.group, it.expires.map(std::cmp::Reverse)));
@@ -174,20 +218,26 @@ impl<'a> Collector<'a> {
         }
         self.skip_shared_ids();
         self.note_damaged_details();
-        for (column, slot) in self.dates.clone().iter().zip(DATE_SLOTS) {
-            column.order().into_iter().for_each(|order| self.detected(slot.key(), order));
+        for (what, value) in self.dates.detected() {
+            self.detected(what, value);
         }
         if self.not_yet_valid > 0 {
             self.detected("records not valid yet", self.not_yet_valid);
         }
         // Outside CSV, a misspelt name looks just like a value that nobody has.
-        for (slot, name) in self.mapping.slots() {
-            if self.filled & (1 << slot.index().min(63)) == 0 && !self.listing.people.is_empty() {
-                self.note(format!("no record has a value for {} ({})", quote(name), slot.key()));
+        for input in self.mapping.inputs() {
+            if self.filled & (1 << input.index.min(63)) == 0 && !self.listing.people.is_empty() {
+                self.note(format!(
+                    "no record has a value for {} ({})",
+                    quote(&input.name),
+                    input.slot.key()
+                ));
             }
         }
         self.listing.empty |= self.listing.records == 0;
-        self.listing
+        self.listing.survey = self.survey;
+        self.memory.dates = self.dates.memory();
+        (self.listing, self.memory, self.warnings)
     }
 }
 

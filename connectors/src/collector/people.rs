@@ -4,7 +4,7 @@ use chrono::NaiveDate;
 use foldhash::HashMap;
 
 use super::{BadValue, Collector, DATE_SLOTS, Record, check_not_mangled};
-use crate::date::{DateFormat, day_after};
+use crate::date::day_after;
 use crate::mapping::Slot;
 use crate::text::{one_line, quote};
 use crate::{ExternalId, Invalid, ListedPerson, Loa, Login, Place, ReadError, Unusable};
@@ -18,20 +18,37 @@ pub(crate) struct PersonRef {
     pub(super) expires: Option<NaiveDate>,
 }
 
+/// What became of a person's record.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Taken {
+    Person(PersonRef),
+    FilteredOut,
+    Unusable,
+}
+
+impl Taken {
+    pub(crate) fn person(self) -> Option<PersonRef> {
+        match self {
+            Self::Person(person) => Some(person),
+            Self::FilteredOut | Self::Unusable => None,
+        }
+    }
+}
+
 impl Collector<'_> {
     /// Takes a person's record. Gives nothing if it is unusable or does not count yet.
     pub(crate) fn person(
         &mut self,
         place: Place,
         record: &impl Record,
-    ) -> Result<Option<PersonRef>, ReadError> {
+    ) -> Result<Taken, ReadError> {
         self.count_record()?;
         match self.read_person(&place, record) {
-            Ok(person) => Ok(person),
+            Ok(person) => Ok(person.map_or(Taken::FilteredOut, Taken::Person)),
             Err(BadValue::Read(error)) => Err(error),
             Err(BadValue::Record(reason)) => {
                 self.skip_record(place, reason, record);
-                Ok(None)
+                Ok(Taken::Unusable)
             }
         }
     }
@@ -61,7 +78,7 @@ impl Collector<'_> {
         // A name or an address decides nothing, so a bad one costs nobody their record.
         let [name, email] =
             [Slot::Name, Slot::Email].map(|slot| self.values(record, slot).unwrap_or_default());
-        let detail = |values: &super::Values| {
+        let detail = |values: &super::Texts| {
             values
                 .first()
                 .filter(|text| text.len() <= LONGEST_DETAIL)
@@ -106,9 +123,9 @@ impl Collector<'_> {
                 return Err(Invalid(format!("it has several values for {}", slot.key())).into());
             }
             let Some(text) = values.first() else { continue };
-            let known = DateFormat::of_attribute(name).filter(|_| text.parse::<i64>().is_ok());
-            let format = known.as_ref().or(self.mapping.date_format.as_ref());
-            dates[position] = self.dates[position].read(text, format, self.context.zone, place)?;
+            let format = self.mapping.date_format.as_ref();
+            dates[position] =
+                self.dates.read(slot, name, text, format, self.context.zone, place)?;
         }
         Ok(dates)
     }

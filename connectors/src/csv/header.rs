@@ -1,5 +1,5 @@
 use super::Delimiter;
-use crate::mapping::{Resolved, Slot};
+use crate::mapping::{Input, Resolved};
 use crate::text::{clean, nearest, quote, trim};
 use crate::{Mapping, ReadError};
 
@@ -35,8 +35,11 @@ impl Header {
                 .map_err(|error| error.at(format!("line {}", lines_above + 1)))?;
             for &delimiter in &delimiters {
                 let row = Self::at(text, offset, lines_above, delimiter);
-                let matched =
-                    mapping.slots().filter(|(_, name)| row.folded.contains(&fold(name))).count();
+                let matched = mapping
+                    .inputs()
+                    .iter()
+                    .filter(|input| row.folded.contains(&fold(&input.name)))
+                    .count();
                 // With one column, rows that a common delimiter divides must not pass as logins.
                 let divides = row.names.len() == 1
                     && matched > 0
@@ -46,7 +49,7 @@ impl Header {
                     best = Some((score, row));
                 }
             }
-            if best.as_ref().is_some_and(|((matched, ..), _)| *matched == mapping.slots().count()) {
+            if best.as_ref().is_some_and(|((matched, ..), _)| *matched == mapping.inputs().len()) {
                 break;
             }
             offset += line.len();
@@ -69,7 +72,8 @@ impl Header {
     }
 
     pub(super) fn columns(&self, mapping: &Mapping) -> Result<Resolved<usize>, ReadError> {
-        mapping.resolve(|slot, name| {
+        mapping.resolve(|input| {
+            let name = input.name.as_str();
             let wanted = fold(name);
             let mut found: Vec<usize> =
                 (0..self.names.len()).filter(|&at| self.folded[at] == wanted).collect();
@@ -78,7 +82,7 @@ impl Header {
             }
             match found[..] {
                 [column] => Ok(column),
-                [] => Err(self.missing(slot, name)),
+                [] => Err(self.missing(input)),
                 _ => Err(ReadError::new(format!("it has several columns named {}", quote(name)))
                     .hint("rename all but the one that counts")),
             }
@@ -98,7 +102,8 @@ impl Header {
         row.len() >= self.folded.len() && row.iter().zip(&self.folded).all(same)
     }
 
-    fn missing(&self, slot: Slot, name: &str) -> ReadError {
+    fn missing(&self, input: &Input) -> ReadError {
+        let name = input.name.as_str();
         let error = ReadError::new(format!("it has no column {}", quote(name)));
         if self.names.first().is_some_and(|first| first.starts_with('<')) {
             return error.hint(
@@ -107,17 +112,12 @@ impl Header {
         }
         let shown: Vec<String> = self.names.iter().take(60).map(|name| quote(name)).collect();
         let error = error.hint(format!("its columns are: {}", shown.join(", ")));
-        match (nearest(name, self.names.iter().map(String::as_str)), slot) {
+        match nearest(name, self.names.iter().map(String::as_str)) {
             _ if self.names.len() == 1 && self.folded[0].contains(&fold(name)) => {
                 error.hint("if that is several columns, set delimiter")
             }
-            (Some(near), Slot::Group(_)) => {
-                error.hint(format!("did you mean  {{{}}}  in group?", near.escape_debug()))
-            }
-            (Some(near), _) => {
-                error.hint(format!("did you mean  {} = {} ?", slot.key(), quote(near)))
-            }
-            (None, _) => error,
+            Some(near) => error.hint(input.did_you_mean(near)),
+            None => error,
         }
     }
 }

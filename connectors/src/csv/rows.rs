@@ -1,14 +1,12 @@
-use std::borrow::Cow;
-
 use csv::StringRecord;
 
 use super::decode::{Decoded, decode};
 use super::header::Header;
 use super::{Delimiter, Encoding, quotes};
 use crate::collector::{Collector, Record, Values};
-use crate::mapping::{Resolved, Slot};
+use crate::mapping::{Input, Resolved};
 use crate::text::{quote, trim};
-use crate::{Invalid, Login, Mapping, Place, ReadError};
+use crate::{Invalid, Mapping, Place, ReadError};
 
 struct Row<'a> {
     cells: &'a StringRecord,
@@ -16,10 +14,10 @@ struct Row<'a> {
 }
 
 impl Record for Row<'_> {
-    fn values(&self, slot: Slot) -> Result<Values<'_>, Invalid> {
+    fn values(&self, input: &Input) -> Result<Values<'_>, Invalid> {
         let mut values = Values::new();
-        if let Some(cell) = self.columns.get(slot).and_then(|&column| self.cells.get(column)) {
-            values.push(Cow::Borrowed(cell));
+        if let Some(cell) = self.columns.get(input).and_then(|&column| self.cells.get(column)) {
+            values.push(cell.into());
         }
         Ok(values)
     }
@@ -48,11 +46,11 @@ pub(crate) fn read_table(
     }
     let header = Header::find(&decoded.text, delimiter, mapping)?;
     let columns = header.columns(mapping)?;
-    if collector.listing.survey.offered.is_empty() {
+    if collector.survey.offered.is_empty() {
         collector.detected("encoding", decoded.encoding);
         collector.detected("delimiter", header.delimiter);
         collector.detected("header", Place::Line(header.lines_above + 1));
-        collector.listing.survey.offered.extend(header.names.iter().cloned());
+        collector.survey.offered.extend(header.names.iter().cloned());
     }
     if decoded.rival.is_none() && decoded.text.contains(char::REPLACEMENT_CHARACTER) {
         collector.note(format!("some bytes are not {}, and were replaced", decoded.encoding));
@@ -100,22 +98,28 @@ pub(crate) fn read_table(
             }
             // The cells have shifted, so any of them may be the login.
             let reason = format!("it has {} cells, but the header has {width}", cells.len());
-            collector.malformed(place, reason, possible_logins(&cells))?;
+            collector.malformed(place, reason, &cells)?;
             continue;
         }
         if is_totals(&cells) && text[end..].chars().all(|c| !c.is_alphanumeric()) {
             let reason = "it looks like a row of totals".to_owned();
-            collector.malformed(place, reason, possible_logins(&cells))?;
+            collector.malformed(place, reason, &cells)?;
             continue;
         }
         let row = Row { cells: &cells, columns: &columns };
         check_certain(&row, &decoded, mapping).map_err(|error| error.at(&place))?;
-        collector.record(place, &row)?;
+        if collector.context.survey {
+            for (name, cell) in header.names.iter().zip(&cells) {
+                collector.sample(name, cell);
+            }
+        }
+        if end == text.len() && !text.ends_with('\n') {
+            collector
+                .open_record(place, &row, |input| columns.get(input) == Some(&(cells.len() - 1)))?;
+        } else {
+            collector.record(place, &row)?;
+        }
     }
-}
-
-fn possible_logins(cells: &StringRecord) -> Vec<Login> {
-    cells.iter().take(64).filter_map(|cell| cell.parse().ok()).collect()
 }
 
 /// Below the data, such a row would otherwise admit the login "total".
@@ -132,8 +136,8 @@ fn check_certain(row: &Row, decoded: &Decoded, mapping: &Mapping) -> Result<(), 
     if decoded.doubtful.is_empty() {
         return Ok(());
     }
-    let deciding = mapping.slots().filter(|(slot, _)| slot.decides_access());
-    let mut cells = deciding.filter_map(|(slot, _)| row.cells.get(*row.columns.get(slot)?));
+    let deciding = mapping.inputs().iter().filter(|input| input.decides_access());
+    let mut cells = deciding.filter_map(|input| row.cells.get(*row.columns.get(input)?));
     let Some(cell) =
         cells.find(|cell| cell.contains(|c| decoded.doubtful.binary_search(&c).is_ok()))
     else {

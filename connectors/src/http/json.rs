@@ -8,7 +8,7 @@ use serde_json::Value;
 use serde_json_path::JsonPath;
 
 use crate::collector::{Record, Values};
-use crate::mapping::{Resolved, Slot};
+use crate::mapping::{Input, Resolved, Slot};
 use crate::text::quote;
 use crate::{Invalid, Limits, ReadError};
 
@@ -237,16 +237,17 @@ pub(super) struct Mapped<'a> {
 }
 
 impl Record for Mapped<'_> {
-    fn values(&self, slot: Slot) -> Result<Values<'_>, Invalid> {
-        let Some(path) = self.paths.get(slot) else { return Ok(Values::new()) };
+    fn values(&self, input: &Input) -> Result<Values<'_>, Invalid> {
+        let Some(path) = self.paths.get(input) else { return Ok(Values::new()) };
         let items = path.find(self.value).into_iter().flat_map(|found| match found {
             Value::Array(items) => items.as_slice(),
             one => std::slice::from_ref(one),
         });
         let text = |item| {
             // A number with a fraction or beyond 64 bits has lost digits, and two ids could collide.
-            let rounded = slot == Slot::Id && Value::is_f64(item);
-            plain(item).filter(|_| !rounded).ok_or_else(|| {
+            let rounded =
+                matches!(input.slot, Slot::Id | Slot::Key | Slot::GroupId) && Value::is_f64(item);
+            plain(item).filter(|_| !rounded).map(Into::into).ok_or_else(|| {
                 Invalid(format!("its {} is not a text or a whole number", quote(&path.text)))
             })
         };

@@ -33,7 +33,7 @@ pub(super) async fn read(
             for (number, value) in (1..).zip(records) {
                 survey("members: ", value, collector);
                 let place = Place::Named(format!("member {number} of {}", group.name).into());
-                if let Some(person) = collector.person(place, &Mapped { value, paths })? {
+                if let Some(person) = collector.person(place, &Mapped { value, paths })?.person() {
                     group.paths.iter().try_for_each(|&path| collector.grant(person, path))?;
                 }
             }

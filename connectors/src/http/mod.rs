@@ -47,7 +47,7 @@ impl HttpSource {
         collector: &mut Collector<'_>,
     ) -> Result<(), ReadError> {
         let mut list = List::new(client, self.url.0.clone(), &self.paging)
-            .cached(collector.context.cache.clone());
+            .cached(collector.last.response.clone());
         if self.format == Format::Csv {
             list.read_csv(collector).await?;
         } else {
@@ -60,21 +60,21 @@ impl HttpSource {
             .await?;
         }
         collector.detected("pages", list.pages());
-        collector.listing.cache = list.cache;
+        collector.memory.response = list.cache;
         Ok(())
     }
 }
 
 fn field_paths(collector: &Collector) -> Result<crate::mapping::Resolved<FieldPath>, ReadError> {
-    Ok(collector.mapping.resolve(|_, name| name.parse())?)
+    Ok(collector.mapping.resolve(|input| input.name.parse())?)
 }
 
 fn next_place(what: &str, collector: &Collector) -> Place {
-    Place::Named(format!("{what} {}", collector.listing.records + 1).into())
+    Place::Named(format!("{what} {}", collector.seen() + 1).into())
 }
 
 fn survey(label: &str, record: &Value, collector: &mut Collector) {
-    let offered = &mut collector.listing.survey.offered;
+    let offered = &mut collector.survey.offered;
     if collector.context.survey && offered.len() < 500 {
         json::offered(record, "", &mut |path| _ = offered.insert(format!("{label}{path}")));
     }

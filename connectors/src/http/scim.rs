@@ -42,7 +42,7 @@ pub(super) async fn read(
             if !source.include_inactive && is_inactive(value) {
                 inactive += 1;
             } else if groups_url.is_some() {
-                person = collector.person(place, &record)?;
+                person = collector.person(place, &record)?.person();
             } else {
                 return collector.record(place, &record);
             }
@@ -65,7 +65,9 @@ pub(super) async fn read(
             add_members(value, node, &users, &mut nesting)
         })
         .await?;
-    collector.listing.empty |= nesting.nodes.is_empty();
+    if nesting.nodes.is_empty() {
+        collector.found_no_groups();
+    }
     if nesting.nodes.iter().all(|node| node.people.is_empty()) {
         collector.note(
             "no group has a member; if the server leaves them out of lists, end the url in /Users"

@@ -262,9 +262,8 @@ impl HttpSource {
             check(in_body && !json, key, "this type needs format = \"json\"");
         }
         let fields =
-            mapping.filter(|_| self.format != Format::Csv).into_iter().flat_map(Mapping::slots);
-        let fields =
-            fields.map(|(slot, name)| (if slot.is_group() { "group" } else { "fields" }, name));
+            mapping.filter(|_| self.format != Format::Csv).into_iter().flat_map(Mapping::inputs);
+        let fields = fields.map(|input| (input.key(), input.name.as_str()));
         let in_url = self
             .members
             .iter()

@@ -7,7 +7,7 @@ use ldap3::asn1::StructureTag;
 
 use super::dn::Dn;
 use crate::collector::{Record, Values};
-use crate::mapping::{Resolved, Slot};
+use crate::mapping::{Input, Resolved, Side, Slot};
 use crate::text::{quote, without_suffix};
 use crate::{Invalid, Place};
 
@@ -165,9 +165,10 @@ pub(super) fn is_member_of(attribute: &str) -> bool {
 }
 
 impl Record for Mapped<'_> {
-    fn values(&self, slot: Slot) -> Result<Values<'_>, Invalid> {
-        let Some(&name) = self.attributes.get(slot) else { return Ok(Values::new()) };
-        if slot.is_group() && is_member_of(name) {
+    fn values(&self, input: &Input) -> Result<Values<'_>, Invalid> {
+        let slot = input.slot;
+        let Some(&name) = self.attributes.get(input) else { return Ok(Values::new()) };
+        if input.side == Side::Group && is_member_of(name) {
             return Ok(self.member_of.iter().map(|&name| name.into()).collect());
         }
         if name.eq_ignore_ascii_case("dn") {
@@ -176,12 +177,12 @@ impl Record for Mapped<'_> {
         let mut values = Values::new();
         for bytes in self.entry.values(name) {
             values.push(match str::from_utf8(bytes) {
-                _ if slot == Slot::Id => id_text(name, bytes),
+                _ if matches!(slot, Slot::Id | Slot::GroupId) => id_text(name, bytes).into(),
                 Ok(text) => text.into(),
-                Err(_) if slot.decides_access() => {
+                Err(_) if input.decides_access() => {
                     return Err(Invalid(format!("its {} is not UTF-8 text", quote(name))));
                 }
-                Err(_) => String::from_utf8_lossy(bytes),
+                Err(_) => String::from_utf8_lossy(bytes).into(),
             });
         }
         // Of several logins, the one that names the entry is the real one.

@@ -9,6 +9,7 @@ use super::session::Session;
 use super::settings::{GroupSearch, Member, Search};
 use super::{LdapSource, attribute_names, dn, note_references};
 use crate::collector::{Collector, PersonRef};
+use crate::mapping::Side;
 use crate::nesting::note_ignored_members;
 use crate::{Login, ReadError};
 
@@ -68,30 +69,31 @@ pub(super) async fn read(
 ) -> Result<(), ReadError> {
     let mapping = collector.mapping;
     let attributes = &attribute_names(mapping);
-    let mapped = |of_groups: bool| {
-        mapping.slots().filter(move |(slot, _)| slot.is_group() == of_groups).map(|it| it.1)
-    };
+    let mapped = |side| mapping.inputs_of(side).map(|input| input.name.as_str());
     let mut join = Join { members: groups.members(), ..Join::default() };
     let ties = || groups.members().into_iter().map(Member::attribute).chain(["objectSid"]);
 
     let extra = [(Member::Uid, "uid"), (Member::Of, MEMBER_OF)]
         .into_iter()
         .filter(|(member, _)| join.uses(*member));
-    let search =
-        source.people.search(mapping).asking(mapped(false)).asking(["primaryGroupID", "objectSid"]);
+    let search = source
+        .people
+        .search(mapping)
+        .asking(mapped(Side::Person))
+        .asking(["primaryGroupID", "objectSid"]);
     let search = search.asking(extra.map(|(_, attribute)| attribute));
     join.by_dn.base = dn::key(&search.base);
     let references = session
         .search(&search, |entry| {
             let person = collector
                 .person(entry.place(), &Mapped { entry: &entry, attributes, member_of: &[] })?;
-            join.add_person(&entry, person);
+            join.add_person(&entry, person.person());
             Ok(())
         })
         .await?;
     note_references(&references, &search, collector);
 
-    let search = groups.search().asking(mapped(true)).asking(ties());
+    let search = groups.search().asking(mapped(Side::Group)).asking(ties());
     let mut entries = 0;
     let references = session
         .search(&search, |entry| {
@@ -105,7 +107,9 @@ pub(super) async fn read(
         .await?;
     note_references(&references, &search, collector);
     collector.detected("group entries", entries);
-    collector.listing.empty |= entries == 0;
+    if entries == 0 {
+        collector.found_no_groups();
+    }
 
     if source.nested() {
         join.follow_nesting(session, Search::entry("").asking(ties())).await?;

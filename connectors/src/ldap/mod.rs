@@ -78,7 +78,7 @@ impl LdapSource {
         for (kind, search) in
             [people].into_iter().chain(self.groups.as_ref().map(|it| ("groups", it.search())))
         {
-            let offered = &mut collector.listing.survey.offered;
+            let offered = &mut collector.survey.offered;
             let sample = |entry: entry::Entry| {
                 offered.extend(entry.attributes.iter().map(|it| format!("{kind}: {}", it.name)));
                 Ok(())
@@ -97,7 +97,7 @@ async fn survive<T>(work: impl Future<Output = Result<T, ReadError>>) -> Result<
 }
 
 fn attribute_names(mapping: &Mapping) -> Resolved<&str> {
-    let Ok(names) = mapping.resolve(|_, name| Ok::<_, Infallible>(name));
+    let Ok(names) = mapping.resolve(|input| Ok::<_, Infallible>(input.name.as_str()));
     names
 }
 

@@ -10,6 +10,7 @@ use super::settings::Search;
 use super::{LdapSource, attribute_names, note_references};
 use crate::ReadError;
 use crate::collector::{Collector, both_give};
+use crate::mapping::Side;
 use crate::text::clean;
 
 pub(super) async fn read(
@@ -18,8 +19,12 @@ pub(super) async fn read(
     collector: &mut Collector<'_>,
 ) -> Result<(), ReadError> {
     let mapping = collector.mapping;
-    let search = source.people.search(mapping).asking(mapping.slots().map(|(_, name)| name));
-    if let Some(member_of) = mapping.group.names().find(|name| is_member_of(name)) {
+    let search = source
+        .people
+        .search(mapping)
+        .asking(mapping.inputs().iter().map(|input| input.name.as_str()));
+    let mut group_names = mapping.inputs_of(Side::Group).map(|input| input.name.as_str());
+    if let Some(member_of) = group_names.find(|name| is_member_of(name)) {
         return read_member_of(source, search, member_of, session, collector).await;
     }
     let attributes = &attribute_names(mapping);

@@ -137,7 +137,7 @@ impl Search {
 
 impl PeopleSearch {
     pub(super) fn search(&self, mapping: &Mapping) -> Search {
-        let login = mapping.name(crate::mapping::Slot::Login).unwrap_or_default();
+        let login = mapping.naming_inputs().next().map_or("", |input| &input.name);
         let filter = self.filter.as_ref().map_or_else(|| format!("({login}=*)"), Filter::to_string);
         Search::new(&self.base, self.scope, filter)
     }
@@ -214,12 +214,10 @@ impl LdapSource {
                 );
             }
         }
-        for (slot, name) in mapping.into_iter().flat_map(Mapping::slots) {
+        for input in mapping.into_iter().flat_map(Mapping::inputs) {
+            let name = &input.name;
             if !name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._;".contains(&byte)) {
-                fault(
-                    if slot.is_group() { "group" } else { "fields" },
-                    &format!("{} is not an attribute name", quote(name)),
-                );
+                fault(input.key(), &format!("{} is not an attribute name", quote(name)));
             }
         }
         problems

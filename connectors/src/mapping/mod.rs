@@ -1,8 +1,11 @@
+mod input;
+
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::date::DateFormat;
 use crate::{GroupPath, Limits, Problem, Template};
+pub(crate) use input::{Input, Resolved, Side, Slot};
 
 /// How a source's records become people and grants. The same for every connector.
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
@@ -20,6 +23,8 @@ pub struct Mapping {
     pub(crate) merge_groups: bool,
     #[serde(default)]
     pub(crate) limits: Limits,
+    #[serde(skip)]
+    inputs: std::sync::OnceLock<Vec<Input>>,
 }
 
 /// The column, attribute or JSON field behind each value.
@@ -41,72 +46,6 @@ pub(crate) struct Fields {
     valid_from: Option<String>,
 }
 
-/// One value that the mapping wants from a record.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Slot {
-    Login,
-    Id,
-    Name,
-    Email,
-    Loa,
-    Expires,
-    ValidUntil,
-    ValidFrom,
-    /// The template's placeholder at this position.
-    Group(usize),
-}
-
-impl Slot {
-    const FIELDS: [(Self, &str); 8] = [
-        (Self::Login, "login"),
-        (Self::Id, "id"),
-        (Self::Name, "name"),
-        (Self::Email, "email"),
-        (Self::Loa, "loa"),
-        (Self::Expires, "expires"),
-        (Self::ValidUntil, "valid_until"),
-        (Self::ValidFrom, "valid_from"),
-    ];
-
-    pub(crate) fn index(self) -> usize {
-        match self {
-            Self::Login => 0,
-            Self::Id => 1,
-            Self::Name => 2,
-            Self::Email => 3,
-            Self::Loa => 4,
-            Self::Expires => 5,
-            Self::ValidUntil => 6,
-            Self::ValidFrom => 7,
-            Self::Group(position) => Self::FIELDS.len() + position,
-        }
-    }
-
-    /// The configuration key that names it.
-    pub(crate) fn key(self) -> &'static str {
-        Self::FIELDS.get(self.index()).map_or("group", |(_, key)| key)
-    }
-
-    pub(crate) fn is_group(self) -> bool {
-        matches!(self, Self::Group(_))
-    }
-
-    /// Whether a wrong value here could change someone's access.
-    pub(crate) fn decides_access(self) -> bool {
-        !matches!(self, Self::Name | Self::Email)
-    }
-}
-
-/// A connector's own handle, such as a column number, for each mapped slot.
-#[derive(Debug)]
-pub(crate) struct Resolved<T>(Vec<Option<T>>);
-
-impl<T> Resolved<T> {
-    pub(crate) fn get(&self, slot: Slot) -> Option<&T> {
-        self.0.get(slot.index())?.as_ref()
-    }
-}
-
 impl Mapping {
     /// The source's name for a slot.
     pub(crate) fn name(&self, slot: Slot) -> Option<&str> {
@@ -120,29 +59,31 @@ impl Mapping {
             Slot::Expires => fields.expires.as_deref(),
             Slot::ValidUntil => fields.valid_until.as_deref(),
             Slot::ValidFrom => fields.valid_from.as_deref(),
-            Slot::Group(position) => self.group.names().nth(position),
+            Slot::Key | Slot::Group | Slot::GroupId | Slot::Filter => None,
         }
     }
 
-    /// Every mapped slot, with the source's name for it.
-    pub(crate) fn slots(&self) -> impl Iterator<Item = (Slot, &str)> {
-        let fields =
-            Slot::FIELDS.into_iter().filter_map(|(slot, _)| Some((slot, self.name(slot)?)));
-        fields.chain(
-            self.group.names().enumerate().map(|(position, name)| (Slot::Group(position), name)),
-        )
+    pub(crate) fn inputs(&self) -> &[Input] {
+        self.inputs.get_or_init(|| {
+            let fields = Slot::FIELDS.into_iter().filter_map(|slot| Some((slot, self.name(slot)?)));
+            let all = fields.chain(self.group.names().map(|name| (Slot::Group, name)));
+            all.enumerate().map(|(index, (slot, name))| Input::new(index, name, slot)).collect()
+        })
+    }
+
+    pub(crate) fn inputs_of(&self, side: Side) -> impl Iterator<Item = &Input> {
+        self.inputs().iter().filter(move |input| input.side == side)
+    }
+
+    pub(crate) fn naming_inputs(&self) -> impl Iterator<Item = &Input> {
+        self.inputs().iter().filter(|input| input.slot == Slot::Login)
     }
 
     pub(crate) fn resolve<'a, T, E>(
         &'a self,
-        mut find: impl FnMut(Slot, &'a str) -> Result<T, E>,
+        find: impl FnMut(&'a Input) -> Result<T, E>,
     ) -> Result<Resolved<T>, E> {
-        let mut found = Vec::new();
-        for (slot, name) in self.slots() {
-            found.resize_with(slot.index(), || None);
-            found.push(Some(find(slot, name)?));
-        }
-        Ok(Resolved(found))
+        self.inputs().iter().map(find).collect::<Result<_, _>>().map(Resolved)
     }
 
     /// The deepest group that holds all that this source can give.
@@ -161,8 +102,8 @@ impl Mapping {
         self.group.fill(&mut sample, |out, _, _| out.push('x'));
         problems
             .extend(sample.parse::<GroupPath>().err().map(|fault| Problem::new("group", fault)));
-        for (slot, _) in self.slots().filter(|(_, name)| name.trim().is_empty()) {
-            problems.push(Problem::new(format!("fields.{}", slot.key()), "the name is empty"));
+        for input in self.inputs().iter().filter(|input| input.name.trim().is_empty()) {
+            problems.push(Problem::new(input.key(), "the name is empty"));
         }
         if self.split.as_deref() == Some("") {
             problems.push(Problem::new("split", "it is empty; give the separator, like \";\""));
