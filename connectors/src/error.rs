@@ -1,5 +1,6 @@
-use crate::Invalid;
 use std::fmt;
+
+use crate::Invalid;
 
 /// Why a read gave no listing.
 #[derive(Debug, Clone, thiserror::Error)]
@@ -33,7 +34,10 @@ impl ReadError {
 impl fmt::Display for ReadError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.cause)?;
-        self.hints.iter().try_for_each(|hint| write!(f, "\n  {hint}"))
+        for hint in &self.hints {
+            write!(f, "\n  {hint}")?;
+        }
+        Ok(())
     }
 }
 

@@ -3,6 +3,7 @@
 //! Nothing here knows the database or the expiration rules. A read that is not
 //! known to be complete is always an error, never a shorter listing.
 
+mod advice;
 mod collector;
 mod csv;
 mod date;
@@ -10,11 +11,11 @@ mod error;
 mod http;
 mod ldap;
 mod limits;
-mod listing;
 mod mapping;
 mod nesting;
 mod reading;
 mod record;
+mod released;
 mod secret;
 mod source;
 mod template;
@@ -26,9 +27,9 @@ pub use error::{Problem, ReadError};
 pub use http::{CachedResponse, HttpSource};
 pub use ldap::{LdapSource, WatchEnd};
 pub use limits::{Limits, Span};
-pub use listing::{ListedPerson, Listing, Survey, Unusable};
 pub use mapping::Mapping;
-pub use reading::{Memory, Reading};
+pub use reading::{FilteredValue, Memory, Reading, Suggestion, Survey};
+pub use released::{ListedPerson, Listing, Unusable};
 #[doc(hidden)]
 pub use rosterd_model::as_text;
 pub use rosterd_model::{ExternalId, GroupPath, Invalid, ListedGrant, Loa, Login, Place};

@@ -27,6 +27,9 @@ pub struct Limits {
     records: Option<NonZeroUsize>,
     /// The whole read, retries included. Default 30m.
     time: Option<Span>,
+    /// The share of records that may be unusable, where more than 3 are. Default 5.
+    #[schemars(range(min = 0, max = 100))]
+    pub(crate) unusable_percent: Option<f64>,
 }
 
 impl Limits {
@@ -105,8 +108,10 @@ fn scaled(text: &str, units: &[(&str, u64)]) -> Option<u64> {
 
 /// Writes a value in the largest of `units` that divides it.
 fn write_scaled(f: &mut fmt::Formatter<'_>, value: u64, units: &[(&str, u64)]) -> fmt::Result {
-    let unit = units.iter().find(|(_, scale)| value.is_multiple_of(*scale));
-    unit.map_or(Ok(()), |(name, scale)| write!(f, "{}{name}", value / scale))
+    match units.iter().find(|(_, scale)| value.is_multiple_of(*scale)) {
+        Some((name, scale)) => write!(f, "{}{name}", value / scale),
+        None => write!(f, "{value}"),
+    }
 }
 
 /// A length of time, such as `15m`.

@@ -40,9 +40,13 @@ impl Nesting {
         let mut seen = HashSet::default();
         let mut found: Vec<usize> =
             start.iter().copied().filter(|&node| seen.insert(node)).collect();
+        if !nested {
+            return found;
+        }
         let mut next = 0;
-        while let Some(&node) = found.get(next).filter(|_| nested) {
-            found.extend(self.nodes[node].parents.iter().filter(|&&parent| seen.insert(parent)));
+        while let Some(&node) = found.get(next) {
+            let parents = self.nodes.get(node).into_iter().flat_map(|node| &node.parents);
+            found.extend(parents.filter(|&&parent| seen.insert(parent)));
             next += 1;
         }
         found
@@ -53,29 +57,38 @@ impl Nesting {
         self.nodes.iter().filter(|node| !node.found).map(|node| node.parents.len()).sum()
     }
 
+    /// Gives each group's people its paths and, if `nested`, those of the groups around it.
     pub(crate) fn grant(&self, nested: bool, collector: &mut Collector) -> Result<(), ReadError> {
-        let (mut fillings, mut grants) = (Vec::new(), 0);
-        for (index, node) in
-            self.nodes.iter().enumerate().filter(|(_, node)| !node.people.is_empty())
-        {
-            for enclosing in self.enclosing(&[index], nested) {
-                for &group in &self.nodes[enclosing].paths {
-                    grants += node.people.len();
-                    collector.limits().check_records(grants)?;
-                    fillings.push((group, &node.people));
-                }
+        let mut fillings = Vec::new();
+        let mut grants = 0;
+        for (index, node) in self.nodes.iter().enumerate() {
+            if node.people.is_empty() {
+                continue;
             }
+            let enclosing = self.enclosing(&[index], nested);
+            let enclosing = enclosing.iter().filter_map(|&outer| self.nodes.get(outer));
+            for &group in enclosing.flat_map(|outer| &outer.paths) {
+                grants += node.people.len();
+                collector.limits().check_records(grants)?;
+                fillings.push((group, &node.people));
+            }
+            collector.deadline.check()?;
         }
         collector.reserve(fillings.iter().flat_map(|(_, people)| *people));
-        fillings.into_iter().try_for_each(|(group, people)| {
-            people.iter().try_for_each(|&person| collector.grant(person, group))
-        })
+        for (group, people) in fillings {
+            for &person in people {
+                collector.grant(person, group)?;
+            }
+        }
+        Ok(())
     }
 }
 
 pub(crate) fn note_ignored_members(count: usize, collector: &mut Collector) {
-    if count > 0 {
-        collector
-            .note(format!("{count} member values are blank or match no person, and were ignored"));
-    }
+    let note = match count {
+        0 => return,
+        1 => "1 member value is blank or matches no person, and was ignored".to_owned(),
+        _ => format!("{count} member values are blank or match no person, and were ignored"),
+    };
+    collector.note(note);
 }

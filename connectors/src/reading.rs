@@ -1,10 +1,12 @@
 //! A read's result, and what one read leaves for the next.
 
+use std::collections::BTreeSet;
+
 use rosterd_model as model;
 use serde::{Deserialize, Serialize};
 
+use crate::CachedResponse;
 use crate::collector::DateMemory;
-use crate::{CachedResponse, Context, ReadError, Source, Survey};
 
 /// A complete read.
 #[derive(Debug, Default)]
@@ -15,7 +17,13 @@ pub struct Reading {
     pub notes: Vec<String>,
     /// What an operator should look at, though the read is complete.
     pub warnings: Vec<String>,
+    /// The records that a filter left out. The listing does not count them.
+    pub filtered_out: usize,
     pub survey: Survey,
+    /// Only with [`crate::Context::survey`].
+    pub filtered_values: Vec<FilteredValue>,
+    /// Only with [`crate::Context::survey`].
+    pub suggestions: Vec<Suggestion>,
     /// To hand to the next read.
     pub memory: Memory,
 }
@@ -28,38 +36,33 @@ pub struct Memory {
     pub(crate) dates: DateMemory,
 }
 
-impl Source {
-    /// Reads the whole source. Needs tokio's multi-threaded runtime.
-    pub async fn read_after(
-        &self,
-        context: &Context,
-        memory: &Memory,
-    ) -> Result<Reading, ReadError> {
-        let (read, memory, warnings) = self.read_with(context, memory).await?;
-        let people = read.people.into_iter().map(|person| model::ListedPerson {
-            id: person.id,
-            name: person.name,
-            email: person.email,
-            loa: person.loa,
-            grants: person.grants,
-            ..model::ListedPerson::new(person.login, person.place)
-        });
-        let groups = read.groups.into_iter().map(|path| model::ListedGroup { path, id: None });
-        let unusable = read.unusable.into_iter().map(|record| model::UnusableRecord {
-            place: record.place,
-            reason: record.reason,
-            logins: record.logins,
-            clues: Vec::new(),
-            id: record.id,
-        });
-        let listing = model::Listing {
-            people: people.collect(),
-            groups: groups.collect(),
-            unusable: unusable.collect(),
-            records: read.records,
-            empty: read.empty,
-            ..model::Listing::default()
-        };
-        Ok(Reading { listing, notes: read.notes, warnings, survey: read.survey, memory })
-    }
+/// What a read found out about the source itself.
+#[derive(Debug, Default)]
+pub struct Survey {
+    /// Such as the encoding, or the server that answered.
+    pub detected: Vec<(String, String)>,
+    /// The columns, attributes or fields on offer.
+    pub offered: BTreeSet<String>,
+}
+
+/// How often a filter kept or dropped one value.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct FilteredValue {
+    /// The name that the filter tests.
+    pub name: String,
+    /// Nothing for the sum of the values that are too rare to list.
+    pub value: Option<String>,
+    pub is_kept: bool,
+    pub count: usize,
+}
+
+/// Configuration that would deal with something that a read saw.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Suggestion {
+    /// What was seen.
+    pub reasons: Vec<String>,
+    /// TOML for the source's table. A line replaces any that has its key.
+    pub lines: String,
 }

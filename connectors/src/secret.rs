@@ -75,16 +75,22 @@ impl From<Problem> for ReadError {
     }
 }
 
-/// Reads a small file, from systemd's credentials if it is among them.
+/// The file's place among systemd's credentials, if it is one of them.
 ///
 /// `LoadCredential=secrets:FOLDER` names each file `secrets_NAME`, so one
 /// configuration serves both the service and a command run by root.
+fn credential_path(file: &Path) -> Option<PathBuf> {
+    if file.is_absolute() {
+        return None;
+    }
+    let credentials = std::env::var_os("CREDENTIALS_DIRECTORY")?;
+    let path = Path::new(&credentials).join(file.to_string_lossy().replace('/', "_"));
+    path.is_file().then_some(path)
+}
+
+/// Reads a small file, from systemd's credentials if it is among them.
 pub(crate) fn read_credential(file: &Path, folder: &Path) -> Result<Vec<u8>, String> {
-    let path = std::env::var_os("CREDENTIALS_DIRECTORY")
-        .filter(|_| file.is_relative())
-        .map(|credentials| Path::new(&credentials).join(file.to_string_lossy().replace('/', "_")))
-        .filter(|path| path.is_file())
-        .unwrap_or_else(|| folder.join(file));
+    let path = credential_path(file).unwrap_or_else(|| folder.join(file));
     let mut bytes = Vec::new();
     std::fs::File::open(&path)
         .and_then(|opened| opened.take(LARGEST_FILE + 1).read_to_end(&mut bytes))

@@ -8,10 +8,12 @@ use futures_util::FutureExt;
 
 use crate::collector::{Collector, DateColumns};
 use crate::ldap::on_its_own_thread;
+use crate::limits::Deadline;
 use crate::{
-    CachedResponse, CsvSource, HttpSource, LdapSource, Listing, Mapping, Memory, Problem, ReadError,
+    CachedResponse, CsvSource, HttpSource, LdapSource, Mapping, Memory, Problem, ReadError, Reading,
 };
 
+/// A kind of source, with its own settings.
 #[derive(Debug, Clone)]
 pub enum Connector {
     Csv(CsvSource),
@@ -54,7 +56,7 @@ pub struct Context {
     pub today: NaiveDate,
     pub zone: Tz,
     pub progress: Progress,
-    /// What the last read left in [`Listing::cache`].
+    /// What the last read left in [`crate::Listing::cache`]. [`Source::read_after`] ignores it.
     pub cache: Option<CachedResponse>,
     /// Spend extra requests to fill [`crate::Survey::offered`].
     pub survey: bool,
@@ -75,39 +77,35 @@ impl Progress {
 }
 
 impl Source {
-    /// Reads the whole source. Needs tokio's multi-threaded runtime.
-    pub async fn read(&self, context: &Context) -> Result<Listing, ReadError> {
-        let last = Memory { response: context.cache.clone(), ..Memory::default() };
-        let (listing, memory, _) = self.read_with(context, &last).await?;
-        Ok(Listing { cache: memory.response, ..listing })
-    }
-
-    pub(crate) async fn read_with(
-        &self,
-        context: &Context,
-        last: &Memory,
-    ) -> Result<(Listing, Memory, Vec<String>), ReadError> {
-        let limit = self.mapping.limits.time();
+    /// Reads the whole source, given what the last read left. Needs tokio's multi-threaded runtime.
+    pub async fn read_after(&self, context: &Context, last: &Memory) -> Result<Reading, ReadError> {
+        let deadline = Deadline::after(self.mapping.limits.time());
         let reading = match self.connector {
             Connector::Ldap(_) => {
-                let (source, context, last) = (self.clone(), context.clone(), last.clone());
-                on_its_own_thread(async move { source.read_settled(&context, &last).await }).boxed()
+                let source = self.clone();
+                let context = context.clone();
+                let last = last.clone();
+                let read = async move { source.read_settled(&context, &last, deadline).await };
+                on_its_own_thread(read).boxed()
             }
-            Connector::Csv(_) | Connector::Http(_) => self.read_settled(context, last).boxed(),
+            Connector::Csv(_) | Connector::Http(_) => {
+                self.read_settled(context, last, deadline).boxed()
+            }
         };
-        tokio::time::timeout(limit.duration(), reading).await.unwrap_or_else(|_| {
-            Err(ReadError::past_limit(format!("the read timed out after {limit}"), "time"))
-        })
+        match tokio::time::timeout(deadline.remaining(), reading).await {
+            Ok(outcome) => outcome,
+            Err(_) => Err(deadline.missed()),
+        }
     }
 
-    /// Reads a second time if late values show that early dates had the month first.
+    /// Reads a second time if late values show that early dates were misread.
     async fn read_settled(
         &self,
         context: &Context,
         last: &Memory,
-    ) -> Result<(Listing, Memory, Vec<String>), ReadError> {
+        deadline: Deadline,
+    ) -> Result<Reading, ReadError> {
         let mut dates = DateColumns::after(&last.dates);
-        let deadline = crate::limits::Deadline::after(self.mapping.limits.time());
         loop {
             let start = || Collector::new(&self.mapping, context, last, deadline, dates.clone());
             let mut collector = match &self.connector {

@@ -35,7 +35,8 @@ impl FromStr for Template {
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
         let fault = |what: &str| Invalid(format!("the template {} has {what}", quote(text)));
-        let (mut holes, mut literal) = (Vec::new(), String::new());
+        let mut holes = Vec::new();
+        let mut literal = String::new();
         let mut rest = text;
         while let Some(at) = rest.find(['{', '}']) {
             let (lead, from_brace) = rest.split_at(at);
@@ -47,11 +48,10 @@ impl FromStr for Template {
             } else if brace == "}" {
                 return Err(fault("a } that closes nothing; write }} for a brace"));
             } else {
-                let (name, after) =
-                    after
-                        .split_once('}')
-                        .filter(|(name, _)| !name.contains('{'))
-                        .ok_or_else(|| fault("a { that is never closed; write it like {name}"))?;
+                let closed = after.split_once('}').filter(|(name, _)| !name.contains('{'));
+                let Some((name, after)) = closed else {
+                    return Err(fault("a { that is never closed; write it like {name}"));
+                };
                 if trim(name).is_empty() {
                     return Err(fault("an empty {}; put a name in it"));
                 }

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use compact_str::CompactString;
 pub use rosterd_model::text::{clean, nearest, one_line, quote, trim};
 
 /// A text file in UTF-8, or in what its byte-order mark says.
@@ -16,9 +17,72 @@ pub(crate) fn without_suffix<'a>(text: &'a str, suffix: &str) -> Option<&'a str>
     tail.eq_ignore_ascii_case(suffix).then_some(head)
 }
 
-/// Whether this is how some database, language or spreadsheet writes that it has no value.
+/// The form in which filters and maps compare values: trimmed, and without regard to case.
+pub(crate) fn comparable(text: &str) -> CompactString {
+    let text = clean(text);
+    if !text.is_ascii() {
+        return caseless::default_case_fold_str(&text).into();
+    }
+    let mut folded = CompactString::new(&text);
+    folded.make_ascii_lowercase();
+    folded
+}
+
+/// Like "1 record" or "2 records".
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    if count == 1 { format!("1 {noun}") } else { format!("{count} {noun}s") }
+}
+
+/// How surely a text stands for a missing value.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Absence {
+    Certain,
+    /// It is also somebody's name, or some group's.
+    Likely,
+}
+
+/// Knows what databases, languages and people write where they have no value.
+///
+/// Letter case counts: programs write `NaN` and `nan`, while `Nan` is a person.
+pub(crate) fn absence(text: &str) -> Option<Absence> {
+    const IN_BRACKETS: [&str; 10] =
+        ["", "null", "nil", "none", "na", "n/a", "blank", "empty", "not set", "no value"];
+    let text = trim(text);
+    match text {
+        "NULL" | "null" | "\\N" | "System.DBNull" | "N/A" | "n/a" | "N/a" | "N.A." | "n.a." => {
+            Some(Absence::Certain)
+        }
+        "Null" | "None" | "none" | "NONE" | "nil" | "NIL" | "NaN" | "nan" | "NAN" | "NA"
+        | "NaT" | "undefined" | "UNDEFINED" => Some(Absence::Likely),
+        _ if text.starts_with(char::is_alphanumeric) => None,
+        _ => {
+            let word = text.trim_matches(|c| "()<>[]{}$-–—?.".contains(c));
+            let is_known = IN_BRACKETS.iter().any(|known| known.eq_ignore_ascii_case(word));
+            is_known.then_some(Absence::Certain)
+        }
+    }
+}
+
+/// Whether a text means "no value" where no name is expected, as in a date or a number.
 pub(crate) fn means_none(text: &str) -> bool {
-    ["null", "(null)", "\\N", "n/a", "none", "nil", "nan", "-"]
-        .iter()
-        .any(|word| word.eq_ignore_ascii_case(trim(text)))
+    const WORDS: [&str; 7] = ["null", "none", "nil", "nan", "na", "nat", "undefined"];
+    absence(text).is_some() || WORDS.iter().any(|word| word.eq_ignore_ascii_case(trim(text)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn words_for_no_value_are_told_from_names() {
+        for text in ["NULL", " \\N ", "(null)", "<NA>", "[NULL]", "$null", "-----", "?", "n/a"] {
+            assert_eq!(absence(text), Some(Absence::Certain), "{text}");
+        }
+        for text in ["None", "nan", "NA", "Null"] {
+            assert_eq!(absence(text), Some(Absence::Likely), "{text}");
+        }
+        for text in ["Nan", "Nil", "nat", "nullah", "_apt", "-1", "(lab)"] {
+            assert_eq!(absence(text), None, "{text}");
+        }
+    }
 }

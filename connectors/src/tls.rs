@@ -5,8 +5,8 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::{ClientConfig, RootCertStore};
 
-use crate::Problem;
 use crate::secret::read_credential;
+use crate::{Problem, ReadError};
 
 /// The values of `ca_file`, `client_cert_file` and `client_key_file`.
 #[derive(Debug, Clone, Copy, Default)]
@@ -56,7 +56,9 @@ impl TlsFiles<'_> {
 
     /// Why the files that are given cannot be used, if so.
     pub fn problem(self, folder: &Path) -> Option<Problem> {
-        self.ca.or(self.client_cert).or(self.client_key)?;
+        if self.ca.is_none() && self.client_cert.is_none() && self.client_key.is_none() {
+            return None;
+        }
         self.client_config(folder).err()
     }
 }
@@ -72,11 +74,10 @@ fn certificates(
         return Ok(vec![bytes.into()]);
     }
     let (pem, ..) = encoding_rs::UTF_8.decode(&bytes);
-    CertificateDer::pem_slice_iter(pem.as_bytes())
-        .collect::<Result<Vec<_>, _>>()
-        .ok()
-        .filter(|found| !found.is_empty())
-        .ok_or_else(|| Problem::new(key, format!("{} holds no PEM certificate", file.display())))
+    match CertificateDer::pem_slice_iter(pem.as_bytes()).collect::<Result<Vec<_>, _>>() {
+        Ok(found) if !found.is_empty() => Ok(found),
+        _ => Err(Problem::new(key, format!("{} holds no PEM certificate", file.display()))),
+    }
 }
 
 /// Says in plain words what a TLS error means, and how to mend it.
@@ -124,7 +125,10 @@ pub fn explain_tls(error: &str) -> Option<&'static str> {
 }
 
 /// A failed connection, with advice where TLS is the cause.
-pub(crate) fn connection_error(error: &dyn std::error::Error) -> crate::ReadError {
+pub(crate) fn connection_error(error: &dyn std::error::Error) -> ReadError {
     let text = crate::error::chain(error);
-    explain_tls(&text).into_iter().fold(crate::ReadError::new(text), crate::ReadError::hint)
+    match explain_tls(&text) {
+        Some(advice) => ReadError::new(text).hint(advice),
+        None => ReadError::new(text),
+    }
 }

@@ -1,14 +1,15 @@
-use std::borrow::Cow;
+//! Fills the templates, and keeps the listing's groups with their stable ids.
 
+use foldhash::HashMap;
+use rosterd_model::ListedGroup;
 use smallvec::SmallVec;
 
-use super::{Collector, Record, Texts as Values, check_not_mangled};
-use crate::mapping::Slot;
-use crate::text::{quote, trim};
-use crate::{GroupPath, Invalid, Place, ReadError};
-
-/// Lists in several placeholders multiply, so their product needs a bound.
-const MOST_GROUPS_IN_A_RECORD: usize = 100_000;
+use super::evaluate::{Evaluator, check_not_mangled};
+use super::pairing::{Combination, Partners, combine};
+use crate::mapping::{GroupTemplate, Wanted};
+use crate::record::{Item, Record, Values, parts};
+use crate::text::{Absence, clean, quote, trim};
+use crate::{GroupPath, Invalid, Mapping, ReadError};
 
 /// Positions in the listing's groups.
 pub(crate) type GroupRefs = SmallVec<[u32; 4]>;
@@ -23,88 +24,240 @@ pub(crate) fn both_give(one: &str, other: &str, group: &str) -> ReadError {
     .hint("narrow the selection, change the template, or set merge_groups = true")
 }
 
-impl Collector<'_> {
-    /// Takes one of the source's own groups, known to it as `identity`, and gives its paths.
-    pub(crate) fn directory_group(
-        &mut self,
-        identity: &str,
-        record: &impl Record,
-    ) -> Result<GroupRefs, ReadError> {
-        match self.fill_template(record) {
-            Ok(groups) => {
-                groups.iter().try_for_each(|&group| self.claim(group, identity))?;
-                Ok(groups)
-            }
-            Err(reason) => {
-                self.malformed(Place::Named(identity.into()), reason.0, [])?;
-                Ok(GroupRefs::new())
-            }
+/// One group that a record gives.
+pub(super) struct Placement<'a> {
+    pub(super) group: u32,
+    pub(super) template: &'a GroupTemplate,
+    /// The list item that gave it.
+    pub(super) item: Item,
+}
+
+pub(super) type Placements<'a> = SmallVec<[Placement<'a>; 2]>;
+
+/// What fills a template.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Filler {
+    /// A person's record, whose cell may say `NULL`.
+    Person,
+    /// A group's own entry, or a list of such groups.
+    Group,
+}
+
+struct Group {
+    path: GroupPath,
+    id: Option<String>,
+    /// No one id stands for this path alone.
+    is_ambiguous: bool,
+    /// The source's own group that filled it.
+    owner: Option<String>,
+}
+
+pub(super) struct Groups<'a> {
+    mapping: &'a Mapping,
+    all: Vec<Group>,
+    by_path: HashMap<GroupPath, u32>,
+    by_id: HashMap<String, u32>,
+    /// Filled templates as they came, to spare parsing each again.
+    by_spelling: HashMap<Box<str>, u32>,
+    /// The template that is being filled.
+    text: String,
+}
+
+impl<'a> Groups<'a> {
+    pub(super) fn new(mapping: &'a Mapping) -> Self {
+        Self {
+            mapping,
+            all: Vec::new(),
+            by_path: HashMap::default(),
+            by_id: HashMap::default(),
+            by_spelling: HashMap::default(),
+            text: String::new(),
         }
     }
 
-    fn claim(&mut self, group: u32, identity: &str) -> Result<(), ReadError> {
+    pub(super) fn path(&self, group: u32) -> Option<&GroupPath> {
+        self.all.get(group as usize).map(|group| &group.path)
+    }
+
+    /// The group for each template and each combination of its placeholders' values.
+    pub(super) fn fill(
+        &mut self,
+        record: &impl Record,
+        filler: Filler,
+        evaluator: &mut Evaluator,
+    ) -> Result<Placements<'a>, Invalid> {
+        let mapping = self.mapping;
+        let mut placements = Placements::new();
+        for template in &mapping.shape.templates {
+            let mut choices: SmallVec<[Values; 2]> = SmallVec::new();
+            for wanted in &template.placeholders {
+                choices.push(self.choices(wanted, record, filler, evaluator)?);
+            }
+            for combination in combine(&choices)? {
+                let group = self.intern(template, &combination)?;
+                placements.push(Placement { group, template, item: combination.item });
+            }
+        }
+        Ok(placements)
+    }
+
+    /// A placeholder's values, without the blank ones.
+    fn choices<'v>(
+        &self,
+        wanted: &'v Wanted,
+        record: &'v impl Record,
+        filler: Filler,
+        evaluator: &mut Evaluator,
+    ) -> Result<Values<'v>, Invalid> {
+        let mut values = evaluator.values(wanted, record)?;
+        if let Some(separator) = &self.mapping.settings.split {
+            values = values.iter().flat_map(|value| value.split(separator)).collect();
+        }
+        for value in &mut values {
+            check_not_mangled(&value.text)?;
+            match self.mapping.absence(&value.text) {
+                Some(Absence::Certain) if filler == Filler::Person => value.text = "".into(),
+                Some(Absence::Likely) if filler == Filler::Person => {
+                    return Err(evaluator.refuse_doubtful(&value.text, &wanted.name));
+                }
+                _ => {}
+            }
+        }
+        values.retain(|value| match wanted.levels() {
+            Some(separator) => parts(&value.text, separator).next().is_some(),
+            None => !trim(&value.text).is_empty(),
+        });
+        Ok(values)
+    }
+
+    fn intern(&mut self, template: &GroupTemplate, values: &Combination) -> Result<u32, Invalid> {
+        self.text.clear();
+        template.template.fill(&mut self.text, |out, position, _| {
+            let levels = template.placeholders.get(position).and_then(Wanted::levels);
+            push_value(out, values.text(position), levels);
+        });
+        if let Some(&group) = self.by_spelling.get(self.text.as_str()) {
+            return Ok(group);
+        }
+        let path: GroupPath = self.text.parse()?;
+        let next = self.all.len() as u32;
+        let group = *self.by_path.entry(path.clone()).or_insert(next);
+        if group == next {
+            self.all.push(Group { path, id: None, is_ambiguous: false, owner: None });
+        }
+        self.by_spelling.insert(self.text.as_str().into(), group);
+        Ok(group)
+    }
+
+    /// Refuses a path that another of the source's own groups has filled already.
+    pub(super) fn claim(&mut self, placement: &Placement, identity: &str) -> Result<(), ReadError> {
         // A plain path gathers every matching group on purpose.
-        if self.mapping.merge_groups || self.mapping.group.names().next().is_none() {
+        if self.mapping.merge_groups || placement.template.placeholders.is_empty() {
             return Ok(());
         }
-        let owner = self.owners.entry(group).or_insert_with(|| identity.to_owned());
+        let Some(group) = self.all.get_mut(placement.group as usize) else { return Ok(()) };
+        let owner = group.owner.get_or_insert_with(|| identity.to_owned());
         if owner == identity {
             return Ok(());
         }
-        Err(both_give(owner, identity, self.listing.groups[group as usize].as_str()))
+        Err(both_give(owner, identity, group.path.as_str()))
     }
 
-    /// The group for each combination of the placeholders' values.
-    pub(super) fn fill_template(&mut self, record: &impl Record) -> Result<GroupRefs, Invalid> {
-        let template = &self.mapping.group;
-        let mut choices: SmallVec<[Values; 2]> = SmallVec::new();
-        for input in self.mapping.inputs().iter().filter(|input| input.slot == Slot::Group) {
-            let values = self.texts(record, input)?;
-            values.iter().try_for_each(|value| check_not_mangled(value))?;
-            choices.push(self.divide(values));
+    /// Notes which of the source's ids stands behind each of a record's groups.
+    ///
+    /// `is_entry` says that the record is one group, which may well have several names.
+    pub(super) fn identify(
+        &mut self,
+        placements: &[Placement],
+        record: &impl Record,
+        is_entry: bool,
+        evaluator: &mut Evaluator,
+    ) -> Result<(), Invalid> {
+        let mapping = self.mapping;
+        let mut ids = match &mapping.shape.group_id {
+            Some(wanted) => evaluator.values(wanted, record)?,
+            None => record.group_ids(),
+        };
+        ids.retain(|id| mapping.absence(&id.text).is_none() && check_not_mangled(&id.text).is_ok());
+        let ids = Partners::new(&ids);
+        for same_template in placements.chunk_by(|a, b| std::ptr::eq(a.template, b.template)) {
+            for placement in same_template {
+                let mut found = ids.of(&placement.item);
+                match (found.next(), found.next()) {
+                    (Some(id), None) if !placement.template.placeholders.is_empty() => {
+                        let id = self.qualified(
+                            &id.text,
+                            placement,
+                            is_entry && same_template.len() > 1,
+                        );
+                        self.assign(placement.group, id);
+                    }
+                    _ => self.mark_ambiguous(placement.group),
+                }
+            }
         }
-        let combinations =
-            choices.iter().fold(1_usize, |product, values| product.saturating_mul(values.len()));
-        if combinations > MOST_GROUPS_IN_A_RECORD {
-            return Err(Invalid(format!("it names more than {MOST_GROUPS_IN_A_RECORD} groups")));
-        }
-        let mut groups = GroupRefs::new();
-        let mut text = String::with_capacity(64);
-        for combination in 0..combinations {
-            text.clear();
-            let mut rest = combination;
-            template.fill(&mut text, |out, position, _| {
-                let values = &choices[position];
-                let value = trim(&values[rest % values.len()]);
-                out.extend(value.chars().map(|c| if c == '/' { '-' } else { c }));
-                rest /= values.len();
-            });
-            groups.push(self.intern(&text)?);
-        }
-        Ok(groups)
+        Ok(())
     }
 
-    fn divide<'r>(&self, values: Values<'r>) -> Values<'r> {
-        let Some(separator) = &self.mapping.split else { return values };
-        let parts = values.iter().flat_map(|value| value.split(separator.as_str()));
-        parts
-            .map(trim)
-            .filter(|part| !part.is_empty())
-            .map(|part| Cow::Owned(part.to_owned()))
-            .collect()
+    /// An id that differs for each of the paths that one group of the source gives.
+    fn qualified(&self, id: &str, placement: &Placement, has_several_names: bool) -> String {
+        let id = clean(id);
+        match self.path(placement.group) {
+            Some(path) if has_several_names => format!("{id} as {}", path.key()),
+            _ if self.mapping.shape.templates.len() > 1 => {
+                format!("{id} in {}", placement.template.template)
+            }
+            _ => id.into_owned(),
+        }
     }
 
-    fn intern(&mut self, text: &str) -> Result<u32, Invalid> {
-        if let Some(&group) = self.spellings.get(text) {
-            return Ok(group);
+    fn assign(&mut self, group: u32, id: String) {
+        match self.by_id.get(&id) {
+            Some(&holder) if holder == group => {}
+            Some(&holder) => {
+                self.mark_ambiguous(holder);
+                self.mark_ambiguous(group);
+            }
+            None => {
+                if let Some(known) = self.all.get_mut(group as usize) {
+                    known.is_ambiguous |= known.id.is_some();
+                    known.id = Some(id.clone());
+                }
+                self.by_id.insert(id, group);
+            }
         }
-        let path: GroupPath = text.parse()?;
-        let groups = &mut self.listing.groups;
-        let group = *self.paths.entry(path).or_insert_with_key(|path| {
-            groups.push(path.clone());
-            groups.len() as u32 - 1
-        });
-        self.spellings.insert(text.into(), group);
-        Ok(group)
+    }
+
+    fn mark_ambiguous(&mut self, group: u32) {
+        if let Some(known) = self.all.get_mut(group as usize) {
+            known.is_ambiguous = true;
+        }
+    }
+
+    pub(super) fn into_listed(self) -> Vec<ListedGroup> {
+        let listed = |group: Group| {
+            let id = if group.is_ambiguous { None } else { group.id };
+            ListedGroup { path: group.path, id: id.and_then(|id| id.parse().ok()) }
+        };
+        self.all.into_iter().map(listed).collect()
+    }
+}
+
+/// Appends a value as one segment, or as one for each of its levels.
+fn push_value(out: &mut String, value: &str, levels: Option<&str>) {
+    let Some(separator) = levels else { return push_segment(out, trim(value)) };
+    for (depth, level) in parts(value, separator).enumerate() {
+        if depth > 0 {
+            out.push('/');
+        }
+        push_segment(out, level);
+    }
+}
+
+fn push_segment(out: &mut String, segment: &str) {
+    if segment.as_bytes().contains(&b'/') {
+        out.push_str(&segment.replace('/', "-"));
+    } else {
+        out.push_str(segment);
     }
 }

@@ -1,27 +1,33 @@
 //! Turns records of any kind into a listing.
+//!
+//! A record passes the filters, fills the templates, and is entered under its person.
 
 mod date_column;
+mod evaluate;
+mod filters;
+mod finish;
 mod groups;
+mod identity;
+mod open_end;
+mod pairing;
 mod people;
+mod periods;
+mod records;
 
-use std::borrow::Cow;
+use rosterd_model::{OpenEnd, UnusableRecord};
 
-use foldhash::HashMap;
-use smallvec::SmallVec;
-
+use crate::advice::Observations;
 use crate::limits::Deadline;
-use crate::mapping::{Input, Slot};
-use crate::text::quote;
-use crate::{
-    Context, GroupPath, Invalid, Limits, ListedGrant, Listing, Login, Mapping, Memory, Place,
-    ReadError, Survey, Unusable,
-};
-pub(crate) use date_column::{DateColumns, DateMemory};
-pub(crate) use groups::{GroupRefs, both_give};
-pub(crate) use people::{PersonRef, Taken};
-
 pub(crate) use crate::record::{Item, Record, Value, Values};
-type Texts<'a> = SmallVec<[Cow<'a, str>; 2]>;
+use crate::{Context, Invalid, Limits, Mapping, Memory, ReadError, Suggestion, Survey};
+pub(crate) use date_column::{DateColumns, DateMemory};
+use evaluate::Evaluator;
+use filters::Filters;
+use groups::Groups;
+pub(crate) use groups::{GroupRefs, both_give};
+use people::People;
+pub(crate) use people::PersonRef;
+pub(crate) use records::Taken;
 
 /// How far a bad value reaches.
 enum BadValue {
@@ -35,29 +41,39 @@ impl From<Invalid> for BadValue {
     }
 }
 
-const DATE_SLOTS: [Slot; 3] = [Slot::Expires, Slot::ValidUntil, Slot::ValidFrom];
-
 pub(crate) struct Collector<'a> {
     pub(crate) mapping: &'a Mapping,
     pub(crate) context: &'a Context,
-    pub(crate) last: &'a Memory,
-    pub(crate) memory: Memory,
     pub(crate) deadline: Deadline,
+    /// What the last read left.
+    pub(crate) last: &'a Memory,
+    /// What this read leaves.
+    pub(crate) memory: Memory,
     pub(crate) survey: Survey,
-    warnings: Vec<String>,
-    listing: Listing,
+    evaluator: Evaluator<'a>,
+    filters: Filters<'a>,
     dates: DateColumns,
-    /// The positions in `listing.people` of each login, one for each id.
-    logins: HashMap<Login, SmallVec<[u32; 2]>>,
-    /// Filled templates as they came, to spare parsing each again.
-    spellings: HashMap<Box<str>, u32>,
-    paths: HashMap<GroupPath, u32>,
-    /// Which of the source's own groups filled each path.
-    owners: HashMap<u32, String>,
-    /// Bit by bit, the slots that some record had a value for.
-    filled: u64,
+    groups: Groups<'a>,
+    people: People,
+    unusable: Vec<UnusableRecord>,
+    open_end: Option<OpenEnd>,
+    counts: Counts,
+    found_no_groups: bool,
+    notes: Vec<String>,
+    warnings: Vec<String>,
+    observations: Observations,
+    suggestions: Vec<Suggestion>,
+}
+
+#[derive(Default)]
+struct Counts {
+    /// Every record, whatever became of it.
+    seen: usize,
+    filtered_out: usize,
+    group_entries: usize,
+    group_entries_filtered_out: usize,
     grants: usize,
-    not_yet_valid: usize,
+    blank_groups: Option<records::BlankGroups>,
 }
 
 impl<'a> Collector<'a> {
@@ -71,190 +87,74 @@ impl<'a> Collector<'a> {
         Self {
             mapping,
             context,
+            deadline,
             last,
             memory: Memory::default(),
-            deadline,
             survey: Survey::default(),
-            warnings: Vec::new(),
-            listing: Listing::default(),
+            evaluator: Evaluator::new(mapping),
+            filters: Filters::new(mapping, context.survey),
             dates,
-            logins: HashMap::default(),
-            spellings: HashMap::default(),
-            paths: HashMap::default(),
-            owners: HashMap::default(),
-            filled: 0,
-            grants: 0,
-            not_yet_valid: 0,
+            groups: Groups::new(mapping),
+            people: People::default(),
+            unusable: Vec::new(),
+            open_end: None,
+            counts: Counts::default(),
+            found_no_groups: false,
+            notes: Vec::new(),
+            warnings: Vec::new(),
+            observations: Observations::default(),
+            suggestions: Vec::new(),
         }
+    }
+
+    /// An empty collector for reading the source again, within the same time.
+    pub(crate) fn fresh(&self) -> Self {
+        Self::new(self.mapping, self.context, self.last, self.deadline, self.dates.clone())
     }
 
     pub(crate) fn limits(&self) -> &'a Limits {
         &self.mapping.limits
     }
 
-    /// Takes a record that names both a person and their groups.
-    pub(crate) fn record(&mut self, place: Place, record: &impl Record) -> Result<(), ReadError> {
-        match self.fill_template(record) {
-            Ok(groups) => match self.person(place, record)?.person() {
-                Some(person) => groups.iter().try_for_each(|&group| self.grant(person, group)),
-                None => Ok(()),
-            },
-            Err(reason) => {
-                self.count_record()?;
-                self.skip_record(place, reason, record);
-                Ok(())
-            }
-        }
-    }
-
-    pub(crate) fn grant(&mut self, person: PersonRef, group: u32) -> Result<(), ReadError> {
-        self.grants += 1;
-        self.limits().check_records(self.grants)?;
-        if let Some(listed) = self.listing.people.get_mut(person.index as usize) {
-            listed.grants.push(ListedGrant { group, expires: person.expires });
-        }
-        Ok(())
-    }
-
-    /// Makes room for one more grant each time that a person is named, so that no list has to grow.
-    pub(crate) fn reserve<'p>(&mut self, people: impl Iterator<Item = &'p PersonRef>) {
-        let mut counts = vec![0; self.listing.people.len()];
-        people.for_each(|person| counts[person.index as usize] += 1);
-        for (listed, count) in self.listing.people.iter_mut().zip(counts) {
-            listed.grants.reserve_exact(count);
-        }
-    }
-
-    /// Counts and skips a record that the connector itself could not take apart.
-    pub(crate) fn malformed<'c>(
-        &mut self,
-        place: Place,
-        reason: String,
-        cells: impl IntoIterator<Item = &'c str>,
-    ) -> Result<(), ReadError> {
-        let logins = cells.into_iter().take(64).filter_map(|cell| cell.parse().ok()).collect();
-        self.count_record()?;
-        self.listing.unusable.push(Unusable { place, reason, logins, id: None });
-        Ok(())
-    }
-
-    fn skip_record(&mut self, place: Place, reason: Invalid, record: &impl Record) {
-        let mut values = |slot| self.values(record, slot).unwrap_or_default();
-        let logins = values(Slot::Login).iter().filter_map(|login| login.parse().ok()).collect();
-        let id = values(Slot::Id).first().and_then(|id| id.parse().ok());
-        self.listing.unusable.push(Unusable { place, reason: reason.0, logins, id });
-    }
-
-    fn count_record(&mut self) -> Result<(), ReadError> {
-        self.listing.records += 1;
-        self.context.progress.set(self.listing.records);
-        self.limits().check_records(self.listing.records)
-    }
-
-    fn values<'r>(&mut self, record: &'r impl Record, slot: Slot) -> Result<Texts<'r>, Invalid> {
-        match self.mapping.inputs().iter().find(|input| input.slot == slot) {
-            Some(input) => self.texts(record, input),
-            None => Ok(Texts::new()),
-        }
-    }
-
-    fn texts<'r>(&mut self, record: &'r impl Record, input: &Input) -> Result<Texts<'r>, Invalid> {
-        let mut values: Texts = record.values(input)?.into_iter().map(|value| value.text).collect();
-        values.retain(|value| !crate::text::trim(value).is_empty());
-        if !values.is_empty() {
-            self.filled |= 1 << input.index.min(63);
-        }
-        Ok(values)
-    }
-
-    pub(crate) fn open_record(
-        &mut self,
-        place: Place,
-        record: &impl Record,
-        _is_last: impl Fn(&Input) -> bool,
-    ) -> Result<(), ReadError> {
-        self.record(place, record)
-    }
-
-    pub(crate) fn fresh(&self) -> Self {
-        Self::new(self.mapping, self.context, self.last, self.deadline, self.dates.clone())
-    }
-
+    /// The records so far, including those that were filtered out.
     pub(crate) fn seen(&self) -> usize {
-        self.listing.records
+        self.counts.seen
     }
 
+    /// Makes the read count as empty, since its people have no groups to be joined to.
     pub(crate) fn found_no_groups(&mut self) {
-        self.listing.empty = true;
+        self.found_no_groups = true;
     }
-
-    pub(crate) fn warn(&mut self, warning: String) {
-        self.warnings.push(warning);
-    }
-
-    pub(crate) fn suggest(&mut self, _why: impl Into<String>, _lines: impl Into<String>) {}
-
-    pub(crate) fn sample(&mut self, _name: &str, _value: &str) {}
 
     pub(crate) fn detected(&mut self, what: &str, value: impl ToString) {
         self.survey.detected.push((what.to_owned(), value.to_string()));
     }
 
+    /// Something that an operator may want to know.
     pub(crate) fn note(&mut self, note: String) {
-        self.listing.notes.push(note);
+        self.notes.push(note);
+    }
+
+    /// Something that an operator should look at.
+    pub(crate) fn warn(&mut self, warning: String) {
+        self.warnings.push(warning);
+    }
+
+    /// Lines for the source's table, which the preview offers.
+    pub(crate) fn suggest(&mut self, why: impl Into<String>, lines: impl Into<String>) {
+        if self.context.survey {
+            self.suggestions.push(Suggestion { reasons: vec![why.into()], lines: lines.into() });
+        }
+    }
+
+    /// Takes any value of a person's record, mapped or not, for the preview's suggestions.
+    pub(crate) fn sample(&mut self, name: &str, value: &str) {
+        self.observations.add(name, value);
     }
 
     /// What the date columns have learned, if that shows an earlier guess to be wrong.
     pub(crate) fn corrected_dates(&mut self) -> Result<Option<DateColumns>, ReadError> {
-        let wrong = self.dates.guessed_wrong(self.mapping)?;
-        Ok(wrong.then(|| self.dates.clone()))
+        let is_wrong = self.dates.guessed_wrong(self.mapping)?;
+        Ok(is_wrong.then(|| self.dates.clone()))
     }
-
-    pub(crate) fn finish(mut self) -> (Listing, Memory, Vec<String>) {
-        for person in &mut self.listing.people {
-            // The latest date of a group comes first and stays; no date is the latest of all.
-            person.grants.sort_unstable_by_key(|it| (it.group, it.expires.map(std::cmp::Reverse)));
-            person.grants.dedup_by_key(|grant| grant.group);
-        }
-        self.skip_shared_ids();
-        self.note_damaged_details();
-        for (what, value) in self.dates.detected() {
-            self.detected(what, value);
-        }
-        if self.not_yet_valid > 0 {
-            self.detected("records not valid yet", self.not_yet_valid);
-        }
-        // Outside CSV, a misspelt name looks just like a value that nobody has.
-        for input in self.mapping.inputs() {
-            if self.filled & (1 << input.index.min(63)) == 0 && !self.listing.people.is_empty() {
-                self.note(format!(
-                    "no record has a value for {} ({})",
-                    quote(&input.name),
-                    input.slot.key()
-                ));
-            }
-        }
-        self.listing.empty |= self.listing.records == 0;
-        self.listing.survey = self.survey;
-        self.memory.dates = self.dates.memory();
-        (self.listing, self.memory, self.warnings)
-    }
-}
-
-/// Refuses what a spreadsheet leaves where it has lost the real value.
-fn check_not_mangled(value: &str) -> Result<(), Invalid> {
-    let value = crate::text::trim(value);
-    let formula_error = value.starts_with('#')
-        && ["#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NULL!", "#NUM!", "#SPILL!"]
-            .contains(&value);
-    let rounded = value.starts_with(|c: char| c.is_ascii_digit())
-        && value.contains("E+")
-        && value.replace(',', ".").parse::<f64>().is_ok();
-    if formula_error || rounded {
-        return Err(Invalid(format!(
-            "{} is what a spreadsheet left of the real value",
-            quote(value)
-        )));
-    }
-    Ok(())
 }

@@ -1,204 +1,271 @@
-use std::str::FromStr;
+//! Gathers the records of each person.
 
 use chrono::NaiveDate;
 use foldhash::HashMap;
+use rosterd_model::{
+    Details, Expiry, ListedPerson, Listing, SharedKey, SoughtPerson, UnusableRecord,
+};
+use smallvec::SmallVec;
 
-use super::{BadValue, Collector, DATE_SLOTS, Record, check_not_mangled};
-use crate::date::day_after;
-use crate::mapping::Slot;
-use crate::text::{one_line, quote};
-use crate::{ExternalId, Invalid, ListedPerson, Loa, Login, Place, ReadError, Unusable};
+use super::GroupRefs;
+use super::identity::{Identity, Who};
+use crate::{ExternalId, ListedGrant, Place};
 
-const LONGEST_DETAIL: usize = 1024;
+/// Two ids under one login are a conflict already, so a long list need not be searched.
+const MOST_IDS_COMPARED: usize = 16;
 
-/// A listed person, with the date that one record gave them.
+/// One record of a person, to which groups can be given.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct PersonRef {
-    pub(super) index: u32,
-    pub(super) expires: Option<NaiveDate>,
+pub(crate) struct PersonRef(Target);
+
+#[derive(Debug, Clone, Copy)]
+enum Target {
+    Current { entry: u32, expires: Option<NaiveDate> },
+    Later(u32),
 }
 
-/// What became of a person's record.
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum Taken {
-    Person(PersonRef),
-    FilteredOut,
-    Unusable,
-}
-
-impl Taken {
-    pub(crate) fn person(self) -> Option<PersonRef> {
-        match self {
-            Self::Person(person) => Some(person),
-            Self::FilteredOut | Self::Unusable => None,
+impl PersonRef {
+    fn entry(self) -> Option<usize> {
+        match self.0 {
+            Target::Current { entry, .. } => Some(entry as usize),
+            Target::Later(_) => None,
         }
     }
 }
 
-impl Collector<'_> {
-    /// Takes a person's record. Gives nothing if it is unusable or does not count yet.
-    pub(crate) fn person(
-        &mut self,
-        place: Place,
-        record: &impl Record,
-    ) -> Result<Taken, ReadError> {
-        self.count_record()?;
-        match self.read_person(&place, record) {
-            Ok(person) => Ok(person.map_or(Taken::FilteredOut, Taken::Person)),
-            Err(BadValue::Read(error)) => Err(error),
-            Err(BadValue::Record(reason)) => {
-                self.skip_record(place, reason, record);
-                Ok(Taken::Unusable)
-            }
-        }
+/// What the records that count today say of one person.
+pub(super) struct Entry {
+    pub(super) who: Who,
+    pub(super) id: Option<ExternalId>,
+    key: Option<SharedKey>,
+    pub(super) details: Details,
+    pub(super) place: Place,
+    grants: Vec<ListedGrant>,
+    /// The end of the records that give no group today.
+    pub(super) covered_until: Option<Expiry>,
+}
+
+/// A record that does not count yet.
+struct Later {
+    who: Who,
+    id: Option<ExternalId>,
+    from: NaiveDate,
+    ends: Expiry,
+    groups: GroupRefs,
+}
+
+#[derive(Default)]
+pub(super) struct People {
+    pub(super) entries: Vec<Entry>,
+    /// The positions in `entries`, one for each id.
+    positions: HashMap<Who, SmallVec<[u32; 2]>>,
+    later: Vec<Later>,
+}
+
+impl People {
+    pub(super) fn not_valid_yet(&self) -> usize {
+        self.later.len()
     }
 
-    fn read_person(
-        &mut self,
-        place: &Place,
-        record: &impl Record,
-    ) -> Result<Option<PersonRef>, BadValue> {
-        let login: Login = self.single(record, Slot::Login)?.ok_or_else(|| {
-            Invalid(format!(
-                "it has no login in {}",
-                quote(self.mapping.name(Slot::Login).unwrap_or_default())
-            ))
-        })?;
-        let id: Option<ExternalId> = self.single(record, Slot::Id)?;
-        let mut loa = None;
-        for value in self.values(record, Slot::Loa)? {
-            loa = loa.max(Some(value.parse::<Loa>()?));
-        }
-        let [expires, valid_until, valid_from] = self.dates(place, record)?;
-        if valid_from.is_some_and(|from| from > self.context.today) {
-            self.not_yet_valid += 1;
-            return Ok(None);
-        }
-        let index = self.enter(login, id, place);
-        // A name or an address decides nothing, so a bad one costs nobody their record.
-        let [name, email] =
-            [Slot::Name, Slot::Email].map(|slot| self.values(record, slot).unwrap_or_default());
-        let detail = |values: &super::Texts| {
-            values
-                .first()
-                .filter(|text| text.len() <= LONGEST_DETAIL)
-                .map(|text| one_line(text).into())
+    /// Nothing for a record that does not count yet.
+    pub(super) fn entry(&mut self, person: PersonRef) -> Option<&mut Entry> {
+        self.entries.get_mut(person.entry()?)
+    }
+
+    /// Takes a record that has begun.
+    pub(super) fn add(&mut self, identity: Identity, ends: Expiry, place: &Place) -> PersonRef {
+        let Identity { who, id, key, loa } = identity;
+        let position = match self.find(&who, id.as_ref()) {
+            Some(position) => position,
+            None => self.add_entry(who, place),
         };
-        if let Some(person) = self.listing.people.get_mut(index as usize) {
-            person.name = person.name.take().or_else(|| detail(&name));
-            person.email = person.email.take().or_else(|| detail(&email));
-            person.loa = person.loa.max(loa);
+        if let Some(entry) = self.entries.get_mut(position as usize) {
+            entry.id = entry.id.take().or(id);
+            entry.key = entry.key.take().or(key);
+            entry.details.loa = entry.details.loa.max(loa);
         }
-        let expires = expires.into_iter().chain(valid_until.map(day_after)).min();
-        Ok(Some(PersonRef { index, expires }))
+        PersonRef(Target::Current { entry: position, expires: ends.date() })
     }
 
-    /// The one value of a slot. Several different ones leave it open who is meant.
-    fn single<T>(&mut self, record: &impl Record, slot: Slot) -> Result<Option<T>, Invalid>
-    where
-        T: FromStr<Err = Invalid> + PartialEq,
-    {
-        let mut found = None;
-        for text in self.values(record, slot)? {
-            check_not_mangled(&text)?;
-            let value = text.parse()?;
-            if found.as_ref().is_some_and(|first| *first != value) {
-                return Err(Invalid(format!("it has several values for {}", slot.key())));
-            }
-            found = Some(value);
-        }
-        Ok(found)
-    }
-
-    fn dates(
+    /// Takes a record that begins after today. It can only prolong one that has begun.
+    pub(super) fn add_later(
         &mut self,
-        place: &Place,
-        record: &impl Record,
-    ) -> Result<[Option<NaiveDate>; 3], BadValue> {
-        let mut dates = [None; 3];
-        for (position, slot) in DATE_SLOTS.into_iter().enumerate() {
-            let Some(name) = self.mapping.name(slot) else { continue };
-            let values = self.values(record, slot)?;
-            if values.len() > 1 {
-                return Err(Invalid(format!("it has several values for {}", slot.key())).into());
-            }
-            let Some(text) = values.first() else { continue };
-            let format = self.mapping.date_format.as_ref();
-            dates[position] =
-                self.dates.read(slot, name, text, format, self.context.zone, place)?;
-        }
-        Ok(dates)
+        identity: Identity,
+        from: NaiveDate,
+        ends: Expiry,
+    ) -> PersonRef {
+        let position = self.later.len() as u32;
+        let Identity { who, id, .. } = identity;
+        self.later.push(Later { who, id, from, ends, groups: GroupRefs::new() });
+        PersonRef(Target::Later(position))
     }
 
-    /// Finds or adds the entry for a login and id. A record without an id fits any.
-    fn enter(&mut self, login: Login, id: Option<ExternalId>, place: &Place) -> u32 {
-        let people = &mut self.listing.people;
-        let entries = self.logins.entry(login.clone()).or_default();
-        // Two ids are a conflict already, so a long list need not be searched.
-        for &index in entries.iter().take(16) {
-            let Some(known) = people.get_mut(index as usize) else { continue };
-            if known.id.is_none() || id.is_none() || known.id == id {
-                known.id = known.id.take().or(id);
-                return index;
-            }
-        }
-        let index = people.len() as u32;
-        entries.push(index);
-        let place = place.clone();
-        people.push(ListedPerson {
-            login,
-            id,
-            name: None,
-            email: None,
-            loa: None,
-            place,
+    /// A record without an id fits any entry of its login.
+    fn find(&self, who: &Who, id: Option<&ExternalId>) -> Option<u32> {
+        let fits = |entry: &Entry| id.is_none() || entry.id.is_none() || entry.id.as_ref() == id;
+        let mut positions = self.positions.get(who)?.iter().copied().take(MOST_IDS_COMPARED);
+        positions.find(|&position| self.entries.get(position as usize).is_some_and(fits))
+    }
+
+    fn add_entry(&mut self, who: Who, place: &Place) -> u32 {
+        let position = self.entries.len() as u32;
+        self.positions.entry(who.clone()).or_default().push(position);
+        self.entries.push(Entry {
+            who,
+            id: None,
+            key: None,
+            details: Details::default(),
+            place: place.clone(),
             grants: Vec::new(),
+            covered_until: None,
         });
-        index
+        position
     }
 
-    /// Such a name or address decides nothing and is kept, but mail to it will go astray.
-    pub(super) fn note_damaged_details(&mut self) {
-        let mut damaged = self.listing.people.iter().filter(|person| {
-            let mut details = person.name.iter().chain(&person.email);
-            details.any(|text| text.contains(char::REPLACEMENT_CHARACTER))
-        });
-        let Some(first) = damaged.next() else { return };
-        let others = match damaged.count() {
-            0 => String::new(),
-            count => format!(", and of {count} more,"),
-        };
-        let (place, login) = (&first.place, quote(first.login.as_str()));
-        self.note(format!(
-            "{place}: the name or address of {login}{others} holds a damaged character"
-        ));
+    pub(super) fn grant(&mut self, person: PersonRef, group: u32) {
+        match person.0 {
+            Target::Current { entry, expires } => {
+                if let Some(entry) = self.entries.get_mut(entry as usize) {
+                    entry.grants.push(ListedGrant { group, expires });
+                }
+            }
+            Target::Later(position) => {
+                if let Some(later) = self.later.get_mut(position as usize) {
+                    later.groups.push(group);
+                }
+            }
+        }
+    }
+
+    pub(super) fn reserve<'p>(&mut self, people: impl Iterator<Item = &'p PersonRef>) {
+        let mut counts = vec![0; self.entries.len()];
+        for position in people.filter_map(|person| person.entry()) {
+            if let Some(count) = counts.get_mut(position) {
+                *count += 1;
+            }
+        }
+        for (entry, count) in self.entries.iter_mut().zip(counts) {
+            entry.grants.reserve_exact(count);
+        }
+    }
+
+    pub(super) fn move_into(mut self, listing: &mut Listing) {
+        for entry in &mut self.entries {
+            entry.keep_latest_grants();
+        }
+        self.follow_chains();
+        let mut rivals = self.rivals();
+        drop(self.positions);
+        listing.people.reserve_exact(self.entries.len());
+        for (position, entry) in self.entries.into_iter().enumerate() {
+            match rivals.remove(&position) {
+                Some(rival) => listing.unusable.push(entry.sharing_id_with(&rival)),
+                None => entry.move_into(listing),
+            }
+        }
+    }
+
+    /// Records that follow each other without a gap count as one.
+    fn follow_chains(&mut self) {
+        let mut records = std::mem::take(&mut self.later);
+        records.sort_by_key(|later| later.from);
+        let mut reached: HashMap<u32, Option<Expiry>> = HashMap::default();
+        for later in records {
+            let Some(position) = self.find(&later.who, later.id.as_ref()) else { continue };
+            let Some(entry) = self.entries.get_mut(position as usize) else { continue };
+            entry.prolong_grants(&later);
+            let end = reached
+                .entry(position)
+                .or_insert_with(|| entry.last_end().max(entry.covered_until));
+            if *end >= Some(Expiry::On(later.from)) {
+                *end = (*end).max(Some(later.ends));
+                entry.covered_until = *end;
+            }
+        }
     }
 
     /// One id under two logins could be a rename either way, so neither is used.
-    pub(super) fn skip_shared_ids(&mut self) {
-        let people = &self.listing.people;
-        let mut first_with: HashMap<&ExternalId, usize> = HashMap::default();
-        let mut rivals: HashMap<usize, Login> = HashMap::default();
-        for (index, person) in people.iter().enumerate() {
-            let first =
-                person.id.as_ref().map_or(index, |id| *first_with.entry(id).or_insert(index));
-            if people[first].login != person.login {
-                rivals.insert(first, person.login.clone());
-                rivals.insert(index, people[first].login.clone());
+    fn rivals(&self) -> HashMap<usize, Who> {
+        let mut first_with: HashMap<&ExternalId, (usize, &Who)> = HashMap::default();
+        let mut rivals = HashMap::default();
+        for (position, entry) in self.entries.iter().enumerate() {
+            let Some(id) = &entry.id else { continue };
+            let (first, first_who) = *first_with.entry(id).or_insert((position, &entry.who));
+            if *first_who != entry.who {
+                rivals.insert(first, entry.who.clone());
+                rivals.insert(position, first_who.clone());
             }
         }
-        if rivals.is_empty() {
-            return;
+        rivals
+    }
+}
+
+impl Entry {
+    /// Leaves one grant for each group, sorted by group.
+    fn keep_latest_grants(&mut self) {
+        // The latest date of a group comes first and stays; no date is the latest of all.
+        self.grants
+            .sort_unstable_by_key(|grant| (grant.group, grant.expires.map(std::cmp::Reverse)));
+        self.grants.dedup_by_key(|grant| grant.group);
+    }
+
+    fn prolong_grants(&mut self, later: &Later) {
+        for group in &later.groups {
+            let found = self.grants.binary_search_by_key(group, |grant| grant.group);
+            let Some(grant) = found.ok().and_then(|at| self.grants.get_mut(at)) else { continue };
+            let ends = Expiry::from(grant.expires);
+            if ends >= Expiry::On(later.from) {
+                grant.expires = ends.max(later.ends).date();
+            }
         }
-        for (index, person) in std::mem::take(&mut self.listing.people).into_iter().enumerate() {
-            match rivals.get(&index) {
-                None => self.listing.people.push(person),
-                Some(rival) => self.listing.unusable.push(Unusable {
-                    reason: format!("{} has the same id as {rival}", person.login),
-                    place: person.place,
-                    logins: vec![person.login],
-                    id: person.id,
-                }),
+    }
+
+    fn last_end(&self) -> Option<Expiry> {
+        self.grants.iter().map(|grant| Expiry::from(grant.expires)).max()
+    }
+
+    fn sharing_id_with(self, rival: &Who) -> UnusableRecord {
+        let mut record = UnusableRecord {
+            place: self.place,
+            reason: format!("{} has the same id as {rival}", self.who),
+            logins: Vec::new(),
+            clues: Vec::new(),
+            id: self.id,
+        };
+        match self.who {
+            Who::Login(login) => record.logins.push(login),
+            Who::Sought(clue) => record.clues.push(clue),
+        }
+        record
+    }
+
+    fn move_into(self, listing: &mut Listing) {
+        let covered_until = self.covered_until.filter(|&end| Some(end) > self.last_end());
+        let Self { who, id, key, details, place, grants, .. } = self;
+        match who {
+            Who::Login(login) => {
+                let Details { name, email, loa } = details;
+                listing.people.push(ListedPerson {
+                    login,
+                    id,
+                    key,
+                    name,
+                    email,
+                    loa,
+                    place,
+                    grants,
+                    covered_until,
+                });
+            }
+            Who::Sought(clue) => {
+                listing.sought.push(SoughtPerson {
+                    clue,
+                    id,
+                    details,
+                    place,
+                    grants,
+                    covered_until,
+                });
             }
         }
     }

@@ -3,7 +3,7 @@
 use crate::text::quote;
 
 /// What a value ends up as.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Slot {
     Login,
     Id,
@@ -20,7 +20,7 @@ pub(crate) enum Slot {
 }
 
 impl Slot {
-    pub(super) const FIELDS: [Self; 9] = [
+    pub(crate) const FIELDS: [Self; 9] = [
         Self::Login,
         Self::Id,
         Self::Key,
@@ -58,6 +58,31 @@ pub(crate) enum Side {
     Group,
 }
 
+/// Where the configuration names something.
+#[derive(Debug, Clone)]
+pub(super) struct Mention {
+    /// Like `fields.login`.
+    pub(super) key: String,
+    pub(super) form: Form,
+}
+
+/// How a name is written there.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Form {
+    /// `key = "name"`
+    Text,
+    /// `key = "{name}"`
+    Placeholder,
+    /// `key = { name = … }`
+    Key,
+}
+
+impl Mention {
+    pub(super) fn new(key: impl Into<String>, form: Form) -> Self {
+        Self { key: key.into(), form }
+    }
+}
+
 /// A column, attribute or JSON field, for one purpose.
 #[derive(Debug, Clone)]
 pub(crate) struct Input {
@@ -65,27 +90,35 @@ pub(crate) struct Input {
     pub(crate) name: String,
     pub(crate) slot: Slot,
     pub(crate) side: Side,
+    /// Its position among the mapping's inputs.
     pub(crate) index: usize,
+    /// The number that pairs its values, where it has several.
+    pub(crate) list: usize,
+    pub(super) decides_access: bool,
+    pub(super) mention: Mention,
 }
 
 impl Input {
-    pub(super) fn new(index: usize, name: &str, slot: Slot) -> Self {
-        let side = if slot == Slot::Group { Side::Group } else { Side::Person };
-        Self { name: name.to_owned(), slot, side, index }
-    }
-
+    /// The configuration key that names it.
     pub(crate) fn key(&self) -> &str {
-        if self.slot == Slot::Group { "group" } else { "fields" }
+        &self.mention.key
     }
 
+    /// Whether a wrong value here could change someone's access.
     pub(crate) fn decides_access(&self) -> bool {
-        !matches!(self.slot, Slot::Name | Slot::Email)
+        self.decides_access
     }
 
+    /// The hint for a misspelt name.
     pub(crate) fn did_you_mean(&self, near: &str) -> String {
-        match self.slot {
-            Slot::Group => format!("did you mean  {{{}}}  in group?", near.escape_debug()),
-            slot => format!("did you mean  {} = {} ?", slot.key(), quote(near)),
+        let key = self.key();
+        match self.mention.form {
+            Form::Placeholder => format!("did you mean  {{{}}}  in {key}?", near.escape_debug()),
+            Form::Key => format!("did you mean  {}  in {key}?", quote(near)),
+            Form::Text => {
+                let key = key.strip_prefix("fields.").unwrap_or(key);
+                format!("did you mean  {key} = {} ?", quote(near))
+            }
         }
     }
 }

@@ -1,84 +1,80 @@
-mod input;
+//! How a source's records become people and grants.
 
-use schemars::JsonSchema;
-use serde::Deserialize;
+mod forms;
+mod input;
+mod problems;
+mod settings;
+mod shape;
+
+use std::borrow::Cow;
+
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::{Deserialize, Deserializer};
 
 use crate::date::DateFormat;
-use crate::{GroupPath, Limits, Problem, Template};
+use crate::text::{self, Absence, trim};
+use crate::{GroupPath, Limits, Template};
+pub(crate) use forms::{OneOrMore, Scalar, Test};
 pub(crate) use input::{Input, Resolved, Side, Slot};
+pub(crate) use settings::{Definition, FindBy, Settings};
+pub(crate) use shape::{Derivation, Expr, Filter, GroupTemplate, Origin, Shape, Wanted};
 
 /// How a source's records become people and grants. The same for every connector.
-#[derive(Debug, Clone, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
+#[derive(Debug, Clone)]
 pub struct Mapping {
-    /// The group that a record gives: a path, or a template like "physics/{department}".
-    pub(crate) group: Template,
-    pub(crate) fields: Fields,
-    /// Divides a value that holds several groups, such as ";".
-    pub(crate) split: Option<String>,
-    /// How dates are written, where the values do not settle it.
-    pub(crate) date_format: Option<DateFormat>,
-    /// Lets two of the source's groups fill the template to one path.
-    #[serde(default)]
-    pub(crate) merge_groups: bool,
-    #[serde(default)]
     pub(crate) limits: Limits,
-    #[serde(skip)]
-    inputs: std::sync::OnceLock<Vec<Input>>,
+    pub(crate) merge_groups: bool,
+    pub(crate) date_format: Option<DateFormat>,
+    pub(crate) settings: Box<Settings>,
+    pub(crate) shape: Box<Shape>,
 }
 
-/// The column, attribute or JSON field behind each value.
-#[derive(Debug, Clone, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Fields {
-    login: String,
-    /// A stable key, by which renames are followed.
-    id: Option<String>,
-    name: Option<String>,
-    email: Option<String>,
-    /// Level of assurance, a whole number.
-    loa: Option<String>,
-    /// The first day without access.
-    expires: Option<String>,
-    /// The last day with access.
-    valid_until: Option<String>,
-    /// The first day on which the record counts.
-    valid_from: Option<String>,
+impl<'de> Deserialize<'de> for Mapping {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        let settings = Settings::deserialize(from)?;
+        Ok(Self {
+            limits: settings.limits.clone(),
+            merge_groups: settings.merge_groups,
+            date_format: settings.date_format.clone(),
+            shape: Box::new(Shape::of(&settings)),
+            settings: Box::new(settings),
+        })
+    }
+}
+
+impl JsonSchema for Mapping {
+    fn schema_name() -> Cow<'static, str> {
+        "Mapping".into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        Settings::json_schema(generator)
+    }
 }
 
 impl Mapping {
-    /// The source's name for a slot.
+    /// The name that `fields` gives for a slot. It may be that of a derived value.
     pub(crate) fn name(&self, slot: Slot) -> Option<&str> {
-        let fields = &self.fields;
-        match slot {
-            Slot::Login => Some(&fields.login),
-            Slot::Id => fields.id.as_deref(),
-            Slot::Name => fields.name.as_deref(),
-            Slot::Email => fields.email.as_deref(),
-            Slot::Loa => fields.loa.as_deref(),
-            Slot::Expires => fields.expires.as_deref(),
-            Slot::ValidUntil => fields.valid_until.as_deref(),
-            Slot::ValidFrom => fields.valid_from.as_deref(),
-            Slot::Key | Slot::Group | Slot::GroupId | Slot::Filter => None,
-        }
+        self.settings.fields.name(slot)
     }
 
+    /// All that is wanted from the source, by its own names.
     pub(crate) fn inputs(&self) -> &[Input] {
-        self.inputs.get_or_init(|| {
-            let fields = Slot::FIELDS.into_iter().filter_map(|slot| Some((slot, self.name(slot)?)));
-            let all = fields.chain(self.group.names().map(|name| (Slot::Group, name)));
-            all.enumerate().map(|(index, (slot, name))| Input::new(index, name, slot)).collect()
-        })
+        &self.shape.inputs
     }
 
     pub(crate) fn inputs_of(&self, side: Side) -> impl Iterator<Item = &Input> {
         self.inputs().iter().filter(move |input| input.side == side)
     }
 
+    /// The inputs that say who a record is about.
     pub(crate) fn naming_inputs(&self) -> impl Iterator<Item = &Input> {
-        self.inputs().iter().filter(|input| input.slot == Slot::Login)
+        let clue = self.settings.find_by.map(FindBy::slot);
+        let is_naming = move |slot| slot == Slot::Login || Some(slot) == clue;
+        self.inputs().iter().filter(move |input| is_naming(input.slot))
     }
 
+    /// Looks up every input once, so that no record has to be searched by name.
     pub(crate) fn resolve<'a, T, E>(
         &'a self,
         find: impl FnMut(&'a Input) -> Result<T, E>,
@@ -86,28 +82,50 @@ impl Mapping {
         self.inputs().iter().map(find).collect::<Result<_, _>>().map(Resolved)
     }
 
-    /// The deepest group that holds all that this source can give.
-    pub fn fixed_group(&self) -> Option<GroupPath> {
-        let mut text = String::new();
-        self.group.fill(&mut text, |out, _, _| out.push('\0'));
-        match text.split_once('\0') {
-            Some((lead, _)) => lead.rsplit_once('/')?.0.parse().ok(),
-            None => text.parse().ok(),
-        }
+    /// Whether a text stands for a missing value, unless `literal_values` says that it is real.
+    pub(crate) fn absence(&self, text: &str) -> Option<Absence> {
+        let absence = text::absence(text)?;
+        let mut literals = self.settings.literal_values.iter();
+        let is_literal = literals.any(|literal| literal.eq_ignore_ascii_case(trim(text)));
+        if is_literal { None } else { Some(absence) }
     }
 
-    pub fn problems(&self) -> Vec<Problem> {
-        let mut problems = Vec::new();
-        let mut sample = String::new();
-        self.group.fill(&mut sample, |out, _, _| out.push('x'));
-        problems
-            .extend(sample.parse::<GroupPath>().err().map(|fault| Problem::new("group", fault)));
-        for input in self.inputs().iter().filter(|input| input.name.trim().is_empty()) {
-            problems.push(Problem::new(input.key(), "the name is empty"));
+    /// Whether a text is empty, or surely means that.
+    pub(crate) fn is_blank(&self, text: &str) -> bool {
+        self.absence(text) == Some(Absence::Certain)
+    }
+
+    /// For each template, the deepest group that holds all that it can give.
+    pub fn fixed_groups(&self) -> Vec<GroupPath> {
+        let mut groups = Vec::new();
+        for group in self.settings.group.0.iter().filter_map(fixed_part) {
+            if !groups.contains(&group) {
+                groups.push(group);
+            }
         }
-        if self.split.as_deref() == Some("") {
-            problems.push(Problem::new("split", "it is empty; give the separator, like \";\""));
+        groups
+    }
+
+    /// The deepest group that holds all that this source can give.
+    pub fn fixed_group(&self) -> Option<GroupPath> {
+        let mut groups = self.settings.group.0.iter().map(fixed_part);
+        let mut common = groups.next()??;
+        for group in groups {
+            let group = group?;
+            while !group.is_within(&common) {
+                common = common.parent()?;
+            }
         }
-        problems
+        Some(common)
+    }
+}
+
+/// The whole segments in front of the first placeholder.
+fn fixed_part(template: &Template) -> Option<GroupPath> {
+    let mut text = String::new();
+    template.fill(&mut text, |out, _, _| out.push('\0'));
+    match text.split_once('\0') {
+        Some((lead, _)) => lead.rsplit_once('/')?.0.parse().ok(),
+        None => text.parse().ok(),
     }
 }

@@ -1,0 +1,185 @@
+//! Finds columns that say whether somebody is still there.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use super::LONGEST_VALUE;
+use super::draft::Draft;
+use crate::mapping::Slot;
+use crate::text::{comparable, quote, trim};
+
+const MOST_NAMES: usize = 500;
+/// A column with more values than this is no status.
+const MOST_VALUES: usize = 16;
+
+const PRESENT: [&str; 9] =
+    ["active", "enabled", "current", "employed", "enrolled", "valid", "aktiv", "aktivní", "actif"];
+const GONE: [&str; 30] = [
+    "inactive",
+    "disabled",
+    "withdrawn",
+    "terminated",
+    "suspended",
+    "deleted",
+    "tobedeleted",
+    "expired",
+    "left",
+    "leaver",
+    "former",
+    "retired",
+    "resigned",
+    "graduated",
+    "locked",
+    "blocked",
+    "archived",
+    "deprovisioned",
+    "deactivated",
+    "cancelled",
+    "canceled",
+    "dropped",
+    "ended",
+    "deceased",
+    "separated",
+    "inaktiv",
+    "ausgeschieden",
+    "neaktivní",
+    "ukončeno",
+    "inactif",
+];
+/// Parts of names under which "yes" means gone. They are tried first, as "inactive" holds "active".
+const FLAGS_FOR_GONE: [&str; 10] = [
+    "inactive",
+    "deactivated",
+    "disabled",
+    "lock",
+    "suspended",
+    "deleted",
+    "archived",
+    "terminated",
+    "withdrawn",
+    "expired",
+];
+const FLAGS_FOR_PRESENT: [&str; 4] = ["active", "enabled", "aktiv", "employed"];
+const YES_AND_NO: [(&str, &str); 5] =
+    [("true", "false"), ("yes", "no"), ("y", "n"), ("1", "0"), ("t", "f")];
+
+/// The values under each of a source's names, while they are few.
+#[derive(Debug, Default)]
+pub(crate) struct Observations(BTreeMap<String, Column>);
+
+#[derive(Debug, Default)]
+struct Column {
+    counts: Vec<(String, usize)>,
+    is_varied: bool,
+}
+
+impl Observations {
+    pub(crate) fn add(&mut self, name: &str, value: &str) {
+        if let Some(column) = self.0.get_mut(name) {
+            column.add(value);
+        } else if self.0.len() < MOST_NAMES {
+            self.0.entry(name.to_owned()).or_default().add(value);
+        }
+    }
+
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().map(String::as_str)
+    }
+
+    pub(super) fn suggest_filters(&self, draft: &mut Draft) {
+        for (name, column) in &self.0 {
+            let mut inputs = draft.mapping.inputs().iter();
+            let is_filtered = inputs.any(|input| {
+                input.slot == Slot::Filter && comparable(&input.name) == comparable(name)
+            });
+            if is_filtered || column.is_varied || name.is_empty() {
+                continue;
+            }
+            let mut counts = column.counts.clone();
+            counts.sort_by_key(|(_, count)| Reverse(*count));
+            let values: Vec<&str> = counts.iter().map(|(value, _)| value.as_str()).collect();
+            if suggest_filter(name, &values, draft) {
+                let shown: Vec<String> = counts
+                    .iter()
+                    .map(|(value, count)| format!("{} {count}", quote(value)))
+                    .collect();
+                draft.reasons.push(format!(
+                    "{} looks like a status, and no filter uses it: {}",
+                    quote(name),
+                    shown.join(", ")
+                ));
+            }
+        }
+    }
+}
+
+impl Column {
+    fn add(&mut self, value: &str) {
+        if self.is_varied {
+            return;
+        }
+        let value = trim(value);
+        if let Some((_, count)) =
+            self.counts.iter_mut().find(|(known, _)| known.eq_ignore_ascii_case(value))
+        {
+            *count += 1;
+        } else if self.counts.len() < MOST_VALUES && value.len() <= LONGEST_VALUE {
+            self.counts.push((value.to_owned(), 1));
+        } else {
+            self.is_varied = true;
+        }
+    }
+}
+
+/// `values` has the commonest first. False if this is no status.
+fn suggest_filter(name: &str, values: &[&str], draft: &mut Draft) -> bool {
+    let folded = comparable(name);
+    let is_named = |parts: &[&str]| parts.iter().any(|part| folded.contains(part));
+    if let Some(yes) = word_for_yes(values) {
+        if is_named(&FLAGS_FOR_GONE) {
+            return draft.leave_out(name, &[yes]);
+        }
+        if is_named(&FLAGS_FOR_PRESENT) || is_named(&["status"]) {
+            draft.keep_only(name, &[yes]);
+            return true;
+        }
+        return false;
+    }
+    let (gone, others): (Vec<&str>, Vec<&str>) =
+        values.iter().partition(|value| is_among(value, &GONE));
+    let has_present = values.iter().any(|value| is_among(value, &PRESENT));
+    let is_named_status = is_named(&["status", "stav", "statut"]) && !is_named(&["marital"]);
+    if has_present && (!gone.is_empty() || is_named_status || is_named(&["state"])) {
+        draft.keep_only(name, &others);
+        return true;
+    }
+    if !gone.is_empty() && (is_named_status || is_named(&["state", "type"])) {
+        return draft.leave_out(name, &gone);
+    }
+    // Codes like A and T say nothing, so the commonest is taken for "present".
+    match values.iter().find(|value| !value.is_empty()) {
+        Some(commonest) if is_named_status => {
+            draft.keep_only(name, &[commonest]);
+            true
+        }
+        _ => false,
+    }
+}
+
+/// Whether one of a value's words is among these, as in "Withdrawn (fees)".
+fn is_among(value: &str, known: &[&str]) -> bool {
+    comparable(value).split(|c: char| !c.is_alphanumeric()).any(|word| known.contains(&word))
+}
+
+/// How a column of nothing but yes and no writes yes.
+fn word_for_yes(values: &[&str]) -> Option<&'static str> {
+    let filled: Vec<_> =
+        values.iter().filter(|value| !value.is_empty()).map(|value| comparable(value)).collect();
+    if filled.is_empty() {
+        return None;
+    }
+    let mut pairs = YES_AND_NO.into_iter();
+    let (yes, _) =
+        pairs.find(|&(yes, no)| filled.iter().all(|value| [yes, no].contains(&value.as_str())))?;
+    Some(yes)
+}
