@@ -22,6 +22,11 @@ pub(crate) trait Record {
     fn lists_memberships(&self) -> bool {
         false
     }
+
+    /// Whether a person has only one such record, as in a directory.
+    fn is_whole_person(&self) -> bool {
+        false
+    }
 }
 
 pub(crate) type Values<'a> = SmallVec<[Value<'a>; 2]>;

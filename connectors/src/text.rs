@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use compact_str::CompactString;
+pub(crate) use rosterd_model::text::counted;
 pub use rosterd_model::text::{clean, nearest, one_line, quote, trim};
 
 /// A text file in UTF-8, or in what its byte-order mark says.
@@ -26,11 +27,6 @@ pub(crate) fn comparable(text: &str) -> CompactString {
     let mut folded = CompactString::new(&text);
     folded.make_ascii_lowercase();
     folded
-}
-
-/// Like "1 record" or "2 records".
-pub(crate) fn counted(count: usize, noun: &str) -> String {
-    if count == 1 { format!("1 {noun}") } else { format!("{count} {noun}s") }
 }
 
 /// How surely a text stands for a missing value.

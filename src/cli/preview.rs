@@ -1,7 +1,7 @@
 //! `source preview`: what a source gives, without a database.
 
 use rosterd_connectors::{Memory, Reading, Suggestion};
-use rosterd_model::text::one_line;
+use rosterd_model::text::{counted, one_line};
 use rosterd_model::{Details, ExternalId, ListedGrant, Listing, SourceName};
 use serde_json::{Value, json};
 
@@ -9,7 +9,7 @@ use super::output::{self, Format, row};
 use super::progress;
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::jobs::sync;
+use crate::jobs::{sources, sync};
 
 const FIRST_RECORDS: usize = 10;
 const RECORD: [&str; 7] = ["login", "id", "name", "email", "loa", "group", "date"];
@@ -19,7 +19,7 @@ const FILTERED: [&str; 4] = ["name", "value", "verdict", "count"];
 const SKIPPED: [&str; 2] = ["place", "reason"];
 
 pub(super) async fn preview(config: &Config, name: &SourceName, format: Format) -> Result<()> {
-    config.source(name)?;
+    sources::configured(config, name)?;
     let read = progress::showing(name, async |progress| {
         sync::read(config, name, &Memory::default(), true, progress).await
     })
@@ -83,12 +83,11 @@ fn show(name: &SourceName, reading: &Reading) -> Result<()> {
 
 fn summary(name: &SourceName, reading: &Reading) -> String {
     let listing = &reading.listing;
-    let records = listing.records;
     let people = listing.people.len() + listing.sought.len();
     let mut summary = format!(
-        "{name}: {records} {}, {people} {}, {} skipped",
-        if records == 1 { "record" } else { "records" },
-        if people == 1 { "person" } else { "people" },
+        "{name}: {}, {}, {} skipped",
+        counted(listing.records, "record", "records"),
+        counted(people, "person", "people"),
         listing.unusable.len()
     );
     if reading.filtered_out > 0 {

@@ -123,7 +123,7 @@ pub(super) fn for_domains(listing: &Listing, draft: &mut Draft) {
     draft.reasons.push(format!(
         "the domain {} is part of {}; strip it if services know people without it",
         quote(name),
-        counted(count, "login")
+        counted(count, "login", "logins")
     ));
 }
 

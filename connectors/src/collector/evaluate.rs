@@ -1,12 +1,12 @@
 //! Works out a record's values, the derived ones step by step.
 
 use std::borrow::Cow;
-use std::ops::Range;
 
 use foldhash::HashSet;
-use regex::{CaptureLocations, Regex};
 use smallvec::SmallVec;
 
+use super::check_not_mangled;
+use super::extract::Extractor;
 use super::pairing::{Partners, combine, number};
 use crate::advice::{Cause, Refusals};
 use crate::mapping::{Derivation, Expr, Input, Origin, Wanted};
@@ -43,8 +43,7 @@ pub(super) struct Evaluator<'a> {
     mapping: &'a Mapping,
     /// For each input.
     pub(super) presence: Vec<Presence>,
-    /// For each derivation, to spare an allocation for every match.
-    captures: Vec<Option<CaptureLocations>>,
+    extractor: Extractor,
     /// The items of the present record that a filter has left out.
     pub(super) dropped: HashSet<Item>,
     /// Set whenever a `map` or a `default` gives nothing on purpose.
@@ -57,7 +56,7 @@ impl<'a> Evaluator<'a> {
         Self {
             mapping,
             presence: vec![Presence::NotAsked; mapping.inputs().len()],
-            captures: Vec::new(),
+            extractor: Extractor::default(),
             dropped: HashSet::default(),
             chose_nothing: false,
             refusals: Refusals::default(),
@@ -256,8 +255,8 @@ impl<'a> Evaluator<'a> {
             if derivation.decides_access {
                 check_not_mangled(&text)?;
             }
-            match self.find_group(derivation.number, &extract.0, &text) {
-                Some(range) => text = part_of(text, range),
+            match self.extractor.extract(derivation.number, &extract.0, &text) {
+                Some(found) => text = found,
                 None => return self.unknown(derivation, &text, Cause::NoMatch),
             }
         }
@@ -276,18 +275,6 @@ impl<'a> Evaluator<'a> {
             check_not_mangled(&text)?;
         }
         self.unknown(derivation, &text, Cause::NotInMap)
-    }
-
-    /// Where the first group lies, if the trimmed text matches.
-    fn find_group(&mut self, number: usize, regex: &Regex, text: &str) -> Option<Range<usize>> {
-        if self.captures.len() <= number {
-            self.captures.resize(number + 1, None);
-        }
-        let captures =
-            self.captures.get_mut(number)?.get_or_insert_with(|| regex.capture_locations());
-        regex.captures_read(captures, trim(text))?;
-        let (start, end) = captures.get(1).unwrap_or_default();
-        Some(start..end)
     }
 
     fn chosen<'v>(&mut self, text: &'v str) -> Cow<'v, str> {
@@ -339,31 +326,4 @@ fn split<'v>(values: &Values<'v>, separator: &str) -> Values<'v> {
         }
     }
     parts
-}
-
-/// A range of the trimmed text.
-fn part_of(text: Cow<'_, str>, range: Range<usize>) -> Cow<'_, str> {
-    match text {
-        Cow::Borrowed(text) => trim(text).get(range).unwrap_or_default().into(),
-        Cow::Owned(text) => trim(&text).get(range).unwrap_or_default().to_owned().into(),
-    }
-}
-
-/// Refuses what a spreadsheet leaves where it has lost the real value.
-pub(super) fn check_not_mangled(value: &str) -> Result<(), Invalid> {
-    const FORMULA_ERRORS: [&str; 9] =
-        ["#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NULL!", "#NUM!", "#SPILL!", "#ERROR!"];
-    let value = trim(value);
-    let is_mangled = match value.as_bytes().first() {
-        Some(b'#') => FORMULA_ERRORS.contains(&value),
-        Some(b'0'..=b'9') => value.contains("E+") && value.replace(',', ".").parse::<f64>().is_ok(),
-        _ => false,
-    };
-    if is_mangled {
-        return Err(Invalid(format!(
-            "{} is what a spreadsheet left of the real value",
-            quote(value)
-        )));
-    }
-    Ok(())
 }

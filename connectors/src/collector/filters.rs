@@ -4,7 +4,8 @@ use std::cmp::Reverse;
 
 use foldhash::{HashMap, HashSet};
 
-use super::evaluate::{Evaluator, check_not_mangled};
+use super::check_not_mangled;
+use super::evaluate::Evaluator;
 use crate::mapping::{Filter, Side, Slot, Test};
 use crate::record::{Item, Record, Value};
 use crate::text::{clean, comparable, trim};

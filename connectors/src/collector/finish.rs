@@ -5,6 +5,7 @@ use rosterd_model::Listing;
 use super::Collector;
 use super::evaluate::Presence;
 use super::identity::Who;
+use super::records::MOST_NAMESAKES_NAMED;
 use crate::mapping::{Side, Slot};
 use crate::text::{counted, nearest, quote};
 use crate::{GroupPath, Mapping, Reading, advice};
@@ -16,6 +17,7 @@ impl Collector<'_> {
         self.report_blank_groups();
         self.report_two_sided_filters();
         self.report_damaged_details();
+        self.report_more_namesakes();
         self.memory.dates = self.dates.memory();
         let counts = &self.counts;
         let records = counts.seen - counts.filtered_out;
@@ -102,10 +104,20 @@ impl Collector<'_> {
             count => format!(
                 "{}: the group is blank here and in {}, so they give no grant",
                 blank.first,
-                counted(count - 1, "more record")
+                counted(count - 1, "more record", "more records")
             ),
         };
         self.warn(warning);
+    }
+
+    fn report_more_namesakes(&mut self) {
+        let more = self.counts.namesakes.saturating_sub(MOST_NAMESAKES_NAMED);
+        if more > 0 {
+            self.warn(format!(
+                "{} the login of another",
+                counted(more, "more entry has", "more entries have")
+            ));
+        }
     }
 
     /// With `cn` in both a template and a field, a filter on it may have been meant for people.

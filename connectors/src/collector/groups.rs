@@ -4,7 +4,8 @@ use foldhash::HashMap;
 use rosterd_model::ListedGroup;
 use smallvec::SmallVec;
 
-use super::evaluate::{Evaluator, check_not_mangled};
+use super::check_not_mangled;
+use super::evaluate::Evaluator;
 use super::pairing::{Combination, Partners, combine};
 use crate::mapping::{GroupTemplate, Wanted};
 use crate::record::{Item, Record, Values, parts};

@@ -5,8 +5,7 @@ use std::str::FromStr;
 
 use rosterd_model::{Clue, SharedKey, UnusableRecord};
 
-use super::Collector;
-use super::evaluate::check_not_mangled;
+use super::{Collector, check_not_mangled};
 use crate::advice::Cause;
 use crate::mapping::{FindBy, Input, Slot};
 use crate::record::{Record, Values};

@@ -4,15 +4,19 @@
 
 mod date_column;
 mod evaluate;
+mod extract;
 mod filters;
 mod finish;
 mod groups;
 mod identity;
+mod mangled;
 mod open_end;
 mod pairing;
 mod people;
 mod periods;
 mod records;
+#[cfg(test)]
+mod tests;
 
 use rosterd_model::{OpenEnd, UnusableRecord};
 
@@ -25,9 +29,9 @@ use evaluate::Evaluator;
 use filters::Filters;
 use groups::Groups;
 pub(crate) use groups::{GroupRefs, both_give};
+pub(crate) use mangled::check_not_mangled;
 use people::People;
 pub(crate) use people::PersonRef;
-pub(crate) use records::Taken;
 
 /// How far a bad value reaches.
 enum BadValue {
@@ -73,6 +77,8 @@ struct Counts {
     group_entries: usize,
     group_entries_filtered_out: usize,
     grants: usize,
+    /// Entries that were merged into another with the same login.
+    namesakes: usize,
     blank_groups: Option<records::BlankGroups>,
 }
 

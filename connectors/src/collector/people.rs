@@ -15,10 +15,10 @@ use crate::{ExternalId, ListedGrant, Place};
 const MOST_IDS_COMPARED: usize = 16;
 
 /// One record of a person, to which groups can be given.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct PersonRef(Target);
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 enum Target {
     Current { entry: u32, expires: Option<NaiveDate> },
     Later(u32),

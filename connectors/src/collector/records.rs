@@ -3,15 +3,17 @@
 use rosterd_model::Expiry;
 
 use super::groups::{Filler, Placements};
-use super::identity::Identity;
+use super::identity::{Identity, Who};
 use super::periods::Period;
 use super::{BadValue, Collector, GroupRefs, PersonRef};
 use crate::mapping::{Side, Slot};
 use crate::record::Record;
+use crate::text::quote;
 use crate::{Invalid, Place, ReadError};
 
 /// Reading the clock for every record would show in a large file.
 const RECORDS_BETWEEN_CLOCK_READS: usize = 256;
+pub(super) const MOST_NAMESAKES_NAMED: usize = 20;
 const MOST_CELLS_TRIED: usize = 64;
 
 /// What became of a person's record.
@@ -211,7 +213,31 @@ impl<'a> Collector<'a> {
         }
         let person = self.people.add(identity, period.ends, place);
         self.complete_details(person, record);
+        if record.is_whole_person() {
+            self.warn_of_namesake(person, place);
+        }
         person
+    }
+
+    /// Without ids, nothing tells one person with two entries from two with one login.
+    fn warn_of_namesake(&mut self, person: PersonRef, place: &Place) {
+        let Some(entry) = self.people.entry(person) else { return };
+        if entry.place == *place {
+            return;
+        }
+        self.counts.namesakes += 1;
+        if self.counts.namesakes > MOST_NAMESAKES_NAMED {
+            return;
+        }
+        let what = match &entry.who {
+            Who::Login(login) => format!("login {}", quote(login.as_str())),
+            Who::Sought(clue) => clue.to_string(),
+        };
+        let warning = format!(
+            "{} and {place} have the same {what}, and count as one person; if they are two, map fields.id or narrow people",
+            entry.place
+        );
+        self.warn(warning);
     }
 
     /// The first name and the first address stay.
