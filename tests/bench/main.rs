@@ -1,11 +1,12 @@
 //! Times the release binary beside two floors: reading the directory, and storing the pairs.
 //!
-//! `cargo bench` runs all of it; `cargo bench -- sqlite`, `postgres` or `live` runs one part.
+//! `cargo bench` runs all of it; `cargo bench -- sqlite`, `postgres`, `shaping` or `live` runs one part.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod batch;
 mod campus;
 mod live;
+mod shaping;
 #[path = "../support/mod.rs"]
 mod support;
 
@@ -40,6 +41,9 @@ fn main() {
         if wanted(name) {
             batch::report(engine);
         }
+    }
+    if wanted("shaping") {
+        shaping::report();
     }
     if wanted("live") {
         live::report();

@@ -48,6 +48,9 @@ mod pages;
 mod released;
 mod several_daemons;
 mod sign_in;
+mod preview;
+mod several_daemons;
+mod shaping;
 #[path = "../support/mod.rs"]
 mod support;
 mod sync;
