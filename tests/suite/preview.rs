@@ -71,3 +71,10 @@ fn records_without_logins_are_shown_by_what_finds_their_people() {
     assert_eq!(column(&preview["groups"], "people"), "1 1");
     has(&column(&preview["skipped"], "reason"), "it has no key in \"no\"");
 }
+
+#[test]
+fn a_last_key_that_may_be_cut_short_gets_a_warning() {
+    let settings = "group = 'vo'\nfind_by = 'key'\nfields = { key = 'no' }";
+    let preview = file(settings, "no\n1234\n12").json("source preview hr");
+    has(&column(&preview["warnings"], "warning"), "line 3 has no line end");
+}

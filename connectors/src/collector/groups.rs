@@ -179,6 +179,12 @@ impl<'a> Groups<'a> {
             Some(wanted) => evaluator.values(wanted, record)?,
             None => record.group_ids(),
         };
+        if ids.is_empty() {
+            for placement in placements {
+                self.mark_ambiguous(placement.group);
+            }
+            return Ok(());
+        }
         ids.retain(|id| mapping.absence(&id.text).is_none() && check_not_mangled(&id.text).is_ok());
         let ids = Partners::new(&ids);
         for same_template in placements.chunk_by(|a, b| std::ptr::eq(a.template, b.template)) {

@@ -2,8 +2,8 @@
 
 use rosterd_model::{OpenEnd, OpenValue};
 
-use super::Collector;
 use super::identity::Who;
+use super::{Collector, PersonRef};
 use crate::mapping::{Expr, Filter, Input, Slot, Wanted};
 use crate::record::Record;
 use crate::text::{comparable, quote, trim};
@@ -25,15 +25,35 @@ impl Collector<'_> {
             self.skip(place, reason, record);
             return Ok(());
         }
-        let Some(person) = self.take_record(place.clone(), record)?.person() else { return Ok(()) };
-        let Some(entry) = self.people.entry(person) else { return Ok(()) };
-        let Who::Login(login) = entry.who.clone() else { return Ok(()) };
-        let id = entry.id.clone();
+        match self.take_record(place.clone(), record)?.person() {
+            Some(person) => self.note_open_end(person, place, record, &reads_last),
+            None => Ok(()),
+        }
+    }
+
+    /// The sync compares what the last cell gave with what it has stored.
+    fn note_open_end(
+        &mut self,
+        person: PersonRef,
+        place: Place,
+        record: &impl Record,
+        reads_last: &impl Fn(&Wanted) -> bool,
+    ) -> Result<(), ReadError> {
+        let shape = &self.mapping.shape;
         let gives = |slot| shape.field(slot).is_some_and(reads_last);
+        let gives_groups =
+            shape.templates.iter().flat_map(|template| &template.placeholders).any(reads_last);
+        let Some(entry) = self.people.entry(person) else { return Ok(()) };
+        let id = entry.id.clone();
+        let Who::Login(login) = entry.who.clone() else {
+            if gives_groups || gives(Slot::Key) || gives(Slot::Id) {
+                self.warn(format!("{place} has no line end, so its last value may be cut short"));
+            }
+            return Ok(());
+        };
         let value = if gives(Slot::Login) {
             OpenValue::Login(login)
-        } else if shape.templates.iter().flat_map(|template| &template.placeholders).any(reads_last)
-        {
+        } else if gives_groups {
             let mut placements = self.placements(record)?;
             placements.retain(|placement| placement.template.placeholders.iter().any(reads_last));
             let paths = placements.iter().filter_map(|placement| self.groups.path(placement.group));
