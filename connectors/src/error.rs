@@ -20,6 +20,11 @@ impl ReadError {
         self
     }
 
+    pub(crate) fn map_hints(mut self, change: impl FnMut(String) -> String) -> Self {
+        self.hints = self.hints.into_iter().map(change).collect();
+        self
+    }
+
     /// Names the place in front of the cause.
     pub(crate) fn at(mut self, place: impl fmt::Display) -> Self {
         self.cause = format!("{place}: {}", self.cause);

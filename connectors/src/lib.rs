@@ -9,6 +9,8 @@ mod csv;
 mod date;
 mod error;
 mod http;
+#[doc(hidden)]
+pub mod import;
 mod ldap;
 mod limits;
 mod mapping;
@@ -21,8 +23,11 @@ mod source;
 mod template;
 pub mod text;
 mod tls;
+mod workbook;
 
 pub use self::csv::CsvSource;
+#[doc(hidden)]
+pub use self::csv::FilePattern;
 pub use error::{Problem, ReadError};
 pub use http::{CachedResponse, HttpSource};
 pub use ldap::{LdapSource, WatchEnd};

@@ -25,7 +25,7 @@ impl Connector {
     /// Settings that contradict each other or the mapping.
     pub fn problems(&self, mapping: Option<&Mapping>) -> Vec<Problem> {
         match self {
-            Self::Csv(_) => Vec::new(),
+            Self::Csv(csv) => csv.problems(mapping),
             Self::Ldap(ldap) => ldap.problems(mapping),
             Self::Http(http) => http.problems(mapping),
         }

@@ -34,7 +34,8 @@ fn windows_1250(text: &str) -> Vec<u8> {
         ('ť', 0x9d),
         ('ý', 0xfd),
     ];
-    text.chars().map(|c| known.iter().find(|it| it.0 == c).map_or(c as u8, |it| it.1)).collect()
+    let byte = |c| known.iter().find(|(letter, _)| *letter == c).map_or(c as u8, |(_, byte)| *byte);
+    text.chars().map(byte).collect()
 }
 
 #[test]
@@ -86,7 +87,8 @@ fn a_doubtful_or_damaged_file_changes_nothing_and_names_the_cause() {
     let site = site("limits = { record_size = '1KiB', body_size = '64KiB', records = 50 }");
     site.write("hr.csv", CLEAN);
     site.ok("sync");
-    let (before, header) = (site.everything(), "login,name,team,ends\n");
+    let before = site.everything();
+    let header = "login,name,team,ends\n";
     let cases: [(Vec<u8>, &str); 12] = [
         (Vec::new(), "it is empty"),
         (format!("{header}ann,Ann,lab,\nbob,Bo").into(), "cut off"),
@@ -111,6 +113,26 @@ fn a_doubtful_or_damaged_file_changes_nothing_and_names_the_cause() {
     site.write("hr.csv", header);
     site.exits(3, "sync", "the read is empty");
     assert_eq!(site.everything(), before);
+}
+
+#[test]
+fn a_quoted_cell_may_hold_delimiters_quotes_and_line_ends() {
+    let site = Site::new(
+        "[sources.hr]\ntype = 'csv'\npath = 'hr.csv'\ngroup = 'vo/{team}'\nfields = { login = 'login' }",
+    );
+    for address in [
+        "Flat 1, 2 High St\nLeeds, UK",
+        "Flat 1, 2 High St\r\nHeadingley, Leeds, LS6\r\nYorkshire, UK",
+        "\"\"The Elms\"\",\n\nLeeds",
+        "1,2\n3,4",
+    ] {
+        let text = format!("login,address,team\nann,\"{address}\",optics\nbob,,lab\n");
+        let first = read(&site, text.as_bytes());
+        assert_eq!(column(&first, "group"), "vo/optics vo/lab", "{address}");
+    }
+    site.exits(0, "sync", "line 2 has a quoted cell whose lines could also be rows");
+    site.write("hr.csv", "login,address,team\nann,\"Elm St,lab\nbob,Oak St\",lab\n");
+    site.exits(1, "sync", "line 2 opens a quote");
 }
 
 #[test]
@@ -140,7 +162,8 @@ fn the_keys_settle_what_the_file_does_not() {
 
 #[test]
 fn a_file_that_changes_while_it_is_read_is_never_taken_in_part() {
-    let (site, done) = (site("brake = false"), AtomicBool::new(false));
+    let site = site("brake = false");
+    let done = AtomicBool::new(false);
     site.write("hr.csv", CLEAN);
     std::thread::scope(|scope| {
         scope.spawn(|| {
@@ -162,8 +185,10 @@ fn a_preview_shows_what_was_detected_and_skipped_without_a_database() {
     let site = site("");
     site.write("hr.csv", format!("{CLEAN}cy,Cy,lab,someday\n").replace(',', ";"));
     let shown = site.ok("source preview hr").out;
-    ["delimiter: ;", "on offer: ends, login, name, team", "vo/účtárna  1", "line 5", "someday"]
-        .iter()
-        .for_each(|part| has(&shown, part));
+    for part in
+        ["delimiter: ;", "on offer: ends, login, name, team", "vo/účtárna  1", "line 5", "someday"]
+    {
+        has(&shown, part);
+    }
     assert!(!site.path("rosterd.db").exists());
 }

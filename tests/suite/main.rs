@@ -28,8 +28,10 @@ mod crashes;
 mod csv;
 mod daemon;
 mod database;
+mod dates;
 mod end_to_end;
 mod examples;
+mod exports;
 mod grants;
 mod history;
 mod http;
@@ -55,6 +57,7 @@ mod shaping;
 mod support;
 mod sync;
 mod watch;
+mod workbooks;
 
 use support::site::Site;
 

@@ -56,6 +56,9 @@ impl Collector<'_> {
     }
 
     fn report_counts(&mut self) {
+        for note in self.dates.notes() {
+            self.note(note);
+        }
         for (what, value) in self.dates.detected() {
             self.detected(what, value);
         }

@@ -3,11 +3,15 @@
 //! A detector always has a best guess. Here a code page wins only if it spells
 //! more words in some real alphabet than its rivals do.
 
+use std::cmp::Reverse;
+
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{WINDOWS_1250, WINDOWS_1251, WINDOWS_1252};
 use foldhash::HashSet;
 
-use super::decode::{Decoded, Encoding};
+use super::decode::{Certainty, Decoded, Encoding};
+
+type CodePage = &'static encoding_rs::Encoding;
 
 const SAMPLE_WORDS: usize = 5000;
 
@@ -40,7 +44,7 @@ const ALPHABETS: [&str; 22] = [
 /// How well a code page spells the sample.
 #[derive(Clone, Copy)]
 struct Fit {
-    encoding: &'static encoding_rs::Encoding,
+    encoding: CodePage,
     /// Words that no one language could spell.
     nonsense: usize,
     /// The most words that a single language spells.
@@ -49,40 +53,51 @@ struct Fit {
 
 pub(super) fn decode(bytes: &[u8]) -> Decoded {
     let words = sample(bytes);
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    for word in &words {
-        detector.feed(word, false);
-        detector.feed(b" ", false);
-    }
-    let guess = detector.guess(None, Utf8Detection::Deny);
-    let mut fits =
-        [WINDOWS_1252, WINDOWS_1250, WINDOWS_1251, guess].map(|encoding| fit(encoding, &words));
-    fits.sort_by_key(|fit| {
-        (fit.nonsense, std::cmp::Reverse(fit.in_one_language), fit.encoding != guess)
-    });
+    let guess = detector_guess(&words);
+    let candidates = [WINDOWS_1252, WINDOWS_1250, WINDOWS_1251, guess];
+    let mut fits = candidates.map(|encoding| fit(encoding, &words));
+    fits.sort_by_key(|fit| (fit.nonsense, Reverse(fit.in_one_language), fit.encoding != guess));
     let [best, others @ ..] = fits;
-    let credible = best.nonsense * 4 <= words.len();
-    let beaten = |other: &Fit| {
-        let by_language =
-            best.encoding == guess && best.in_one_language >= other.in_one_language + 2;
-        credible && (other.nonsense > best.nonsense || by_language)
-    };
-    let rivals = others.iter().filter(|other| other.encoding != best.encoding && !beaten(other));
-    let (mut doubtful, mut rival) = (vec![char::REPLACEMENT_CHARACTER], None);
+
     let text = best.encoding.decode_without_bom_handling(bytes).0.into_owned();
-    for other in rivals {
-        rival.get_or_insert(Encoding(other.encoding));
-        if !best.encoding.is_single_byte() {
-            doubtful.extend(text.chars().filter(|c| !c.is_ascii()).collect::<HashSet<char>>());
-        }
-        for byte in 0x80..=0xff_u8 {
-            let read =
-                |fit: &Fit| fit.encoding.decode_without_bom_handling(&[byte]).0.chars().next();
-            doubtful.extend(read(&best).filter(|&ours| Some(ours) != read(other)));
+    let is_credible = best.nonsense * 4 <= words.len();
+    let mut rival = None;
+    let mut doubtful = vec![char::REPLACEMENT_CHARACTER];
+    for other in others {
+        let wins_by_language =
+            best.encoding == guess && best.in_one_language >= other.in_one_language + 2;
+        let is_beaten = is_credible && (other.nonsense > best.nonsense || wins_by_language);
+        if other.encoding != best.encoding && !is_beaten {
+            rival.get_or_insert(Encoding(other.encoding));
+            doubtful.extend(read_differently(&text, best.encoding, other.encoding));
         }
     }
     doubtful.sort_unstable();
-    Decoded { text, encoding: Encoding(best.encoding), rival, doubtful }
+    Decoded { text, certainty: Certainty { encoding: Encoding(best.encoding), rival, doubtful } }
+}
+
+fn detector_guess(words: &[&[u8]]) -> CodePage {
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    for word in words {
+        detector.feed(word, false);
+        detector.feed(b" ", false);
+    }
+    detector.guess(None, Utf8Detection::Deny)
+}
+
+/// The characters that `ours` gives where `theirs` would give others.
+fn read_differently(text: &str, ours: CodePage, theirs: CodePage) -> HashSet<char> {
+    let mut characters = HashSet::default();
+    if !ours.is_single_byte() {
+        characters.extend(text.chars().filter(|c| !c.is_ascii()));
+    }
+    for byte in 0x80..=0xff_u8 {
+        let read = |page: CodePage| page.decode_without_bom_handling(&[byte]).0.chars().next();
+        if read(ours) != read(theirs) {
+            characters.extend(read(ours));
+        }
+    }
+    characters
 }
 
 /// Distinct words that have a byte beyond ASCII. 0xA0 is a space in every candidate.
@@ -97,7 +112,7 @@ fn sample(bytes: &[u8]) -> Vec<&[u8]> {
         .collect()
 }
 
-fn fit(encoding: &'static encoding_rs::Encoding, words: &[&[u8]]) -> Fit {
+fn fit(encoding: CodePage, words: &[&[u8]]) -> Fit {
     let mut spelled = [0; ALPHABETS.len()];
     let mut nonsense = 0;
     for word in words {

@@ -1,3 +1,5 @@
+//! From bytes to text.
+
 use std::fmt;
 use std::str::FromStr;
 
@@ -40,11 +42,48 @@ crate::as_text!(Encoding);
 
 pub(crate) struct Decoded {
     pub(crate) text: String,
+    pub(super) certainty: Certainty,
+}
+
+/// How far a decoded text can be trusted.
+pub(crate) struct Certainty {
     pub(super) encoding: Encoding,
     /// Another encoding that fits the bytes as well.
     pub(super) rival: Option<Encoding>,
-    /// Characters that may stand for something else.
+    /// Characters that may stand for something else, sorted.
     pub(super) doubtful: Vec<char>,
+}
+
+impl Certainty {
+    /// For a workbook, which states its encoding.
+    pub(super) const FULL: Self =
+        Self { encoding: Encoding::UTF_8, rival: None, doubtful: Vec::new() };
+
+    pub(super) fn is_full(&self) -> bool {
+        self.doubtful.is_empty()
+    }
+
+    /// Fails where a guess at the encoding would decide what a cell says.
+    pub(crate) fn check(&self, cell: &str) -> Result<(), ReadError> {
+        if self.is_full() || !cell.contains(|c| self.doubtful.binary_search(&c).is_ok()) {
+            return Ok(());
+        }
+        let encoding = self.encoding;
+        let Some(rival) = self.rival else {
+            return Err(ReadError::new(format!(
+                "{} has bytes that are not {encoding}",
+                quote(cell)
+            ))
+            .hint("mend that value, or set encoding to what the file is really in"));
+        };
+        let bytes = encoding.0.encode(cell).0;
+        let other = rival.0.decode_without_bom_handling(&bytes).0;
+        let cause =
+            format!("a value reads {} in {encoding} but {} in {rival}", quote(cell), quote(&other));
+        Err(ReadError::new(cause).hint(format!(
+            "set encoding = \"{encoding}\" or encoding = \"{rival}\", or save the file as UTF-8"
+        )))
+    }
 }
 
 /// Decodes by the mark, else by `stated`, else by what the bytes show. Lines end in `\n`.
@@ -54,7 +93,7 @@ pub(crate) fn decode(mut bytes: Vec<u8>, stated: Option<Encoding>) -> Result<Dec
     bytes.drain(..marked.map_or(0, |(_, length)| length));
     let known = marked
         .map(|(encoding, _)| encoding)
-        .or(stated.map(|it| it.0))
+        .or(stated.map(|stated| stated.0))
         .or_else(|| unmarked_utf16(&bytes));
     let mut decoded = match known {
         Some(encoding) => decode_as(bytes, encoding)?,
@@ -93,7 +132,8 @@ fn decode_as(
         convert(&bytes)
     };
     let doubtful = if damaged { vec![char::REPLACEMENT_CHARACTER] } else { Vec::new() };
-    Ok(Decoded { text, encoding: Encoding(encoding), rival: None, doubtful })
+    let certainty = Certainty { encoding: Encoding(encoding), rival: None, doubtful };
+    Ok(Decoded { text, certainty })
 }
 
 /// UTF-8 with a stray byte must not be taken for a code page, which would change every accent.
@@ -101,7 +141,8 @@ fn is_mostly_utf8(bytes: &[u8]) -> bool {
     if std::str::from_utf8(bytes).is_ok() {
         return true;
     }
-    let (mut good, mut bad) = (0, 0);
+    let mut good = 0;
+    let mut bad = 0;
     for chunk in bytes.utf8_chunks() {
         good += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
         bad += chunk.invalid().len();
@@ -109,13 +150,20 @@ fn is_mostly_utf8(bytes: &[u8]) -> bool {
     good * 10 >= bad
 }
 
+/// In UTF-16, every other byte of a header is zero.
 fn unmarked_utf16(bytes: &[u8]) -> Option<&'static encoding_rs::Encoding> {
-    let sample = &bytes[..bytes.len().min(512)];
-    let zeros =
-        |start: usize| sample.iter().skip(start).step_by(2).filter(|&&byte| byte == 0).count();
-    let mostly =
-        |start: usize| zeros(start) * 4 > sample.len() && zeros(1 - start) * 8 < sample.len();
-    [(1, UTF_16LE), (0, UTF_16BE)].into_iter().find(|(start, _)| mostly(*start)).map(|(_, it)| it)
+    let sample = bytes.get(..512).unwrap_or(bytes);
+    let zeros_from =
+        |start| sample.iter().skip(start).step_by(2).filter(|&&byte| byte == 0).count();
+    let even = zeros_from(0);
+    let odd = zeros_from(1);
+    if odd * 4 > sample.len() && even * 8 < sample.len() {
+        Some(UTF_16LE)
+    } else if even * 4 > sample.len() && odd * 8 < sample.len() {
+        Some(UTF_16BE)
+    } else {
+        None
+    }
 }
 
 fn refuse_other_formats(bytes: &[u8]) -> Result<(), ReadError> {

@@ -1,117 +1,149 @@
 //! Tables as people save them.
+//!
+//! `pattern` picks the file and `file` reads it. `table` finds its header and hands over its rows,
+//! from `text` or from a `sheet`, and `records` gives those to the collector.
 
 mod code_page;
+mod cut;
 mod decode;
+mod delimiter;
+mod file;
+mod furniture;
 mod header;
+mod pattern;
 mod quotes;
+mod records;
 mod rows;
+mod sheet;
+mod table;
+mod text;
 
-use std::fmt;
-use std::io::Read;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::collector::Collector;
 use crate::text::quote;
-use crate::{Invalid, Limits, ReadError};
-pub(crate) use decode::{Encoding, decode};
-pub(crate) use rows::read_table;
+use crate::{Mapping, Problem, ReadError, Span};
+pub(crate) use cut::{CutCheck, Holds};
+pub(crate) use decode::{Certainty, Encoding, decode};
+pub(crate) use delimiter::Delimiter;
+pub(crate) use file::read_steady;
+pub(crate) use header::Header;
+pub use pattern::FilePattern;
+pub(crate) use records::read_table;
+pub(crate) use rows::{Row, RowKind};
+pub(crate) use table::{Bounds, Layout, Table};
 
-const ATTEMPTS: u32 = 3;
+/// More than clocks and time zones can explain.
+const FAR_AHEAD: Duration = Duration::from_secs(86_400);
 
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct CsvSource {
+    /// A CSV, .xlsx or .ods file. With `*`, the matching file that was modified last.
     pub path: PathBuf,
+    /// Such as "36h". An older file fails the read.
+    max_age: Option<Span>,
     /// Such as "windows-1250". Detected by default.
     encoding: Option<Encoding>,
     /// One character, or "tab". Detected by default.
     delimiter: Option<Delimiter>,
+    /// Names for the columns of a file without a header.
+    columns: Option<Vec<String>>,
+    /// The sheet of a workbook, where several have the columns.
+    sheet: Option<String>,
 }
 
 impl CsvSource {
+    /// Internal: the files that `path` can stand for, where relative paths start at `folder`.
+    #[doc(hidden)]
+    pub fn pattern(&self, folder: &Path) -> FilePattern {
+        FilePattern::new(folder, &self.path)
+    }
+
+    pub(crate) fn problems(&self, mapping: Option<&Mapping>) -> Vec<Problem> {
+        let mut problems = Vec::new();
+        if self.path.to_string_lossy().contains("**") {
+            let message = "** is not supported; write * for each level of folders";
+            problems.push(Problem::new("path", message));
+        }
+        let Some(columns) = &self.columns else { return problems };
+        let header = Header::given(columns);
+        for input in mapping.map(Mapping::inputs).unwrap_or_default() {
+            let name = quote(&input.name);
+            let message = match header.position(&input.name) {
+                Ok(Some(_)) => continue,
+                Ok(None) => format!("it lacks {name}, which {} names", input.key()),
+                Err(_) => format!("it has {name} more than once"),
+            };
+            problems.push(Problem::new("columns", message));
+        }
+        problems
+    }
+
     pub(crate) async fn read<'a>(
         &self,
         mut collector: Collector<'a>,
     ) -> Result<Collector<'a>, ReadError> {
-        let path = collector.context.folder.join(&self.path);
-        let located = |error: ReadError| error.at(self.path.display());
-        let bytes = read_steady(&path, collector.limits()).await.map_err(located)?;
-        tokio::task::block_in_place(|| {
-            read_table(bytes, self.encoding, self.delimiter, &mut collector, |_| {})
-        })
-        .map_err(located)?;
+        let folder = &collector.context.folder;
+        let pattern = self.pattern(folder);
+        let has_wildcard = pattern.has_wildcard();
+        let path = file::on_a_thread(move || pattern.newest()).await;
+        let path = path.map_err(|error| error.at(self.path.display()))?;
+        let mut shown = self.path.display().to_string();
+        if has_wildcard {
+            let name = path.strip_prefix(folder).unwrap_or(&path).to_string_lossy();
+            shown = crate::text::one_line(&name).into_owned();
+            collector.detected("file", &shown);
+        }
+        self.read_file(&path, has_wildcard, &mut collector)
+            .await
+            .map_err(|error| error.at(shown))?;
         Ok(collector)
     }
-}
 
-/// The file's bytes, from a read during which it did not change.
-async fn read_steady(path: &Path, limits: &Limits) -> Result<Vec<u8>, ReadError> {
-    for _ in 0..ATTEMPTS {
-        let (path, limits) = (path.to_owned(), limits.clone());
-        // On a thread of its own, so that a hung network mount cannot outlast the time limit.
-        let read = tokio::task::spawn_blocking(move || read_once(&path, &limits)).await;
-        if let Some(bytes) = read.map_err(|error| ReadError::new(error.to_string()))?? {
-            return Ok(bytes);
+    async fn read_file(
+        &self,
+        path: &Path,
+        has_wildcard: bool,
+        collector: &mut Collector<'_>,
+    ) -> Result<(), ReadError> {
+        let file = read_steady(path, collector.limits()).await?;
+        self.check_age(file.modified)?;
+        let is_far_ahead = file.modified.elapsed().is_err_and(|ahead| ahead.duration() > FAR_AHEAD);
+        if is_far_ahead && (has_wildcard || self.max_age.is_some()) {
+            let name = quote(&path.to_string_lossy());
+            collector.warn(format!(
+                "{name} is dated in the future, so it passes for the newest and never gets too old"
+            ));
         }
-        tokio::time::sleep(Duration::from_millis(200)).await;
+        let layout = Layout {
+            encoding: self.encoding,
+            delimiter: self.delimiter,
+            columns: self.columns.as_deref(),
+            sheet: self.sheet.as_deref(),
+        };
+        tokio::task::block_in_place(|| records::collect(file.bytes, layout, collector, |_| {}))
     }
-    Err(ReadError::new("the file keeps changing while it is read")
-        .hint("have it written under another name and renamed when it is complete"))
-}
 
-fn read_once(path: &Path, limits: &Limits) -> Result<Option<Vec<u8>>, ReadError> {
-    let failed =
-        |error: std::io::Error| ReadError::new(format!("cannot read {}: {error}", path.display()));
-    let version =
-        |file: &std::fs::Metadata| (file.ino(), file.len(), file.mtime(), file.mtime_nsec());
-    let before = std::fs::metadata(path).map_err(failed)?;
-    if !before.is_file() {
-        return Err(ReadError::new("it is not a regular file"));
-    }
-    let size = usize::try_from(before.len()).unwrap_or(usize::MAX);
-    limits.check_body(size)?;
-    let mut bytes = Vec::with_capacity(size + 1);
-    let file = std::fs::File::open(path).map_err(failed)?;
-    file.take(before.len() + 1).read_to_end(&mut bytes).map_err(failed)?;
-    // A writer pauses between blocks, so a file that was just written gets a moment to show it.
-    let age = before.modified().ok().and_then(|at| at.elapsed().ok());
-    std::thread::sleep(Duration::from_millis(50).saturating_sub(age.unwrap_or_default()));
-    let after = std::fs::metadata(path).map_err(failed)?;
-    Ok((version(&before) == version(&after) && bytes.len() == size).then_some(bytes))
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Delimiter(u8);
-
-impl Delimiter {
-    const COMMON: [Self; 4] = [Self(b','), Self(b';'), Self(b'\t'), Self(b'|')];
-}
-
-impl FromStr for Delimiter {
-    type Err = Invalid;
-
-    fn from_str(text: &str) -> Result<Self, Invalid> {
-        match text.as_bytes() {
-            b"tab" | b"\\t" => Ok(Self(b'\t')),
-            [byte] if !b"\"\r\n".contains(byte) => Ok(Self(*byte)),
-            _ => Err(Invalid(format!(
-                "{} is not a delimiter; give one character, or \"tab\"",
-                quote(text)
-            ))),
+    fn check_age(&self, modified: SystemTime) -> Result<(), ReadError> {
+        let Some(max_age) = self.max_age else { return Ok(()) };
+        let age = modified.elapsed().unwrap_or_default();
+        if age <= max_age.duration() {
+            return Ok(());
         }
+        let age = roughly(age);
+        Err(ReadError::new(format!("it was last written {age} ago, and max_age is {max_age}"))
+            .hint("find out why the export has stopped, or raise max_age"))
     }
 }
 
-impl fmt::Display for Delimiter {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.0 == b'\t' { f.write_str("tab") } else { char::from(self.0).fmt(f) }
-    }
+/// In whole days, hours, minutes or seconds.
+fn roughly(age: Duration) -> Span {
+    let seconds = age.as_secs().max(1);
+    let unit = [86_400, 3600, 60].into_iter().find(|unit| seconds >= 3 * unit).unwrap_or(1);
+    Span::seconds(seconds - seconds % unit)
 }
-
-crate::as_text!(Delimiter);

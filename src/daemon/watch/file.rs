@@ -1,84 +1,144 @@
-//! Watching a file.
+//! Watching a file, or all that a pattern matches.
 
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::time::Duration;
 
 use notify::event::{AccessKind, AccessMode, EventKind, ModifyKind};
-use notify::{RecursiveMode, Watcher};
+use notify::{Event, RecommendedWatcher, RecursiveMode, Watcher};
+use rosterd_connectors::FilePattern;
 use rosterd_model::SourceName;
+use tokio::sync::watch;
+use tokio::task::block_in_place;
 use tokio::time::{sleep, timeout};
 
 use super::{Changed, QUIET, Sign};
 
-pub(super) async fn follow(path: PathBuf, name: SourceName, changed: Changed) {
+const BETWEEN_TRIES: Duration = Duration::from_secs(2);
+/// How often the watch makes sure that it is still on the right folders.
+const BETWEEN_LOOKS: Duration = Duration::from_secs(1);
+
+/// What the last event says of the file.
+#[derive(Clone, Copy, PartialEq)]
+enum FileState {
+    BeingWritten,
+    Closed,
+}
+
+/// What has to be watched. Folders, since a file that is replaced by a rename takes its own watch
+/// with it.
+#[derive(PartialEq)]
+struct Watched {
+    /// Each with its inode, which changes when the folder is replaced.
+    folders: Vec<(PathBuf, Option<u64>)>,
+    /// Where the file really is, if its name is a link.
+    link_target: Option<PathBuf>,
+}
+
+impl Watched {
+    fn now(pattern: &FilePattern) -> Self {
+        let link = pattern.newest().ok().filter(|path| path.is_symlink());
+        let link_target = link.and_then(|link| link.canonicalize().ok());
+        let mut folders = pattern.folders();
+        folders.extend(link_target.as_deref().and_then(Path::parent).map(Path::to_owned));
+        let with_inode = |folder: PathBuf| {
+            let inode = folder.metadata().ok().map(|folder| folder.ino());
+            (folder, inode)
+        };
+        Self { folders: folders.into_iter().map(with_inode).collect(), link_target }
+    }
+}
+
+pub(super) async fn follow(pattern: FilePattern, name: SourceName, changed: Changed) {
     let mut warned = false;
     loop {
-        if let Err(error) = follow_file(&path, &name, &changed).await {
-            if !std::mem::replace(&mut warned, true) {
-                tracing::warn!(
-                    source = name.as_str(),
-                    "{} cannot be watched for now, so the source keeps to its schedule: {error}",
-                    path.display()
-                );
-            }
-            sleep(Duration::from_secs(2)).await;
+        let Err(error) = follow_folders(&pattern, &name, &changed).await else { continue };
+        if !warned {
+            tracing::warn!(
+                source = name.as_str(),
+                "{pattern} cannot be watched for now, so the source keeps to its schedule: {error}"
+            );
+            warned = true;
+        }
+        sleep(BETWEEN_TRIES).await;
+    }
+}
+
+/// Ends when other folders have to be watched.
+async fn follow_folders(
+    pattern: &FilePattern,
+    name: &SourceName,
+    changed: &Changed,
+) -> notify::Result<()> {
+    let watched = block_in_place(|| Watched::now(pattern));
+    let (sender, mut states) = watch::channel(FileState::Closed);
+    let _watcher = start_watcher(pattern, &watched, sender.clone())?;
+    // The file may have changed while nothing watched it.
+    states.mark_changed();
+    while block_in_place(|| Watched::now(pattern)) == watched {
+        if timeout(BETWEEN_LOOKS, states.changed()).await.is_err() {
+            continue;
+        }
+        let state = wait_for_quiet(&mut states, name, changed).await;
+        let exists = block_in_place(|| pattern.newest().is_ok_and(|path| path.exists()));
+        if state == FileState::Closed && exists {
+            // Only a scheduler that has stopped takes no sign.
+            changed.send((name.clone(), Sign::Changed)).await.ok();
+        }
+    }
+    Ok(())
+}
+
+/// Waits for a burst of events to end, and holds off the schedule while the file is written.
+async fn wait_for_quiet(
+    states: &mut watch::Receiver<FileState>,
+    name: &SourceName,
+    changed: &Changed,
+) -> FileState {
+    loop {
+        let state = *states.borrow_and_update();
+        if state == FileState::BeingWritten {
+            // If the queue is full, the next write says it again.
+            changed.try_send((name.clone(), Sign::BeingWritten)).ok();
+        }
+        sleep(QUIET).await;
+        if !states.has_changed().unwrap_or(false) {
+            return state;
         }
     }
 }
 
-/// Watches the folder, since a file that is replaced by a rename takes its own watch with it.
-///
-/// It ends when the name comes to stand for a file somewhere else.
-async fn follow_file(path: &Path, name: &SourceName, changed: &Changed) -> notify::Result<()> {
-    let real = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    let (names, signal) =
-        ([path.to_owned(), real(path)], Arc::new(tokio::sync::watch::Sender::new(false)));
-    let (watched, being_written) = (names.clone(), signal.clone());
-    let mut events = signal.subscribe();
+fn start_watcher(
+    pattern: &FilePattern,
+    watched: &Watched,
+    states: watch::Sender<FileState>,
+) -> notify::Result<RecommendedWatcher> {
+    let pattern = pattern.clone();
+    let link_target = watched.link_target.clone();
+    let concerns_us =
+        move |path: &PathBuf| pattern.matches(path) || link_target.as_ref() == Some(path);
     let mut watcher =
-        notify::recommended_watcher(move |event: notify::Result<notify::Event>| match event {
-            Ok(event) if event.paths.iter().any(|path| watched.contains(path)) => {
-                match event.kind {
-                    EventKind::Modify(ModifyKind::Data(_)) => _ = being_written.send_replace(true),
-                    EventKind::Access(AccessKind::Close(AccessMode::Write))
-                    | EventKind::Modify(ModifyKind::Name(_))
-                    | EventKind::Remove(_) => _ = being_written.send_replace(false),
-                    EventKind::Create(_) => being_written.send_modify(|_| {}),
-                    _ => {}
-                }
-            }
+        notify::recommended_watcher(move |event: notify::Result<Event>| match event {
+            Ok(event) if event.paths.iter().any(&concerns_us) => note(event.kind, &states),
             Ok(event) if !event.need_rescan() => {}
-            _ => _ = being_written.send_replace(false),
+            // Events were lost.
+            _ => states.send_modify(|state| *state = FileState::Closed),
         })?;
-    names
-        .iter()
-        .filter_map(|name| name.parent())
-        .try_for_each(|folder| watcher.watch(folder, RecursiveMode::NonRecursive))?;
-    // The file may have changed while nothing watched it.
-    events.mark_changed();
-    let folder_id = || {
-        path.parent()
-            .and_then(|folder| folder.metadata().ok())
-            .map(|folder| std::os::unix::fs::MetadataExt::ino(&folder))
-    };
-    let folder = folder_id();
-    while real(path) == names[1] && folder_id() == folder {
-        if timeout(Duration::from_secs(1), events.changed()).await.is_err() {
-            continue;
-        }
-        loop {
-            if *events.borrow_and_update() {
-                _ = changed.try_send((name.clone(), Sign::BeingWritten));
-            }
-            sleep(QUIET).await;
-            if !events.has_changed().unwrap_or(false) {
-                break;
-            }
-        }
-        if !*events.borrow() && path.exists() {
-            _ = changed.send((name.clone(), Sign::Changed)).await;
-        }
+    for (folder, _) in &watched.folders {
+        watcher.watch(folder, RecursiveMode::NonRecursive)?;
     }
-    Ok(())
+    Ok(watcher)
+}
+
+fn note(event: EventKind, states: &watch::Sender<FileState>) {
+    let state = match event {
+        EventKind::Modify(ModifyKind::Data(_)) => FileState::BeingWritten,
+        EventKind::Access(AccessKind::Close(AccessMode::Write))
+        | EventKind::Modify(ModifyKind::Name(_))
+        | EventKind::Remove(_) => FileState::Closed,
+        // A new link is never written, and a new file's writes are events of their own.
+        EventKind::Create(_) => *states.borrow(),
+        _ => return,
+    };
+    states.send_replace(state);
 }

@@ -30,8 +30,7 @@ pub(super) fn start(config: &Config, changed: &Changed) -> JoinSet<()> {
         let name = name.clone();
         match &source.source.connector {
             Connector::Csv(csv) => {
-                let path = config.folder.join(&csv.path);
-                watches.spawn(file::follow(path, name, changed.clone()));
+                watches.spawn(file::follow(csv.pattern(&config.folder), name, changed.clone()));
             }
             Connector::Ldap(ldap) => {
                 let mapping = source.source.mapping.clone();

@@ -1,0 +1,192 @@
+//! Direct grants from a CSV file or a workbook.
+
+use chrono::NaiveDate;
+use chrono_tz::Tz;
+use csv::StringRecord;
+use rosterd_model::{Details, Expiry, ImportRow};
+
+use super::columns::{Columns, LOGIN};
+use super::{ImportFile, detail, filled};
+use crate::collector::check_not_mangled;
+use crate::csv::{Bounds, Certainty, CutCheck, Holds, Layout, Row, RowKind, Table};
+use crate::date::{self, DayOrder, Reading};
+use crate::text::{quote, trim};
+use crate::{GroupPath, Invalid, Place, ReadError};
+
+pub(super) fn read(
+    bytes: Vec<u8>,
+    group: Option<&GroupPath>,
+    zone: Tz,
+    bounds: Bounds,
+) -> Result<ImportFile, ReadError> {
+    let mut table = Table::open(bytes, Layout::default(), &[LOGIN], bounds)?;
+    let columns = Columns::find(&table.header, group.is_some())?;
+    let mut file = ImportFile { notes: std::mem::take(&mut table.notes), ..ImportFile::default() };
+    if !columns.ignored.is_empty() {
+        let names: Vec<String> = columns.ignored.iter().take(60).map(|name| quote(name)).collect();
+        let noun = if names.len() == 1 { "column" } else { "columns" };
+        file.notes.push(format!("ignored the {noun} {}", names.join(", ")));
+    }
+    let orders = day_orders(&mut table, bounds)?;
+    let last_column = table.header.names.len().saturating_sub(1);
+    let open_cell = table.body.open_cell().zip(what_holds(last_column, &columns));
+    let mut reader = RowReader {
+        columns,
+        certainty: &table.certainty,
+        group,
+        zone,
+        orders,
+        last_column,
+        cut: open_cell.map(|(cell, holds)| CutCheck::new(cell, holds)),
+    };
+    let warning = table.body.for_each_row(&table.header, bounds, |row| {
+        bounds.limits.check_records(file.rows.len() + file.bad.len() + 1)?;
+        reader.take(row, &mut file)
+    })?;
+    file.notes.extend(warning);
+    Ok(file)
+}
+
+/// For each column, the order that its own dates show, or else those of the whole file.
+fn day_orders(table: &mut Table, bounds: Bounds) -> Result<Vec<Option<DayOrder>>, ReadError> {
+    let mut orders = vec![None; table.header.names.len()];
+    table.body.for_each_row(&table.header, bounds, |row| {
+        for (order, cell) in orders.iter_mut().zip(row.cells) {
+            *order = DayOrder::combine(*order, DayOrder::shown_by(cell));
+        }
+        Ok(())
+    })?;
+    let of_the_file = orders.iter().copied().fold(None, DayOrder::combine);
+    Ok(orders.into_iter().map(|order| order.or(of_the_file)).collect())
+}
+
+fn what_holds(column: usize, columns: &Columns) -> Option<Holds> {
+    if columns.group == Some(column) {
+        Some(Holds::Choices)
+    } else if [columns.expires, columns.valid_until].contains(&Some(column)) {
+        Some(Holds::Dates)
+    } else {
+        None
+    }
+}
+
+struct RowReader<'a> {
+    columns: Columns,
+    certainty: &'a Certainty,
+    group: Option<&'a GroupPath>,
+    zone: Tz,
+    orders: Vec<Option<DayOrder>>,
+    last_column: usize,
+    cut: Option<CutCheck>,
+}
+
+impl RowReader<'_> {
+    fn take(&mut self, row: Row, file: &mut ImportFile) -> Result<(), ReadError> {
+        let Row { place, cells, kind } = row;
+        let fault = match kind {
+            RowKind::Furniture(reason) => {
+                file.notes.push(format!("{place}: {reason}"));
+                return Ok(());
+            }
+            RowKind::Malformed(reason) => Some(reason),
+            RowKind::OpenRecord => self.cut.as_ref().and_then(CutCheck::reason),
+            RowKind::Record => None,
+        };
+        if let Some(reason) = fault {
+            file.bad.push((place, reason));
+            return Ok(());
+        }
+        if let Some(cut) = &mut self.cut {
+            cut.see(cell(cells, Some(self.last_column)));
+        }
+        for column in [Some(self.columns.login), self.columns.group] {
+            self.certainty.check(cell(cells, column)).map_err(|error| error.at(&place))?;
+        }
+        match self.read_row(&place, cells) {
+            Ok(row) => file.rows.push(row),
+            Err(reason) => file.bad.push((place, reason.0)),
+        }
+        Ok(())
+    }
+
+    fn read_row(&self, place: &Place, cells: &StringRecord) -> Result<ImportRow, Invalid> {
+        let columns = &self.columns;
+        let login = filled(cell(cells, Some(columns.login)));
+        let login = login.ok_or_else(|| Invalid("it has no login".to_owned()))?;
+        check_not_mangled(login)?;
+        let details = Details {
+            name: detail(cell(cells, columns.name))?,
+            email: detail(cell(cells, columns.email))?,
+            loa: filled(cell(cells, columns.loa)).map(str::parse).transpose()?,
+        };
+        Ok(ImportRow {
+            place: place.clone(),
+            login: login.parse()?,
+            group: self.read_group(cell(cells, columns.group))?,
+            expires: self.read_expiry(cells)?,
+            is_expired: false,
+            details,
+        })
+    }
+
+    fn read_group(&self, text: &str) -> Result<GroupPath, Invalid> {
+        let Some(path) = filled(text) else {
+            let no_group = || Invalid("it has no group; fill it in, or give --group".to_owned());
+            return self.group.cloned().ok_or_else(no_group);
+        };
+        check_not_mangled(path)?;
+        path.parse()
+    }
+
+    fn read_expiry(&self, cells: &StringRecord) -> Result<Option<Expiry>, Invalid> {
+        let expires = self.read_date(cells, self.columns.expires)?;
+        let after_last_day = match self.read_date(cells, self.columns.valid_until)? {
+            Some(Expiry::On(day)) => Some(Expiry::On(date::day_after(day))),
+            other => other,
+        };
+        if expires.is_some() && after_last_day.is_some() && expires != after_last_day {
+            return Err(Invalid("expires is not the day after valid_until; give only one".into()));
+        }
+        Ok(expires.or(after_last_day))
+    }
+
+    fn read_date(
+        &self,
+        cells: &StringRecord,
+        column: Option<usize>,
+    ) -> Result<Option<Expiry>, Invalid> {
+        let text = trim(cell(cells, column));
+        let order = column.and_then(|column| *self.orders.get(column)?);
+        let date = match date::read(text, None, self.zone)? {
+            Reading::None | Reading::Placeholder => return Ok(None),
+            Reading::Never => return Ok(Some(Expiry::Never)),
+            Reading::Date(date) => Some(date),
+            Reading::Slashed { day_first, month_first } => choose(day_first, month_first, order),
+            Reading::NeedsFormat => None,
+        };
+        let date = date.ok_or_else(|| {
+            let text = quote(text);
+            Invalid(format!("{text} can be read in more than one way; write it like 2027-02-01"))
+        })?;
+        Ok(Some(Expiry::On(date)))
+    }
+}
+
+fn choose(
+    day_first: Option<NaiveDate>,
+    month_first: Option<NaiveDate>,
+    order: Option<DayOrder>,
+) -> Option<NaiveDate> {
+    match order {
+        _ if day_first == month_first || month_first.is_none() => day_first,
+        _ if day_first.is_none() => month_first,
+        Some(DayOrder::DayFirst) => day_first,
+        Some(DayOrder::MonthFirst) => month_first,
+        Some(DayOrder::Mixed) | None => None,
+    }
+}
+
+/// Empty where the table lacks the column.
+fn cell(cells: &StringRecord, column: Option<usize>) -> &str {
+    column.and_then(|column| cells.get(column)).unwrap_or_default()
+}
