@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::support::site::Site;
-use crate::support::{becomes, column, has};
+use crate::support::{becomes, column, has, project_text};
 
 const HOUR: Duration = Duration::from_secs(3600);
 
@@ -97,4 +97,25 @@ fn the_time_limit_ends_the_read_of_a_large_file() {
     let rows: String = (0..1_000_000).map(|number| format!("u{number},lab\n")).collect();
     export(&site, "hr.csv", &format!("{rows}last"), HOUR);
     site.exits(1, "sync", "limits.time");
+}
+
+#[test]
+fn the_oneroster_example_admits_enabled_students_and_staff() {
+    let example = project_text("config/examples/oneroster.toml");
+    let site = Site::new(&example);
+    let users = [
+        "sourcedId,status,dateLastModified,enabledUser,orgSourcedIds,role,username,userIds,givenName,\
+         familyName,middleName,identifier,email,sms,phone,agentSourcedIds,grades,password",
+        "u1,,,true,north,student,ann,\"{LDAP:a},{LTI:1}\",Ann,Lee,,1,ann@example.org,,,u4,09,",
+        "u2,,,true,\"north,south\",teacher,bob,,Bob,\"Ray, Jr.\",,2,,,,,,",
+        "u3,,,false,north,student,off,,Cy,Poe,,3,,,,,09,",
+        "u4,,,true,north,guardian,mum,,Dee,Lee,,4,,,,u1,,",
+        "u5,tobedeleted,2027-02-01T00:00:00.000Z,true,north,student,gone,,Eve,Orr,,5,,,,,09,",
+    ];
+    site.write("oneroster/users.csv", format!("\u{feff}{}\r\n", users.join("\r\n")));
+    site.ok("sync");
+    assert_eq!(site.valid("schools"), "ann bob");
+    assert_eq!(site.valid("schools/north/student"), "ann");
+    assert_eq!(site.valid("schools/south/teacher"), "bob");
+    assert_eq!(column(&site.json("members schools"), "name"), "Ann Lee Bob Ray, Jr.");
 }
