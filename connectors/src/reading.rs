@@ -34,6 +34,8 @@ pub struct Reading {
 pub struct Memory {
     pub(crate) response: Option<CachedResponse>,
     pub(crate) dates: DateMemory,
+    /// A checksum of a file's last record, which is known to be whole if it comes again.
+    pub(crate) last_row: Option<u32>,
 }
 
 /// What a read found out about the source itself.

@@ -58,6 +58,7 @@ fn every_usual_form_gives_the_same_as_a_clean_file() {
         CLEAN.replace('\n', "\r\n"),
         CLEAN.replace('\n', "\r"),
         CLEAN.trim_end().to_owned(),
+        CLEAN.replace("ann,", "=\"ann\","),
         format!("Staff, June\n\n{}", CLEAN.replace('\n', ",,\n\n,,,\n")),
         CLEAN.replace("bob,", "login,name,team,ends\nbob,"),
         CLEAN

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::support::site::Site;
-use crate::support::{becomes, column, has, project_text};
+use crate::support::{becomes, column, has, lacks, project_text};
 
 const HOUR: Duration = Duration::from_secs(3600);
 
@@ -85,6 +85,14 @@ fn a_last_cell_that_the_other_rows_show_to_be_cut_is_not_applied() {
     site.write("hr.csv", "login,team\nann,admins-trainees\nbob,admins-trainees");
     site.ok("sync");
     assert_eq!(site.valid("vo"), "ann bob");
+    // A row that was whole in the last read is whole without its line end too.
+    for end in ["\n", "", ""] {
+        site.write(
+            "hr.csv",
+            format!("login,team\nann,admins-trainees\nbob,admins-trainees\ncy,admins{end}"),
+        );
+        lacks(&site.ok("sync").err, "cut off");
+    }
 
     site.configure(&source("hr.csv", "").replace("'login' }", "'login', expires = 'ends' }"));
     site.write("hr.csv", "login,team,ends\nann,lab,2090-03-25\nbob,lab,2090-12-3");

@@ -8,8 +8,7 @@ const ROWS_THAT_MAKE_A_DATE_USUAL: usize = 10;
 /// What the last column holds.
 #[derive(Clone, Copy)]
 pub(crate) enum Holds {
-    /// Values that repeat, such as groups or statuses.
-    Choices,
+    Groups,
     Dates,
 }
 
@@ -35,7 +34,7 @@ impl CutCheck {
         let cell = trim(cell);
         let Some((beginning, rest)) = cell.split_at_checked(self.value.len()) else { return };
         let is_alike = match self.holds {
-            Holds::Choices => beginning.eq_ignore_ascii_case(&self.value),
+            Holds::Groups => beginning.eq_ignore_ascii_case(&self.value),
             Holds::Dates => has_same_form(beginning, &self.value),
         };
         if !is_alike {
@@ -43,7 +42,7 @@ impl CutCheck {
         }
         // A date that stops before its time is whole.
         let goes_on = match self.holds {
-            Holds::Choices => true,
+            Holds::Groups => true,
             Holds::Dates => rest.starts_with(|c: char| c.is_ascii_digit()),
         };
         if rest.is_empty() {

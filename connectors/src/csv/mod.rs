@@ -34,7 +34,7 @@ pub(crate) use file::read_steady;
 pub(crate) use header::Header;
 pub use pattern::FilePattern;
 pub(crate) use records::read_table;
-pub(crate) use rows::{Row, RowKind};
+pub(crate) use rows::{Row, RowKind, value_of};
 pub(crate) use table::{Bounds, Layout, Table};
 
 /// More than clocks and time zones can explain.

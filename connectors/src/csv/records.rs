@@ -4,6 +4,7 @@ use csv::StringRecord;
 
 use super::{
     Bounds, Certainty, CutCheck, Delimiter, Encoding, Header, Holds, Layout, Row, RowKind, Table,
+    value_of,
 };
 use crate::collector::{Collector, Record, Values};
 use crate::date::DayOrder;
@@ -17,7 +18,7 @@ struct Cells<'a> {
 
 impl Cells<'_> {
     fn get(&self, input: &Input) -> Option<&str> {
-        self.cells.get(*self.columns.get(input)?)
+        self.cells.get(*self.columns.get(input)?).map(value_of)
     }
 }
 
@@ -56,13 +57,15 @@ pub(super) fn collect(
     report_on(&table, collector);
 
     let last_column = table.header.width().saturating_sub(1);
-    let open_cell = table.body.open_cell().zip(what_holds(last_column, &columns, mapping));
+    let holds = what_holds(last_column, &columns, mapping);
+    let open_cell = table.body.open_cell().zip(holds);
     let mut records = Records {
         header: &table.header,
         certainty: &table.certainty,
         columns,
         last_column,
         cut: open_cell.map(|(cell, holds)| CutCheck::new(cell, holds)),
+        last_row: holds.map(|_| String::new()),
         needs_day_order: mapping.date_format.is_none() && mapping.inputs().iter().any(is_date),
     };
     let warning = table.body.for_each_row(&table.header, bounds, |row| {
@@ -74,6 +77,7 @@ pub(super) fn collect(
     if let Some(warning) = warning {
         collector.warn(warning);
     }
+    collector.memory.last_row = records.last_row.as_deref().map(checksum);
     Ok(())
 }
 
@@ -104,6 +108,12 @@ fn report_on(table: &Table, collector: &mut Collector) {
     }
 }
 
+fn checksum(row: &str) -> u32 {
+    let mut crc = flate2::Crc::new();
+    crc.update(row.as_bytes());
+    crc.sum()
+}
+
 fn is_date(input: &Input) -> bool {
     matches!(input.slot, Slot::Expires | Slot::ValidUntil | Slot::ValidFrom)
 }
@@ -114,7 +124,7 @@ fn what_holds(column: usize, columns: &Resolved<usize>, mapping: &Mapping) -> Op
     for input in mapping.inputs().iter().filter(|input| columns.get(input) == Some(&column)) {
         match input.slot {
             Slot::Login | Slot::Id | Slot::Key | Slot::Name | Slot::Email => return None,
-            Slot::Group | Slot::Filter => holds = holds.or(Some(Holds::Choices)),
+            Slot::Group => holds = holds.or(Some(Holds::Groups)),
             _ if is_date(input) => holds = Some(Holds::Dates),
             _ => {}
         }
@@ -129,31 +139,38 @@ struct Records<'a> {
     columns: Resolved<usize>,
     last_column: usize,
     cut: Option<CutCheck>,
+    /// The latest record, where `cut` may doubt it in another read.
+    last_row: Option<String>,
     needs_day_order: bool,
 }
 
 impl Records<'_> {
     fn take(&mut self, row: Row, collector: &mut Collector) -> Result<(), ReadError> {
         let Row { place, cells, kind } = row;
-        match kind {
-            RowKind::Furniture(reason) => collector.malformed(place, reason.to_owned(), []),
-            RowKind::Malformed(reason) => collector.malformed(place, reason, cells),
-            RowKind::Record => {
-                if let Some(cut) = &mut self.cut {
-                    cut.see(cells.get(self.last_column).unwrap_or_default());
-                }
-                let record = self.examine(&place, cells, collector)?;
-                collector.record(place, &record)
-            }
-            RowKind::OpenRecord => {
-                if let Some(reason) = self.cut.as_ref().and_then(CutCheck::reason) {
-                    return collector.malformed(place, reason, cells);
-                }
-                let record = self.examine(&place, cells, collector)?;
-                let is_last = |input: &Input| self.columns.get(input) == Some(&self.last_column);
-                collector.open_record(place, &record, is_last)
+        let is_open = match kind {
+            RowKind::Furniture(reason) => return collector.malformed(place, reason.to_owned(), []),
+            RowKind::Malformed(reason) => return collector.malformed(place, reason, cells),
+            RowKind::Record => false,
+            RowKind::OpenRecord => true,
+        };
+        if let Some(cut) = &mut self.cut {
+            if !is_open {
+                cut.see(cells.get(self.last_column).unwrap_or_default());
+            } else if let Some(reason) = cut.reason()
+                && collector.last.last_row != Some(checksum(cells.as_slice()))
+            {
+                return collector.malformed(place, reason, cells);
             }
         }
+        if let Some(last_row) = &mut self.last_row {
+            cells.as_slice().clone_into(last_row);
+        }
+        let record = self.examine(&place, cells, collector)?;
+        if is_open {
+            let is_last = |input: &Input| self.columns.get(input) == Some(&self.last_column);
+            return collector.open_record(place, &record, is_last);
+        }
+        collector.record(place, &record)
     }
 
     /// Learns what a row says of the whole file, and fails if its encoding is in doubt.
@@ -177,7 +194,7 @@ impl Records<'_> {
         }
         if collector.context.survey {
             for (name, cell) in self.header.names.iter().zip(cells) {
-                collector.sample(name, cell);
+                collector.sample(name, value_of(cell));
             }
         }
         Ok(record)

@@ -23,6 +23,12 @@ pub(crate) enum RowKind {
     Furniture(&'static str),
 }
 
+/// Exports write `="00123"` to keep a spreadsheet from dropping the zeros.
+pub(crate) fn value_of(cell: &str) -> &str {
+    let text = cell.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"'));
+    text.filter(|text| !text.contains('"')).unwrap_or(cell)
+}
+
 /// What follows a row's last cell.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Ending {

@@ -6,7 +6,7 @@ use super::{LAST_YEAR, Reading};
 use crate::text::means_none;
 
 /// Beyond the words that stand for a missing value of any kind.
-const NONE: [&str; 9] = ["nat", "na", "n.a.", "false", "empty", "not set", "no date", "#", "-1"];
+const NONE: [&str; 6] = ["false", "empty", "not set", "no date", "#", "-1"];
 
 const NEVER: [&str; 20] = [
     "never",

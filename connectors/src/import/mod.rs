@@ -12,7 +12,7 @@ use rosterd_model::ImportRow;
 
 use crate::csv::{Bounds, read_steady};
 use crate::limits::Deadline;
-use crate::text::{means_none, one_line, quote, trim};
+use crate::text::{Absence, absence, one_line, quote};
 use crate::{Context, GroupPath, Invalid, Limits, Place, ReadError};
 
 const LONGEST_DETAIL: usize = 1024;
@@ -76,16 +76,13 @@ fn without_settings(hint: String) -> String {
     }
 }
 
-/// Nothing for a value that is blank, or a word like `NULL`.
-fn filled(text: &str) -> Option<&str> {
-    let text = trim(text);
-    if text.is_empty() || means_none(text) { None } else { Some(text) }
-}
-
 /// A name or an address.
 fn detail(text: &str) -> Result<Option<Box<str>>, Invalid> {
     if text.len() > LONGEST_DETAIL {
         return Err(Invalid(format!("{} is longer than {LONGEST_DETAIL} bytes", quote(text))));
     }
-    Ok(filled(text).map(|text| one_line(text).into()))
+    if absence(text) == Some(Absence::Certain) {
+        return Ok(None);
+    }
+    Ok(Some(one_line(text).into()))
 }

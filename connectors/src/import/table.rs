@@ -6,11 +6,11 @@ use csv::StringRecord;
 use rosterd_model::{Details, Expiry, ImportRow};
 
 use super::columns::{Columns, LOGIN};
-use super::{ImportFile, detail, filled};
+use super::{ImportFile, detail};
 use crate::collector::check_not_mangled;
-use crate::csv::{Bounds, Certainty, CutCheck, Holds, Layout, Row, RowKind, Table};
+use crate::csv::{Bounds, Certainty, CutCheck, Holds, Layout, Row, RowKind, Table, value_of};
 use crate::date::{self, DayOrder, Reading};
-use crate::text::{quote, trim};
+use crate::text::{Absence, absence, means_none, quote, trim};
 use crate::{GroupPath, Invalid, Place, ReadError};
 
 pub(super) fn read(
@@ -38,6 +38,7 @@ pub(super) fn read(
         orders,
         last_column,
         cut: open_cell.map(|(cell, holds)| CutCheck::new(cell, holds)),
+        has_noted_a_placeholder: false,
     };
     let warning = table.body.for_each_row(&table.header, bounds, |row| {
         bounds.limits.check_records(file.rows.len() + file.bad.len() + 1)?;
@@ -62,7 +63,7 @@ fn day_orders(table: &mut Table, bounds: Bounds) -> Result<Vec<Option<DayOrder>>
 
 fn what_holds(column: usize, columns: &Columns) -> Option<Holds> {
     if columns.group == Some(column) {
-        Some(Holds::Choices)
+        Some(Holds::Groups)
     } else if [columns.expires, columns.valid_until].contains(&Some(column)) {
         Some(Holds::Dates)
     } else {
@@ -78,6 +79,7 @@ struct RowReader<'a> {
     orders: Vec<Option<DayOrder>>,
     last_column: usize,
     cut: Option<CutCheck>,
+    has_noted_a_placeholder: bool,
 }
 
 impl RowReader<'_> {
@@ -102,6 +104,7 @@ impl RowReader<'_> {
         for column in [Some(self.columns.login), self.columns.group] {
             self.certainty.check(cell(cells, column)).map_err(|error| error.at(&place))?;
         }
+        self.note_placeholder(&place, cells, file);
         match self.read_row(&place, cells) {
             Ok(row) => file.rows.push(row),
             Err(reason) => file.bad.push((place, reason.0)),
@@ -109,15 +112,36 @@ impl RowReader<'_> {
         Ok(())
     }
 
+    /// Someone may have typed such a day to end a membership, so it is not dropped in silence.
+    fn note_placeholder(&mut self, place: &Place, cells: &StringRecord, file: &mut ImportFile) {
+        for column in [self.columns.expires, self.columns.valid_until] {
+            let text = cell(cells, column);
+            if !self.has_noted_a_placeholder
+                && date::read(text, None, self.zone) == Ok(Reading::Placeholder)
+            {
+                let example = quote(text);
+                file.notes
+                    .push(format!("a placeholder like {example} ({place}) counts as no date"));
+                self.has_noted_a_placeholder = true;
+            }
+        }
+    }
+
     fn read_row(&self, place: &Place, cells: &StringRecord) -> Result<ImportRow, Invalid> {
         let columns = &self.columns;
-        let login = filled(cell(cells, Some(columns.login)));
-        let login = login.ok_or_else(|| Invalid("it has no login".to_owned()))?;
+        let login = cell(cells, Some(columns.login));
+        if trim(login).is_empty() {
+            return Err(Invalid("it has no login".to_owned()));
+        }
+        if absence(login).is_some() {
+            return Err(Invalid(format!("it has no login, only {}", quote(login))));
+        }
         check_not_mangled(login)?;
+        let loa = cell(cells, columns.loa);
         let details = Details {
             name: detail(cell(cells, columns.name))?,
             email: detail(cell(cells, columns.email))?,
-            loa: filled(cell(cells, columns.loa)).map(str::parse).transpose()?,
+            loa: if means_none(loa) { None } else { Some(loa.parse()?) },
         };
         Ok(ImportRow {
             place: place.clone(),
@@ -130,12 +154,12 @@ impl RowReader<'_> {
     }
 
     fn read_group(&self, text: &str) -> Result<GroupPath, Invalid> {
-        let Some(path) = filled(text) else {
+        if absence(text) == Some(Absence::Certain) {
             let no_group = || Invalid("it has no group; fill it in, or give --group".to_owned());
             return self.group.cloned().ok_or_else(no_group);
-        };
-        check_not_mangled(path)?;
-        path.parse()
+        }
+        check_not_mangled(text)?;
+        text.parse()
     }
 
     fn read_expiry(&self, cells: &StringRecord) -> Result<Option<Expiry>, Invalid> {
@@ -188,5 +212,5 @@ fn choose(
 
 /// Empty where the table lacks the column.
 fn cell(cells: &StringRecord, column: Option<usize>) -> &str {
-    column.and_then(|column| cells.get(column)).unwrap_or_default()
+    value_of(column.and_then(|column| cells.get(column)).unwrap_or_default())
 }

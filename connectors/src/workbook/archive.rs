@@ -85,9 +85,9 @@ fn check_xlsx(archive: &mut Archive, bounds: Bounds) -> Result<(), ReadError> {
         let part = archive.by_index(index).map_err(damaged)?;
         let name = part.name_raw().to_ascii_lowercase();
         let is_xml = name.ends_with(b".xml") || name.ends_with(b".rels");
-        // Other programs' data is never read, and is often in UTF-16.
-        let is_foreign = name.starts_with(b"customxml/") && !is_list(&name);
-        if !is_xml || is_foreign {
+        // These are never read, and are often in another encoding or sloppily written.
+        let is_aside = name.starts_with(b"customxml/") || name.starts_with(b"docprops/");
+        if !is_xml || (is_aside && !is_list(&name)) {
             continue;
         }
         xml::walk(part, bounds, |event| {
