@@ -1,81 +1,105 @@
 //! APIs and files over HTTP.
+//!
+//! `client` sends requests, `list` walks a list's pages, and `json` takes a page apart. The
+//! other files say what a source's lists mean.
 
-mod auth;
-mod body;
-mod cache;
-mod client;
+pub(crate) mod client;
+mod groups;
 mod json;
-mod link;
 mod list;
-mod members;
-mod paging;
 mod scim;
+mod session;
 mod settings;
 
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
+use std::hash::{BuildHasher, Hash};
+use std::time::Duration;
+
+use foldhash::quality::FixedState;
 use serde_json::Value;
 
 use crate::collector::Collector;
 use crate::{Place, ReadError};
-pub use cache::CachedResponse;
-use client::Client;
-use json::{FieldPath, Mapped};
-use list::List;
+use client::{Failure, FailureKind};
+use json::{Fields, survey};
+pub use list::CachedResponse;
+use list::{CsvPages, JsonPages, List};
+use session::Session;
 use settings::Format;
 pub use settings::HttpSource;
 
-/// What must be escaped for a value to stay one value in a URL.
-const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+const MOST_READS: u32 = 3;
+const PAUSE_BETWEEN_READS: Duration = Duration::from_millis(500);
 
 impl HttpSource {
-    pub(crate) async fn read<'a>(
-        &self,
-        mut collector: Collector<'a>,
-    ) -> Result<Collector<'a>, ReadError> {
-        let client = Client::new(self, collector.limits(), collector.context)?;
-        match (self.format, &self.members) {
-            (Format::Scim, _) => scim::read(&client, &mut collector).await?,
-            (_, Some(members)) => members::read(&client, members, &mut collector).await?,
-            _ => self.read_list(&client, &mut collector).await?,
+    /// Begins again where a list has changed while it was read.
+    pub(crate) async fn read<'a>(&self, empty: Collector<'a>) -> Result<Collector<'a>, ReadError> {
+        let session = Session::new(self, &empty)?;
+        let mut reads = 0;
+        loop {
+            reads += 1;
+            let mut collector = empty.fresh();
+            let Err(failure) = read_once(&session, &mut collector).await else {
+                return Ok(collector);
+            };
+            if failure.kind != FailureKind::Unsteady {
+                return Err(failure.error);
+            }
+            if reads == MOST_READS {
+                return Err(failure.error.hint(format!("gave up after {reads} reads")));
+            }
+            tracing::debug!(error = %failure.error, "reading again");
+            tokio::time::sleep(PAUSE_BETWEEN_READS * reads).await;
         }
-        Ok(collector)
-    }
-
-    async fn read_list(
-        &self,
-        client: &Client<'_>,
-        collector: &mut Collector<'_>,
-    ) -> Result<(), ReadError> {
-        let mut list = List::new(client, self.url.0.clone(), &self.paging)
-            .cached(collector.last.response.clone());
-        if self.format == Format::Csv {
-            list.read_csv(collector).await?;
-        } else {
-            let paths = &field_paths(collector)?;
-            let records = self.records.clone().unwrap_or_default();
-            list.each_record(&records, |value| {
-                survey("", value, collector);
-                collector.record(next_place("record", collector), &Mapped { value, paths })
-            })
-            .await?;
-        }
-        collector.detected("pages", list.pages());
-        collector.memory.response = list.cache;
-        Ok(())
     }
 }
 
-fn field_paths(collector: &Collector) -> Result<crate::mapping::Resolved<FieldPath>, ReadError> {
-    Ok(collector.mapping.resolve(|input| input.name.parse())?)
+async fn read_once(session: &Session<'_>, collector: &mut Collector<'_>) -> Result<(), Failure> {
+    match (session.source.format, &session.source.members) {
+        (Format::Scim, _) => scim::read(session, collector).await,
+        (_, Some(members)) => groups::read(session, members, collector).await,
+        _ => read_records(session, collector).await,
+    }
+}
+
+/// One list, whose records name both a person and their groups.
+async fn read_records(session: &Session<'_>, collector: &mut Collector<'_>) -> Result<(), Failure> {
+    let source = session.source;
+    let mut list = List::new(session, source.request(), &source.paging);
+    list.use_cache(collector.last.response.clone());
+    let pages = if source.format == Format::Csv {
+        list.read(&mut CsvPages::new(source, collector)).await?
+    } else {
+        let fields = Fields::new(collector.mapping)?;
+        let layout = source.layout();
+        let meaning = |value: &Value| fields.meaning(value, None);
+        let mut take = |value: &Value| {
+            survey::people("", value, collector);
+            collector.record(next_place("record", collector), &fields.record(value))
+        };
+        list.read(&mut JsonPages::new(session, &layout, &meaning, &mut take)).await?
+    };
+    collector.detected("pages", pages);
+    collector.memory.response = list.into_cache();
+    Ok(())
 }
 
 fn next_place(what: &str, collector: &Collector) -> Place {
     Place::Named(format!("{what} {}", collector.seen() + 1).into())
 }
 
-fn survey(label: &str, record: &Value, collector: &mut Collector) {
-    let offered = &mut collector.survey.offered;
-    if collector.context.survey && offered.len() < 500 {
-        json::offered(record, "", &mut |path| _ = offered.insert(format!("{label}{path}")));
-    }
+/// A key or header name in lower case and without punctuation, since services spell each their way.
+fn bare_name(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+fn fingerprint(item: &impl Hash) -> u64 {
+    FixedState::default().hash_one(item)
+}
+
+/// Whether one name is the other, but for its style or a slip of the finger.
+fn is_near(typed: &str, real: &str) -> bool {
+    let typed = bare_name(typed);
+    let real = bare_name(real);
+    let slips = if typed.len() < 8 { 1 } else { 2 };
+    typed.len().abs_diff(real.len()) <= slips && strsim::osa_distance(&typed, &real) <= slips
 }

@@ -1,70 +1,57 @@
-use std::collections::BTreeMap;
-use std::fmt;
-use std::num::{NonZeroU8, NonZeroUsize};
-use std::path::{Path, PathBuf};
-use std::str::FromStr;
+//! The keys of an HTTP source.
 
-use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
+use std::num::NonZeroU8;
+use std::path::Path;
+
 use schemars::JsonSchema;
 use serde::Deserialize;
+use serde_json::Value;
 use url::Url;
 
+use super::client::{Origin, Request, with_connection_keys};
 use super::json::{FieldPath, RecordsPath};
+use super::list::{Layout, Paging};
 use crate::csv::{Delimiter, Encoding};
-use crate::secret::is_loopback;
-use crate::{Invalid, Mapping, Problem, SecretRef, Span, Template, TlsFiles};
+use crate::{Mapping, Problem, Template};
 
-#[derive(Debug, Clone, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct HttpSource {
-    pub(super) url: HttpUrl,
-    #[serde(default)]
-    pub(super) format: Format,
-    /// The list of records in a page, such as "$.value[*]". By default the page is that list.
-    pub(super) records: Option<RecordsPath>,
-    /// By default a Link header is followed.
-    #[serde(default)]
-    pub(super) paging: Paging,
-    /// Makes each record a group, and says where its members are.
-    pub(super) members: Option<Members>,
-    /// A bearer token.
-    token_file: Option<PathBuf>,
-    token_env: Option<String>,
-    /// For basic authentication.
-    pub(super) username: Option<String>,
-    password_file: Option<PathBuf>,
-    password_env: Option<String>,
-    /// The header that carries the key. Default X-API-Key.
-    key_header: Option<String>,
-    key_file: Option<PathBuf>,
-    key_env: Option<String>,
-    pub(super) oauth2: Option<OAuth2>,
-    /// Further headers, which must not be secret.
-    #[serde(default)]
-    headers: BTreeMap<String, String>,
-    /// Lets credentials leave this machine without TLS.
-    #[serde(default)]
-    allow_cleartext: bool,
-    /// Accepts CSV or JSON lines whose end the server does not mark.
-    #[serde(default)]
-    pub(super) allow_unknown_length: bool,
-    /// The authorities to trust, in place of the system's.
-    ca_file: Option<PathBuf>,
-    client_cert_file: Option<PathBuf>,
-    client_key_file: Option<PathBuf>,
-    /// How long the server may stay silent. Default 60s.
-    timeout: Option<Span>,
-    /// Further attempts at each request. Default 4.
-    retries: Option<u8>,
-    /// For CSV. Detected by default.
-    pub(super) encoding: Option<Encoding>,
-    /// For CSV. Detected by default.
-    pub(super) delimiter: Option<Delimiter>,
-    /// For SCIM: also lists users with active = false.
-    #[serde(default)]
-    pub(super) include_inactive: bool,
-    /// For SCIM: whether members of a group inside a group count. Default true.
-    pub(super) nested: Option<bool>,
+with_connection_keys! {
+    #[derive(Debug, Clone, Deserialize, JsonSchema)]
+    #[serde(deny_unknown_fields)]
+    pub struct HttpSource {
+        #[serde(default)]
+        pub(super) format: Format,
+        #[serde(default)]
+        method: Method,
+        /// What a POST sends: a text, or a table that is sent as JSON.
+        body: Option<Value>,
+        /// The list of records in a page, such as "$.value[*]". By default the page is that list.
+        records: Option<RecordsPath>,
+        /// Takes a page without that list for one with no records.
+        #[serde(default)]
+        missing_is_empty: bool,
+        /// By default a Link header is followed.
+        #[serde(default)]
+        pub(super) paging: Paging,
+        /// Makes each record a group, and says where its members are.
+        pub(super) members: Option<InnerList>,
+        /// Says where a group's subgroups are. They are followed to any depth.
+        pub(super) children: Option<InnerList>,
+        /// Other origins to which a download may be sent on. They get no credentials.
+        #[serde(default)]
+        pub(super) redirect_origins: Vec<Origin>,
+        /// Accepts CSV or JSON lines whose end the server does not mark.
+        #[serde(default)]
+        pub(super) allow_unknown_length: bool,
+        /// For CSV. Detected by default.
+        pub(super) encoding: Option<Encoding>,
+        /// For CSV. Detected by default.
+        pub(super) delimiter: Option<Delimiter>,
+        /// For SCIM: also lists users with active = false.
+        #[serde(default)]
+        pub(super) include_inactive: bool,
+        /// Whether members of a group inside a group count. Default true for SCIM, false with children.
+        pub(super) nested: Option<bool>,
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, JsonSchema)]
@@ -77,248 +64,172 @@ pub(super) enum Format {
     Scim,
 }
 
-#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Paging {
-    #[serde(rename = "type", default)]
-    pub(super) kind: PagingKind,
-    /// Where a page has the next URL or cursor.
-    pub(super) path: Option<FieldPath>,
-    /// The query parameter for the cursor, offset or page. By default the type's own name.
-    pub(super) param: Option<String>,
-    /// The first offset (default 0) or page (default 1).
-    pub(super) start: Option<usize>,
-    /// The page size to ask for.
-    pub(super) size: Option<NonZeroUsize>,
-    /// The query parameter for the size. Default limit, or per_page with type = "page".
-    pub(super) size_param: Option<String>,
-    /// Where a page states the number of all records. Common names are found by default.
-    pub(super) total: Option<FieldPath>,
-    /// Disregards a stated total that is known to be wrong.
-    #[serde(default)]
-    pub(super) ignore_total: bool,
+impl Format {
+    pub(super) fn media_types(self) -> &'static str {
+        match self {
+            Self::Json => "application/json",
+            Self::Jsonl => "application/x-ndjson, application/jsonl, */*;q=0.1",
+            Self::Csv => "text/csv, */*;q=0.1",
+            Self::Scim => "application/scim+json, application/json",
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-pub(super) enum PagingKind {
+#[serde(rename_all = "UPPERCASE")]
+enum Method {
     #[default]
-    Link,
-    NextUrl,
-    Cursor,
-    Offset,
-    Page,
+    Get,
+    Post,
 }
 
+/// A list that each group has: its members, or its subgroups.
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Members {
-    /// Such as "groups/{id}/members", relative to url. Without it, members are inside the group's record.
+pub(super) struct InnerList {
+    /// Such as "groups/{id}/members", relative to url. Without it, the list is inside the group's record.
     pub(super) url: Option<Template>,
     /// By default as for the groups.
-    pub(super) records: Option<RecordsPath>,
+    records: Option<RecordsPath>,
     /// By default as for the groups.
-    pub(super) paging: Option<Paging>,
+    missing_is_empty: Option<bool>,
+    /// By default as for the groups.
+    paging: Option<Paging>,
     /// Groups read at once. Default 4.
-    pub(super) concurrency: Option<NonZeroU8>,
+    concurrency: Option<NonZeroU8>,
 }
 
-#[derive(Debug, Clone, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct OAuth2 {
-    pub(super) token_url: HttpUrl,
-    pub(super) client_id: String,
-    client_secret_file: Option<PathBuf>,
-    client_secret_env: Option<String>,
-    pub(super) scope: Option<String>,
-    pub(super) audience: Option<String>,
-}
+impl InnerList {
+    pub(super) fn layout(&self, source: &HttpSource, key: &'static str) -> Layout {
+        let outer = source.layout();
+        Layout {
+            records: self.records.clone().unwrap_or(outer.records),
+            missing_is_empty: self.missing_is_empty.unwrap_or(outer.missing_is_empty),
+            table: Some(key),
+        }
+    }
 
-impl OAuth2 {
-    pub(super) fn secret(&self) -> SecretRef<'_> {
-        SecretRef::new("oauth2.client_secret", &self.client_secret_file, &self.client_secret_env)
+    pub(super) fn paging<'a>(&'a self, source: &'a HttpSource) -> &'a Paging {
+        self.paging.as_ref().unwrap_or(&source.paging)
+    }
+
+    pub(super) fn concurrency(&self) -> usize {
+        self.concurrency.map_or(4, |bound| bound.get().into())
+    }
+
+    fn problems(&self, key: &str, format: Format) -> Vec<Problem> {
+        let mut problems = Vec::new();
+        if let Some(paging) = &self.paging {
+            problems.extend(paging.problems(&format!("{key}.paging"), format));
+            if paging.in_body == Some(true) {
+                let message = "these lists are read by GET, which has no body";
+                problems.push(Problem::new(format!("{key}.paging.in_body"), message));
+            }
+        }
+        for name in self.url.iter().flat_map(Template::names) {
+            if let Err(fault) = name.parse::<FieldPath>() {
+                problems.push(Problem::new(format!("{key}.url"), fault));
+            }
+        }
+        problems
     }
 }
 
 impl HttpSource {
-    pub(super) fn token(&self) -> SecretRef<'_> {
-        SecretRef::new("token", &self.token_file, &self.token_env)
+    pub(super) fn url(&self) -> &Url {
+        &self.url.0
     }
 
-    pub(super) fn password(&self) -> SecretRef<'_> {
-        SecretRef::new("password", &self.password_file, &self.password_env)
-    }
-
-    pub(super) fn key(&self) -> SecretRef<'_> {
-        SecretRef::new("key", &self.key_file, &self.key_env)
-    }
-
-    pub(super) fn key_header(&self) -> Result<HeaderName, Problem> {
-        let name = self.key_header.as_deref().unwrap_or("X-API-Key");
-        name.parse().map_err(|_| Problem::new("key_header", "it is not a header name"))
-    }
-
-    pub(super) fn headers(&self) -> Result<HeaderMap, Problem> {
-        let header = |(name, value): (&String, &String)| {
-            let fault = |message: &str| Problem::new(format!("headers.{name}"), message);
-            let lower = name.to_lowercase();
-            if ["authorization", "cookie", "token", "secret", "api-key", "apikey"]
-                .iter()
-                .any(|word| lower.contains(word))
-            {
-                return Err(fault(
-                    "a secret is never given inline; use token_file, or key_header with key_file",
-                ));
-            }
-            name.parse::<HeaderName>()
-                .ok()
-                .zip(value.parse::<HeaderValue>().ok())
-                .ok_or_else(|| fault("it is not a valid header"))
-        };
-        self.headers.iter().map(header).collect()
-    }
-
-    pub(super) fn tls(&self) -> TlsFiles<'_> {
-        TlsFiles {
-            ca: self.ca_file.as_deref(),
-            client_cert: self.client_cert_file.as_deref(),
-            client_key: self.client_key_file.as_deref(),
+    /// The request for the source's own list.
+    pub(super) fn request(&self) -> Request {
+        let mut request = Request::get(self.url().clone());
+        if self.method == Method::Post {
+            request.method = reqwest::Method::POST;
+            request.body = Some(match &self.body {
+                Some(Value::String(text)) => text.clone(),
+                Some(table) => table.to_string(),
+                None => String::new(),
+            });
         }
+        request
     }
 
-    pub(super) fn timeout(&self) -> Span {
-        self.timeout.unwrap_or(Span::seconds(60))
-    }
-
-    pub(super) fn retries(&self) -> u8 {
-        self.retries.unwrap_or(4)
+    pub(super) fn layout(&self) -> Layout {
+        Layout {
+            records: self.records.clone().unwrap_or_default(),
+            missing_is_empty: self.missing_is_empty,
+            table: None,
+        }
     }
 
     pub(crate) fn problems(&self, mapping: Option<&Mapping>) -> Vec<Problem> {
-        let mut problems: Vec<Problem> =
-            self.key_header().err().into_iter().chain(self.headers().err()).collect();
-        let mut check = |wrong: bool, key: &str, message: &str| {
-            problems.extend(wrong.then(|| Problem::new(key, message)))
-        };
-        let schemes = [self.token().is_set(), self.username.is_some(), self.oauth2.is_some()];
-        check(
-            schemes.iter().filter(|&&used| used).count() > 1,
-            "url",
-            "give only one of token_file, username and oauth2",
-        );
-        check(
-            self.username.is_some() != self.password().is_set(),
-            "username",
-            "username and password_file (or password_env) go together",
-        );
-        check(
-            self.key_header.is_some() && !self.key().is_set(),
-            "key_header",
-            "it needs key_file or key_env",
-        );
-        check(
-            self.oauth2.as_ref().is_some_and(|it| !it.secret().is_set()),
-            "oauth2",
-            "it needs client_secret_file or client_secret_env",
-        );
-        let exposed = |url: &HttpUrl| {
-            url.0.scheme() == "http" && !is_loopback(&url.0) && !self.allow_cleartext
-        };
-        let in_clear =
-            "the credentials would be sent in clear; use https://, or set allow_cleartext = true";
-        check(
-            (schemes.contains(&true) || self.key().is_set()) && exposed(&self.url),
-            "url",
-            in_clear,
-        );
-        check(
-            self.oauth2.as_ref().is_some_and(|it| exposed(&it.token_url)),
-            "oauth2.token_url",
-            in_clear,
-        );
-        let json = self.format == Format::Json;
-        check(!json && self.records.is_some(), "records", "it applies only to format = \"json\"");
-        check(!json && self.members.is_some(), "members", "it applies only to format = \"json\"");
-        check(
-            self.format != Format::Csv && self.delimiter.is_some(),
-            "delimiter",
-            "it applies only to format = \"csv\"",
-        );
-        let inner = self.members.as_ref().and_then(|members| members.paging.as_ref());
-        for (key, paging) in
-            [("paging", &self.paging)].into_iter().chain(inner.map(|it| ("members.paging", it)))
-        {
-            let in_body = matches!(paging.kind, PagingKind::NextUrl | PagingKind::Cursor);
-            check(
-                in_body && paging.path.is_none(),
-                key,
-                "this type needs path: where a page has the next URL or cursor",
-            );
-            check(
-                !in_body && paging.path.is_some(),
-                key,
-                "path applies only to the types next-url and cursor",
-            );
-            check(in_body && !json, key, "this type needs format = \"json\"");
+        let mut problems = self.connection().problems();
+        problems.extend(self.format_problems());
+        problems.extend(self.body_problems());
+        problems.extend(self.paging.problems("paging", self.format));
+        if let Some(members) = &self.members {
+            problems.extend(members.problems("members", self.format));
         }
-        let fields =
-            mapping.filter(|_| self.format != Format::Csv).into_iter().flat_map(Mapping::inputs);
-        let fields = fields.map(|input| (input.key(), input.name.as_str()));
-        let in_url = self
-            .members
-            .iter()
-            .flat_map(|it| &it.url)
-            .flat_map(Template::names)
-            .map(|name| ("members.url", name));
-        problems.extend(
-            fields.chain(in_url).filter_map(|(key, name)| {
-                Some(Problem::new(key, name.parse::<FieldPath>().err()?))
-            }),
-        );
+        if let Some(children) = &self.children {
+            problems.extend(children.problems("children", self.format));
+            if self.members.is_none() {
+                problems.push(Problem::new("children", "it needs members beside it"));
+            }
+        }
+        if self.format != Format::Csv {
+            for input in mapping.into_iter().flat_map(Mapping::inputs) {
+                if let Err(fault) = input.name.parse::<FieldPath>() {
+                    problems.push(Problem::new(input.key(), fault));
+                }
+            }
+        }
+        problems
+    }
+
+    /// Keys that belong to another format.
+    fn format_problems(&self) -> Vec<Problem> {
+        let mut problems = Vec::new();
+        let only_for_json = [
+            ("records", self.records.is_some()),
+            ("missing_is_empty", self.missing_is_empty),
+            ("members", self.members.is_some()),
+            ("children", self.children.is_some()),
+        ];
+        for (key, is_set) in only_for_json {
+            if is_set && self.format != Format::Json {
+                problems.push(Problem::new(key, "it applies only to format = \"json\""));
+            }
+        }
+        if self.delimiter.is_some() && self.format != Format::Csv {
+            problems.push(Problem::new("delimiter", "it applies only to format = \"csv\""));
+        }
+        if self.method == Method::Post && self.format == Format::Scim {
+            let message = "SCIM is read by GET; put a filter in url, like /Groups?filter=…";
+            problems.push(Problem::new("method", message));
+        }
+        problems
+    }
+
+    fn body_problems(&self) -> Vec<Problem> {
+        let mut problems = Vec::new();
+        match &self.body {
+            None => {}
+            Some(_) if self.method == Method::Get => {
+                problems.push(Problem::new("body", "it needs  method = \"POST\""));
+            }
+            Some(Value::String(_) | Value::Object(_) | Value::Array(_)) => {}
+            Some(_) => problems.push(Problem::new("body", "it must be a text or a table")),
+        }
+        let is_object =
+            |body: String| serde_json::from_str::<Value>(&body).is_ok_and(|json| json.is_object());
+        if self.paging.in_body == Some(true) && !self.request().body.is_some_and(is_object) {
+            let message = "it needs  method = \"POST\"  and a body that is a JSON object";
+            problems.push(Problem::new("paging.in_body", message));
+        }
         problems
     }
 
     pub(crate) fn secret_problems(&self, folder: &Path) -> Vec<Problem> {
-        let secrets = [self.token(), self.password(), self.key()]
-            .into_iter()
-            .chain(self.oauth2.as_ref().map(OAuth2::secret));
-        secrets
-            .filter_map(|secret| secret.read(folder).err())
-            .chain(self.tls().problem(folder))
-            .collect()
+        self.connection().secret_problems(folder)
     }
-}
-
-#[derive(Debug, Clone)]
-pub(super) struct HttpUrl(pub(super) Url);
-
-impl FromStr for HttpUrl {
-    type Err = Invalid;
-
-    /// The text is not repeated in errors, since it may hold a secret.
-    fn from_str(text: &str) -> Result<Self, Invalid> {
-        let url = Url::parse(text).ok().filter(|url| ["http", "https"].contains(&url.scheme()));
-        let url = url.ok_or_else(|| {
-            Invalid("it is not a URL; write it like https://example.org/api".to_owned())
-        })?;
-        if !url.username().is_empty() || url.password().is_some() {
-            return Err(Invalid(
-                "a secret is never given inline; use username and password_file".to_owned(),
-            ));
-        }
-        Ok(Self(url))
-    }
-}
-
-impl fmt::Display for HttpUrl {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&shown(&self.0))
-    }
-}
-
-crate::as_text!(HttpUrl);
-
-/// A URL as messages show it: without the query, which may hold a key.
-pub(super) fn shown(url: &Url) -> String {
-    format!("{}{}", url.origin().ascii_serialization(), url.path())
 }

@@ -1,46 +1,67 @@
 //! The `Link` header (RFC 8288).
 
+use reqwest::header::{HeaderMap, LINK};
+
 use crate::Invalid;
 use crate::text::quote;
 
 /// The target of the link whose relation is `next`.
-///
+pub(super) fn next_link(headers: &HeaderMap) -> Result<Option<String>, Invalid> {
+    for header in headers.get_all(LINK) {
+        if let Some(target) = next_target(&String::from_utf8_lossy(header.as_bytes()))? {
+            return Ok(Some(target.to_owned()));
+        }
+    }
+    Ok(None)
+}
+
 /// A header that does not parse is an error, since it may hide a next page.
-pub(super) fn next_target(header: &str) -> Result<Option<&str>, Invalid> {
-    let malformed = || {
-        Invalid(format!(
-            "the Link header is malformed near {}",
-            quote(header.split('?').next().unwrap_or_default())
-        ))
-    };
+fn next_target(header: &str) -> Result<Option<&str>, Invalid> {
     let mut rest = header;
     loop {
         rest = rest.trim_start_matches([' ', '\t', ',']);
         if rest.is_empty() {
             return Ok(None);
         }
-        let (target, after) =
-            rest.strip_prefix('<').and_then(|rest| rest.split_once('>')).ok_or_else(malformed)?;
-        rest = after.trim_start();
-        let (mut relations, mut anchored) = (None, false);
+        let Some((link, after)) = Link::parse(rest) else {
+            let without_query = header.split('?').next().unwrap_or_default();
+            let near = quote(without_query);
+            return Err(Invalid(format!("the Link header is malformed near {near}")));
+        };
+        if link.is_next() {
+            return Ok(Some(link.target));
+        }
+        rest = after;
+    }
+}
+
+struct Link<'a> {
+    target: &'a str,
+    relations: Option<&'a str>,
+    /// With an anchor, the link is about some other resource.
+    is_anchored: bool,
+}
+
+impl<'a> Link<'a> {
+    /// The first link, and the text after it.
+    fn parse(text: &'a str) -> Option<(Self, &'a str)> {
+        let (target, after) = text.strip_prefix('<')?.split_once('>')?;
+        let mut link = Self { target: target.trim(), relations: None, is_anchored: false };
+        let mut rest = after.trim_start();
         while let Some(after) = rest.strip_prefix(';') {
-            let (name, value, after) = parameter(after.trim_start()).ok_or_else(malformed)?;
-            if name.eq_ignore_ascii_case("rel") {
-                relations.get_or_insert(value);
+            let (name, value, after) = parameter(after.trim_start())?;
+            if name.eq_ignore_ascii_case("rel") && link.relations.is_none() {
+                link.relations = Some(value);
             }
-            // With an anchor, the link is about some other resource.
-            anchored |= name.eq_ignore_ascii_case("anchor") && !value.is_empty();
+            link.is_anchored |= name.eq_ignore_ascii_case("anchor") && !value.is_empty();
             rest = after.trim_start();
         }
-        if !rest.is_empty() && !rest.starts_with(',') {
-            return Err(malformed());
-        }
-        if !anchored
-            && relations
-                .is_some_and(|all| all.split_whitespace().any(|it| it.eq_ignore_ascii_case("next")))
-        {
-            return Ok(Some(target.trim()));
-        }
+        (rest.is_empty() || rest.starts_with(',')).then_some((link, rest))
+    }
+
+    fn is_next(&self) -> bool {
+        let mut relations = self.relations.unwrap_or_default().split_whitespace();
+        !self.is_anchored && relations.any(|relation| relation.eq_ignore_ascii_case("next"))
     }
 }
 
@@ -54,14 +75,19 @@ fn parameter(text: &str) -> Option<(&str, &str, &str)> {
         let (value, rest) = value.split_at(value.find([';', ',']).unwrap_or(value.len()));
         return Some((name.trim(), value.trim().trim_matches('\''), rest));
     };
-    let mut escaped = false;
-    let end = quoted.find(|c| {
-        !std::mem::replace(&mut escaped, false) && {
-            escaped = c == '\\';
-            c == '"'
-        }
-    })?;
+    let end = closing_quote(quoted)?;
     Some((name.trim(), &quoted[..end], &quoted[end + 1..]))
+}
+
+fn closing_quote(text: &str) -> Option<usize> {
+    let mut is_escaped = false;
+    for (at, character) in text.char_indices() {
+        if character == '"' && !is_escaped {
+            return Some(at);
+        }
+        is_escaped = character == '\\' && !is_escaped;
+    }
+    None
 }
 
 #[cfg(test)]

@@ -1,0 +1,146 @@
+//! A JSON value as the collector's record.
+
+use serde_json::Value;
+
+use super::FieldPath;
+use super::path::{Separation, list_number, plain};
+use crate::collector::{self, Item, Record, Values};
+use crate::http::fingerprint;
+use crate::mapping::{Input, Resolved, Side, Slot};
+use crate::text::quote;
+use crate::{Invalid, Mapping};
+
+static NULL: Value = Value::Null;
+
+/// The path of each name that a mapping uses.
+pub(in crate::http) struct Fields<'a> {
+    mapping: &'a Mapping,
+    fields: Resolved<Field>,
+}
+
+struct Field {
+    path: FieldPath,
+    apart: Separation,
+}
+
+impl<'a> Fields<'a> {
+    pub(in crate::http) fn new(mapping: &'a Mapping) -> Result<Self, Invalid> {
+        Self::respelt(mapping, str::to_owned)
+    }
+
+    /// For records whose keys are respelt likewise.
+    pub(in crate::http) fn respelt(
+        mapping: &'a Mapping,
+        respell: fn(&str) -> String,
+    ) -> Result<Self, Invalid> {
+        let names: Vec<String> =
+            mapping.inputs().iter().map(|input| respell(&input.name)).collect();
+        let fields = mapping.resolve(|input| {
+            let name = respell(&input.name);
+            Ok::<_, Invalid>(Field { path: name.parse()?, apart: separation(&name, &names) })
+        })?;
+        Ok(Self { mapping, fields })
+    }
+
+    pub(in crate::http) fn record<'v>(&'v self, value: &'v Value) -> JsonRecord<'v> {
+        JsonRecord { value, fields: &self.fields, group_ids: None, lists_memberships: false }
+    }
+
+    /// A fingerprint of what the mapping reads in a record, on one side or on both.
+    pub(in crate::http) fn meaning(&self, record: &Value, side: Option<Side>) -> u64 {
+        let mut values = Vec::new();
+        for input in self.mapping.inputs() {
+            if let Some(field) = self.fields.get(input)
+                && side.is_none_or(|side| side == input.side)
+            {
+                values.push(field.path.find(record));
+            }
+        }
+        if values.is_empty() { fingerprint(record) } else { fingerprint(&values) }
+    }
+}
+
+/// `$.tags[?@.key == 'unit'].value` and `$.tags[?@.key == 'role'].value` pick different items on
+/// purpose, and would never give a pair.
+fn separation(name: &str, all_names: &[String]) -> Separation {
+    let Some((list, own)) = selector(name) else { return Separation::default() };
+    let mut others = all_names.iter().filter_map(|other| selector(other));
+    if !others.any(|(other_list, other)| other_list == list && other != own) {
+        return Separation::default();
+    }
+    Separation { shared_lists: list.matches('*').count(), mark: fingerprint(&own) as usize }
+}
+
+/// The path of the first list from which a filter or an index picks, and that filter or index.
+fn selector(name: &str) -> Option<(&str, String)> {
+    let is_picking = |rest: &str| !rest.trim_start().starts_with(['*', '\'', '"']);
+    let (at, _) = name.match_indices('[').find(|(at, _)| is_picking(&name[at + 1..]))?;
+    let (list, rest) = name.split_at(at);
+    let mut depth = 0;
+    let end = rest.find(|character| {
+        depth += i32::from(character == '[') - i32::from(character == ']');
+        depth == 0
+    })?;
+    Some((list, rest[..end].replace(' ', "").replace('"', "'")))
+}
+
+pub(in crate::http) struct JsonRecord<'a> {
+    value: &'a Value,
+    fields: &'a Resolved<Field>,
+    /// Where it has the stable ids of the groups that it names.
+    pub(in crate::http) group_ids: Option<&'a FieldPath>,
+    pub(in crate::http) lists_memberships: bool,
+}
+
+impl Record for JsonRecord<'_> {
+    fn values(&self, input: &Input) -> Result<Values<'_>, Invalid> {
+        let Some(field) = self.fields.get(input) else { return Ok(Values::new()) };
+        let is_id = matches!(input.slot, Slot::Id | Slot::Key | Slot::GroupId);
+        texts(self.value, &field.path, field.apart, is_id).ok_or_else(|| {
+            Invalid(format!("its {} is not a text or a whole number", quote(&input.name)))
+        })
+    }
+
+    fn group_ids(&self) -> Values<'_> {
+        let ids = |path| texts(self.value, path, Separation::default(), true);
+        self.group_ids.and_then(ids).unwrap_or_default()
+    }
+
+    fn lists_memberships(&self) -> bool {
+        self.lists_memberships
+    }
+}
+
+/// Gives nothing if a value is not plain.
+fn texts<'v>(
+    record: &'v Value,
+    path: &FieldPath,
+    apart: Separation,
+    is_id: bool,
+) -> Option<Values<'v>> {
+    let mut values = Values::new();
+    for found in path.find_with_items(record, apart) {
+        match found.value.unwrap_or(&NULL) {
+            Value::Array(items) if !items.is_empty() => {
+                for (position, inner) in items.iter().enumerate() {
+                    let item = found.item.within(list_number(items), position);
+                    values.push(text(inner, item, is_id)?);
+                }
+            }
+            Value::Array(_) | Value::Null if found.item == Item::default() => {}
+            Value::Array(_) => values.push(text(&NULL, found.item, is_id)?),
+            value => values.push(text(value, found.item, is_id)?),
+        }
+    }
+    Some(values)
+}
+
+/// An item without a value gives an empty text, so that a default or a filter can meet it.
+fn text(value: &Value, item: Item, is_id: bool) -> Option<collector::Value<'_>> {
+    // A number with a fraction or beyond 64 bits has lost digits, and two ids could collide.
+    if is_id && value.is_f64() {
+        return None;
+    }
+    let text = if value.is_null() { "".into() } else { plain(value)? };
+    Some(collector::Value { text, item })
+}

@@ -1,0 +1,204 @@
+//! One paged list: read to its end, or not at all.
+
+mod cache;
+mod csv_pages;
+mod in_order;
+mod items;
+mod json_pages;
+mod link;
+mod pager;
+mod paging;
+mod positions;
+mod signs;
+
+use reqwest::{Method, StatusCode};
+use serde_json::Value;
+
+use super::client::{Failure, FailureKind, Head, Reply, Request, reason_in_json};
+use super::session::Session;
+use crate::ReadError;
+pub use cache::CachedResponse;
+pub(super) use csv_pages::CsvPages;
+pub(super) use in_order::Lists;
+pub(super) use items::Items;
+use items::Purpose;
+pub(super) use json_pages::{JsonPages, Layout, Meaning};
+use pager::Pager;
+pub(super) use paging::{Paging, PagingKind, with_query_param};
+use signs::Signs;
+
+/// Reads the pages of one format.
+pub(super) trait PageReader {
+    /// Notes each item, and passes on those that `items` wants. Gives the JSON around them.
+    async fn read(&mut self, reply: &mut Reply, items: &mut Items) -> Result<Value, Failure>;
+
+    /// The keys that lead to the records in that JSON.
+    fn list_keys(&self) -> &[String] {
+        &[]
+    }
+}
+
+struct Page {
+    head: Head,
+    envelope: Value,
+    items: Items,
+}
+
+pub(super) struct List<'a> {
+    session: &'a Session<'a>,
+    first: Request,
+    paging: &'a Paging,
+    /// Whether the next request may be answered from `cache`, and kept in it.
+    is_caching: bool,
+    cache: Option<CachedResponse>,
+}
+
+impl<'a> List<'a> {
+    pub(super) fn new(session: &'a Session<'a>, first: Request, paging: &'a Paging) -> Self {
+        Self { session, first, paging, is_caching: false, cache: None }
+    }
+
+    /// Only for a list that is the whole read.
+    pub(super) fn use_cache(&mut self, cache: Option<CachedResponse>) {
+        if self.first.method == Method::GET && !self.paging.is_counted() {
+            self.is_caching = true;
+            self.cache = cache;
+        }
+    }
+
+    pub(super) fn into_cache(self) -> Option<CachedResponse> {
+        self.cache
+    }
+
+    /// Gives the number of pages.
+    pub(super) async fn read(&mut self, reader: &mut impl PageReader) -> Result<usize, Failure> {
+        let pager = self.walk(reader, Purpose::Collect).await?;
+        if pager.needs_confirming() {
+            let located = |failure: Failure| failure.at(pager.list_place());
+            self.look_beyond(&pager, reader).await.map_err(located)?;
+            let again = self.walk(reader, Purpose::Compare).await?;
+            pager.check_agrees_with(&again).map_err(located)?;
+        }
+        Ok(pager.pages)
+    }
+
+    async fn walk(
+        &mut self,
+        reader: &mut impl PageReader,
+        purpose: Purpose,
+    ) -> Result<Pager<'a>, Failure> {
+        let session = self.session;
+        let mut pager = Pager::new(self.first.clone(), self.paging);
+        while let Some(request) = pager.next_request() {
+            let place = pager.page_place();
+            let located = |failure: Failure| failure.at(&place);
+            let mut items = Items::new(purpose, &session.limits);
+            let mut attempts = session.client.attempts();
+            let (head, envelope) = loop {
+                match self.read_page(&request, reader, &mut items).await {
+                    Ok(read) => break read,
+                    Err(failure) => attempts.wait_after(failure).await.map_err(located)?,
+                }
+            };
+            let page = Page { head, envelope, items };
+            let keys = reader.list_keys();
+            let signs = Signs::find(&page.head.headers, &page.envelope, keys, &self.paging.ignore);
+            self.refuse_reported_error(&signs).map_err(located)?;
+            pager.advance(&page, &signs, &session.limits).map_err(located)?;
+            self.is_caching = false;
+        }
+        if pager.pages > 1 {
+            self.cache = None;
+        }
+        Ok(pager)
+    }
+
+    /// One attempt. After a broken one, `items` keeps what came then from being passed on twice.
+    async fn read_page(
+        &mut self,
+        request: &Request,
+        reader: &mut impl PageReader,
+        items: &mut Items,
+    ) -> Result<(Head, Value), Failure> {
+        let source = self.session.source;
+        let mut request = request.clone();
+        let known = self.cache.as_ref().filter(|cache| self.is_caching && cache.is_for(source));
+        if let Some(known) = known {
+            known.add_condition(&mut request);
+        }
+        let mut reply = self.session.client.send(&request).await?;
+        match (reply.head.status, known) {
+            (StatusCode::NOT_MODIFIED, Some(known)) => known.fill(&mut reply),
+            (StatusCode::OK | StatusCode::NON_AUTHORITATIVE_INFORMATION, _) if self.is_caching => {
+                CachedResponse::prepare(&mut reply);
+            }
+            // Whether no content is an empty list is for the format to say.
+            (StatusCode::OK | StatusCode::NON_AUTHORITATIVE_INFORMATION, _)
+            | (StatusCode::NO_CONTENT, _) => {}
+            (status, _) => return Err(answered(status).into()),
+        }
+        items.start_again();
+        let envelope = reader.read(&mut reply, items).await?;
+        items.check_all_came_again()?;
+        if self.is_caching && reply.head.status != StatusCode::NOT_MODIFIED {
+            self.cache = CachedResponse::of(&mut reply, source);
+        }
+        Ok((reply.head, envelope))
+    }
+
+    /// Some APIs answer 200, with an error and a part of the records.
+    fn refuse_reported_error(&self, signs: &Signs) -> Result<(), Failure> {
+        let Some(sign) = signs.error() else { return Ok(()) };
+        let cause = match reason_in_json(signs.envelope, &self.session.client.secrets()) {
+            Some(reason) => format!("the answer reports an error: {reason}"),
+            None => "the answer reports an error".to_owned(),
+        };
+        Err(ReadError::new(cause).hint(sign.how_to_ignore()).into())
+    }
+
+    /// Asks for the pages just outside those that were read. Many servers refuse, which is fine.
+    async fn look_beyond(
+        &mut self,
+        pager: &Pager<'a>,
+        reader: &mut impl PageReader,
+    ) -> Result<(), Failure> {
+        for (request, error) in pager.requests_beyond() {
+            let mut items = Items::new(Purpose::Compare, &self.session.limits);
+            let mut attempts = self.session.client.attempts();
+            while let Err(failure) = self.read_page(&request, reader, &mut items).await {
+                if !matches!(failure.kind, FailureKind::Throttled(_)) {
+                    break;
+                }
+                attempts.wait_after(failure).await?;
+            }
+            if pager.lacks_any_of(&items) {
+                return Err(Failure::unsteady(error));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn answered(status: StatusCode) -> ReadError {
+    ReadError::new(format!("the server answered {status}"))
+}
+
+/// JSON shows by itself where it ends; lines do not.
+fn check_end_shows(reply: &Reply, allow_unknown_length: bool) -> Result<(), ReadError> {
+    if reply.body.shows_its_end() || allow_unknown_length {
+        return Ok(());
+    }
+    Err(ReadError::new(
+        "the answer has neither a length nor chunks, so a cut-off one would look complete",
+    )
+    .hint("have the server send Content-Length, or set allow_unknown_length = true"))
+}
+
+/// The stated charset, except for those that servers state by default.
+fn charset(head: &Head) -> Option<String> {
+    let content_type = head.header(reqwest::header::CONTENT_TYPE)?.to_ascii_lowercase();
+    let (_, rest) = content_type.split_once("charset=")?;
+    let label = rest.split(';').next()?.trim_matches([' ', '"']);
+    let is_habitual = ["utf-8", "utf8", "iso-8859-1", "us-ascii"].contains(&label);
+    (!is_habitual).then(|| label.to_owned())
+}

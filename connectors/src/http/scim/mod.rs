@@ -1,0 +1,89 @@
+//! SCIM 2.0 (RFC 7643 and 7644), paged by index or by cursor (RFC 9865).
+
+mod directory;
+mod endpoints;
+mod letter_case;
+mod lists;
+
+use reqwest::StatusCode;
+use serde_json::Value;
+use url::Url;
+
+use super::client::{Failure, Request};
+use super::json;
+use super::session::Session;
+use crate::collector::Collector;
+use directory::Directory;
+use endpoints::Endpoints;
+use letter_case::in_lower_case;
+use lists::{CursorSign, ScimLists};
+
+/// Pages by index, which nearly every server can, unless the server shows that it wants a cursor.
+pub(super) async fn read(
+    session: &Session<'_>,
+    collector: &mut Collector<'_>,
+) -> Result<(), Failure> {
+    let endpoints = Endpoints::of(session.source.url());
+    let empty = collector.fresh();
+    let mut lists = ScimLists::new(session)?;
+    let Err(first_failure) = read_all(&mut lists, &endpoints, collector).await else {
+        return Ok(());
+    };
+    let wants_cursor = match lists.cursor_sign {
+        Some(CursorSign::Offered | CursorSign::IndexRefused) => true,
+        Some(CursorSign::NoTotal) => announces_cursors(session, &endpoints).await,
+        None => false,
+    };
+    if !wants_cursor {
+        return Err(first_failure);
+    }
+    *collector = empty;
+    lists.use_cursor();
+    match read_all(&mut lists, &endpoints, collector).await {
+        // Then it was not the index that the server refused.
+        Err(failure) if is_refusal(&failure) && is_refusal(&first_failure) => Err(first_failure),
+        outcome => outcome,
+    }
+}
+
+/// A url that ends in `/Users` gives groups from each user. Any other joins `/Groups` to `/Users`.
+async fn read_all(
+    lists: &mut ScimLists<'_>,
+    endpoints: &Endpoints,
+    collector: &mut Collector<'_>,
+) -> Result<(), Failure> {
+    let session = lists.session;
+    let mut directory = Directory::new(session.source, endpoints.groups.is_some(), collector)?;
+    lists.read(&endpoints.users, &mut |user| directory.add_user(user)).await?;
+    if let Some(groups) = &endpoints.groups {
+        lists.read(groups, &mut |group| directory.add_listed_group(group)).await?;
+        // A filter selects the groups that give grants, not those that are inside them.
+        while let Some(id) = directory.next_unread_group(groups.query().is_some()) {
+            let url = Endpoints::of_group(groups, &id);
+            match fetch(session, &url).await {
+                Ok(group) => directory.add_inner_group(&id, &group)?,
+                Err(failure) if directory.may_be_no_group(&id, failure.status()) => {}
+                Err(failure) => return Err(failure.at(super::client::shown(&url))),
+            }
+        }
+    }
+    Ok(directory.finish()?)
+}
+
+async fn announces_cursors(session: &Session<'_>, endpoints: &Endpoints) -> bool {
+    let config = fetch(session, &endpoints.config).await;
+    config.is_ok_and(|config| config["pagination"]["cursor"] == true)
+}
+
+/// One resource, with its keys in lower case.
+async fn fetch(session: &Session<'_>, url: &Url) -> Result<Value, Failure> {
+    let body = session.client.fetch(&Request::get(url.clone())).await?;
+    session.limits.check_entry(body.len())?;
+    let text = String::from_utf8_lossy(&body);
+    Ok(in_lower_case(&json::parse(text.trim_start_matches('\u{feff}'), &session.limits)?))
+}
+
+/// Whether the server has refused a request for its parameters.
+fn is_refusal(failure: &Failure) -> bool {
+    matches!(failure.status(), Some(StatusCode::BAD_REQUEST | StatusCode::NOT_IMPLEMENTED))
+}
