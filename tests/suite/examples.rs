@@ -1,27 +1,39 @@
 //! The files in `config/examples`, each with a server that answers as its system does.
 
 use std::process::Command;
+use std::sync::LazyLock;
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::support::certificates::Certificates;
 use crate::support::process::output;
-use crate::support::scripted_http::{Reply, Request, Server};
-use crate::support::scripted_ldap::{self, Message::Done, entry};
+use crate::support::scripted_http::{Reply, Server};
 use crate::support::site::Site;
 use crate::support::slapd::{self, Slapd};
-use crate::support::{column, has, project, project_text};
+use crate::support::{column, project, project_text};
 
-fn example(name: &str) -> String {
+static RSA_KEY: LazyLock<String> =
+    LazyLock::new(|| output(Command::new("openssl").args(["genpkey", "-algorithm", "RSA"])));
+
+pub fn example(name: &str) -> String {
     project_text(&format!("config/examples/{name}.toml"))
 }
 
-fn site(config: &str) -> Site {
+/// A site with the secrets that the examples name.
+pub fn site(config: &str) -> Site {
     let site = Site::new("");
     site.write("conf.d/example.toml", config);
-    ["ldap", "ad", "ipa", "scim", "entra", "keycloak"]
-        .iter()
-        .for_each(|name| site.write(&format!("secrets/{name}"), slapd::PASSWORD));
+    for name in ["ldap", "ad", "ipa", "scim", "entra", "keycloak"] {
+        site.write(&format!("secrets/{name}"), slapd::PASSWORD);
+    }
+    site.write("secrets/okta.pem", &*RSA_KEY);
+    let account = json!({
+        "type": "service_account",
+        "client_email": "rosterd@example.iam.gserviceaccount.com",
+        "private_key_id": "KEY-ID",
+        "private_key": &*RSA_KEY,
+    });
+    site.write("secrets/google.json", account.to_string());
     site
 }
 
@@ -58,6 +70,7 @@ fn every_example_passes_check_and_the_schema() {
         project("tests/data/format-1/groups-and-sources.toml"),
         site.path("wrong.toml"),
     ]);
+    let valid_files = files.len() - 1;
     let script = "import json, sys, tomllib, jsonschema
 validator = jsonschema.Draft7Validator(json.load(open('schema.json')))
 validator.check_schema(validator.schema)
@@ -69,7 +82,7 @@ print(*(validator.is_valid(tomllib.load(open(name, 'rb'))) for name in sys.argv[
                 .args(files)
                 .current_dir(site.path(""))
         ),
-        "True ".repeat(10) + "False\n"
+        "True ".repeat(valid_files) + "False\n"
     );
 }
 
@@ -79,31 +92,6 @@ fn openldap() {
     let site = site(&directory("openldap", &server.url()));
     site.ok("sync");
     assert_eq!(site.valid("physics/lab"), "ann");
-}
-
-#[test]
-fn freeipa() {
-    const ANN: &str = "uid=ann,cn=users,cn=accounts,dc=example,dc=org";
-    let url = scripted_ldap::start(|search| {
-        let found = match search.base.split(',').next() {
-            Some("cn=users") => entry(
-                ANN,
-                &[
-                    ("uid", &[b"ann"]),
-                    ("ipaUniqueID", &[b"7f3a"]),
-                    ("krbPrincipalExpiration", &[b"20990201000000Z"]),
-                ],
-            ),
-            _ => entry(
-                "cn=lab,cn=groups,cn=accounts,dc=example,dc=org",
-                &[("cn", &[b"lab"]), ("member", &[ANN.as_bytes()])],
-            ),
-        };
-        vec![found, Done(0, Some(""))]
-    });
-    let site = site(&directory("freeipa", &url));
-    site.ok("sync");
-    assert_eq!(site.member("ann", "physics/lab"), "valid indirect 2099-02-01");
 }
 
 #[test]
@@ -148,62 +136,4 @@ fn scim_with_a_server_that_caps_the_page_size() {
     );
     site.ok("sync");
     assert_eq!([site.valid("physics/own"), site.valid("physics/lab")], ["ann bob", ""]);
-}
-
-/// Answers token requests itself, and demands the token for the rest.
-fn with_oauth2(script: impl Fn(&Request) -> Value + Send + Sync + 'static) -> Server {
-    Server::start(move |request| match request.header("authorization") {
-        _ if request.url.path().ends_with("/token") => Reply::json(
-            json!({ "access_token": "token", "token_type": "Bearer", "expires_in": 300 }),
-        ),
-        "Bearer token" => Reply::json(script(request)),
-        _ => Reply::status(401),
-    })
-}
-
-#[test]
-fn microsoft_graph() {
-    let server = with_oauth2(|request| {
-        let user = |name: &str| json!({ "id": name, "userPrincipalName": format!("{name}@Example.org"), "mail": null });
-        match (request.url.path(), request.query("$skiptoken")) {
-            ("/v1.0/groups", _) => {
-                json!({ "value": [{ "id": "g1", "displayName": "physics-lab" }] })
-            }
-            (_, None) => {
-                json!({ "@odata.count": 2, "value": [user("ann")], "@odata.nextLink": format!("{}&$skiptoken=x", request.url) })
-            }
-            (_, Some(_)) => json!({ "value": [user("bob")] }),
-        }
-    });
-    let site = site(
-        &example("microsoft-graph")
-            .replace("https://graph.microsoft.com/v1", &format!("{}/v1", server.url))
-            .replace("https://login.microsoftonline.com", &server.url),
-    );
-    site.ok("sync");
-    assert_eq!(site.valid("physics/physics-lab"), "ann@example.org bob@example.org");
-    let last = server.requests().pop().unwrap();
-    assert_eq!(
-        [last.url.path(), last.header("consistencylevel")],
-        ["/v1.0/groups/g1/transitiveMembers/microsoft.graph.user", "eventual"]
-    );
-    has(&server.requests()[0].body, "scope=https%3A%2F%2Fgraph.microsoft.com%2F.default");
-}
-
-#[test]
-fn keycloak_with_a_page_of_only_disabled_users() {
-    let server = with_oauth2(|request| {
-        let user =
-            |name: &str, enabled: bool| json!({ "id": name, "username": name, "enabled": enabled });
-        let is_members = request.url.path() == "/admin/realms/example/groups/g1/members";
-        let all = if is_members {
-            vec![user("ann", true), user("off", false), user("bob", true)]
-        } else {
-            vec![json!({ "id": "g1", "name": "lab" })]
-        };
-        all.into_iter().skip(request.count("first")).take(1).collect()
-    });
-    let site = site(&example("keycloak").replace("https://sso.example.org", &server.url));
-    site.ok("sync");
-    assert_eq!(site.valid("physics/lab"), "ann bob");
 }

@@ -147,6 +147,23 @@ fn busy_and_failing_servers_are_waited_for() {
 }
 
 #[test]
+fn a_used_up_quota_is_waited_for_by_the_servers_clock() {
+    const DATE: &str = "Date: Fri, 15 Jan 2027 08:00:00 GMT";
+    let server = Server::start(|request| match request.number {
+        0 => Reply::new(429, &[DATE, "X-Rate-Limit-Reset: 1800000002"], ""),
+        1 => Reply::new(
+            403,
+            &[DATE, "X-RateLimit-Remaining: 0", "X-RateLimit-Reset: 1800000000700"],
+            "",
+        ),
+        _ => Reply::json(people("a")),
+    });
+    let site = Site::new(&server.source(""));
+    has(&site.exits(0, "sync --log-level debug", "wait=2s").err, "wait=700ms");
+    assert_eq!(site.valid("vo"), "a");
+}
+
+#[test]
 fn members_are_read_a_bounded_number_at_a_time_and_one_failure_fails_all() {
     let (busy, most) = (Arc::new(AtomicUsize::new(0)), Arc::new(AtomicUsize::new(0)));
     let script = |broken: &'static str| {

@@ -2,6 +2,7 @@
 
 use serde_json::json;
 
+use crate::support::lacks;
 use crate::support::scripted_http::{Reply, Request, Server, people};
 use crate::support::site::Site;
 
@@ -12,8 +13,8 @@ fn silence(_: &Request) -> Reply {
     Reply::json(people("a"))
 }
 
-const CASES: [Case; 19] = [
-    ("retries = 2", |_| Reply::status(429), "gave up after 3 attempts"),
+const CASES: [Case; 24] = [
+    ("retries = 1", |_| Reply::status(429), "gave up after 2 attempts"),
     (
         "limits.time = '5s'",
         |_| Reply::new(429, &["Retry-After: 600"], ""),
@@ -21,6 +22,19 @@ const CASES: [Case; 19] = [
     ),
     ("", |_| Reply::status(403), "check the credentials"),
     ("", |_| Reply::status(304), "304"),
+    ("", |_| Reply::status(204), "204"),
+    ("", |_| Reply::new(200, &["X-Next-Page: 2"], "[]"), "more pages follow"),
+    ("", |_| Reply::new(200, &[], "[{\"login\": \"a\"},]"), "malformed"),
+    (
+        "records = 'data'",
+        |_| Reply::json(json!({ "data": people("a"), "errors": [{ "message": "Shard down" }] })),
+        "reports an error: Shard down",
+    ),
+    (
+        "limits.time = '5s'",
+        |_| Reply::new(403, &["X-RateLimit-Remaining: 0", "X-RateLimit-Reset: 99999999999"], ""),
+        "would pass limits.time",
+    ),
     ("", |_| Reply::new(206, &[], "[]"), "206"),
     ("", |_| Reply::new(200, &[], "<!DOCTYPE html><title>Sign in</title>"), "login page"),
     ("format = 'csv'", |_| Reply::new(200, &[], "<html>\n<title>Sign in</title>\n"), "login page"),
@@ -48,12 +62,18 @@ const CASES: [Case; 19] = [
     ),
     (
         "records = 'items'\npaging.type = 'page'",
-        |it| Reply::json(if it.number == 0 { json!({ "items": people("a") }) } else { json!({}) }),
+        |request| {
+            Reply::json(if request.number == 0 {
+                json!({ "items": people("a") })
+            } else {
+                json!({})
+            })
+        },
         "no list of records",
     ),
     (
         "paging.type = 'page'\nlimits.pages = 3",
-        |it| Reply::json(people(&format!("u{}", it.number))),
+        |request| Reply::json(people(&format!("u{}", request.number))),
         "limits.pages",
     ),
     ("", |_| Reply::new(200, &[], "[".repeat(100_000)), "limits.json_depth"),
@@ -93,4 +113,30 @@ fn credentials_never_go_to_another_origin() {
         (server.requests()[1].header("authorization"), other.requests().len()),
         ("Bearer s3cret", 0)
     );
+}
+
+#[test]
+fn the_servers_reason_is_shown_short_and_clean_and_without_secrets() {
+    let server = Server::start(|request| {
+        let message = format!(
+            "No such field\n\u{1b}[31m in {} for {} {}",
+            request.url,
+            request.header("authorization"),
+            "and so on ".repeat(1000)
+        );
+        Reply::new(
+            400,
+            &[],
+            json!({ "error": { "code": "BadQuery", "message": message } }).to_string(),
+        )
+    });
+    let config =
+        server.source("token_file = 'secret'").replace("/people", "/people?key=k3y-in-url");
+    let site = Site::new(&config);
+    site.write("secret", "s3cret");
+    let said = site.exits(1, "sync", "400 Bad Request: BadQuery: No such field").err;
+    for unwanted in ["s3cret", "k3y-in-url", "\u{1b}"] {
+        lacks(&said, unwanted);
+    }
+    assert!(said.len() < 1500, "{said}");
 }

@@ -20,6 +20,7 @@ macro_rules! on_both_engines {
 
 mod active_directory;
 mod api;
+mod api_examples;
 mod applications;
 mod brake;
 mod browser;
@@ -36,6 +37,8 @@ mod grants;
 mod history;
 mod http;
 mod http_faults;
+mod http_paging;
+mod http_shapes;
 mod identity;
 mod layout;
 mod ldap;
@@ -51,6 +54,7 @@ mod released;
 mod several_daemons;
 mod sign_in;
 mod preview;
+mod scim;
 mod several_daemons;
 mod shaping;
 #[path = "../support/mod.rs"]

@@ -13,6 +13,7 @@ use super::process::listener;
 pub struct Request {
     /// Counts from 0.
     pub number: usize,
+    pub method: String,
     pub url: url::Url,
     headers: HashMap<String, String>,
     pub body: String,
@@ -70,18 +71,20 @@ pub struct Server {
 impl Server {
     pub fn start(script: impl Fn(&Request) -> Reply + Send + Sync + 'static) -> Self {
         let (listener, port) = listener();
-        let it = Self {
+        let server = Self {
             url: format!("http://127.0.0.1:{port}"),
             state: Arc::new(Mutex::new((Arc::new(script), Vec::new()))),
         };
-        let (url, state) = (it.url.clone(), it.state.clone());
+        let url = server.url.clone();
+        let state = server.state.clone();
         std::thread::spawn(move || {
             for stream in listener.incoming().flatten() {
-                let (url, state) = (url.clone(), state.clone());
+                let url = url.clone();
+                let state = state.clone();
                 std::thread::spawn(move || serve(stream, &url, &state));
             }
         });
-        it
+        server
     }
 
     /// Answers by another script from now on, and forgets the requests so far.
@@ -106,7 +109,9 @@ fn serve(mut stream: TcpStream, base: &str, state: &Mutex<(Script, Vec<Request>)
     let mut reader = BufReader::new(stream.try_clone().ok()?);
     let head: Vec<String> =
         reader.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
-    let url = format!("{base}{}", head.first()?.split(' ').nth(1)?).parse().ok()?;
+    let mut words = head.first()?.split(' ');
+    let method = words.next()?.to_owned();
+    let url = format!("{base}{}", words.next()?).parse().ok()?;
     let headers: HashMap<String, String> = head
         .iter()
         .filter_map(|line| line.split_once(": "))
@@ -119,7 +124,7 @@ fn serve(mut stream: TcpStream, base: &str, state: &Mutex<(Script, Vec<Request>)
         .ok()?;
     let (script, request) = {
         let mut state = state.lock().unwrap();
-        let request = Request { number: state.1.len(), url, headers, body };
+        let request = Request { number: state.1.len(), method, url, headers, body };
         state.1.push(request.clone());
         (state.0.clone(), request)
     };
