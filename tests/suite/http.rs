@@ -124,11 +124,9 @@ fn an_oauth2_token_is_renewed_in_mid_read() {
         "paging.type = 'offset'\noauth2 = {{ token_url = '{}/token', client_id = 'me', client_secret_file = 'secret', scope = 'read' }}",
         issuer.url
     );
-    reads_all(&settings, |request| {
-        match (request.count("offset"), request.header("authorization")) {
-            (from @ 0, "Bearer t0") | (from @ 1.., "Bearer t1") => Reply::json(page(from).0),
-            _ => Reply::status(401),
-        }
+    reads_all(&settings, |request| match (request.number, request.header("authorization")) {
+        (0, "Bearer t0") | (1.., "Bearer t1") => Reply::json(page(request.count("offset")).0),
+        _ => Reply::status(401),
     });
     assert_eq!(issuer.requests().len(), 2);
     has(&issuer.requests()[0].body, "grant_type=client_credentials");

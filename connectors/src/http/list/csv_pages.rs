@@ -35,8 +35,7 @@ impl PageReader for CsvPages<'_, '_> {
             return Ok(Value::Null);
         }
         self.is_first = false;
-        let stated = charset(&reply.head).and_then(|label| label.parse().ok());
-        let encoding = self.source.encoding.or(stated);
+        let encoding = self.source.encoding.or(charset(&reply.head));
         let delimiter = self.source.delimiter;
         let mut discarded = self.collector.fresh();
         let collector = match items.purpose {

@@ -1,6 +1,6 @@
 //! Pages of JSON or JSON lines, whose records are passed on as they arrive.
 
-use encoding_rs::{Decoder, Encoding, UTF_8};
+use encoding_rs::Decoder;
 use reqwest::StatusCode;
 use reqwest::header::HeaderMap;
 use serde_json::Value;
@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::items::Item;
 use super::{Items, PageReader, Signs, answered, charset, check_end_shows};
 use crate::ReadError;
+use crate::csv::Encoding;
 use crate::http::client::{Failure, Head, Reply, reason_in_json};
 use crate::http::fingerprint;
 use crate::http::json::{self, RecordsPath, Remainder, Splitter};
@@ -185,10 +186,9 @@ struct Texts {
 
 impl Texts {
     fn new(session: &Session, head: &Head) -> Self {
-        let configured = session.source.encoding.map(|encoding| encoding.to_string());
-        let label = configured.or_else(|| charset(head)).unwrap_or_default();
-        let encoding = Encoding::for_label_no_replacement(label.as_bytes()).unwrap_or(UTF_8);
-        Self { decoder: Some(encoding.new_decoder()) }
+        let stated = session.source.encoding.or(charset(head)).unwrap_or(Encoding::UTF_8);
+        let encoding = encoding_rs::Encoding::for_label(stated.to_string().as_bytes());
+        Self { decoder: Some(encoding.unwrap_or(encoding_rs::UTF_8).new_decoder()) }
     }
 
     async fn next(&mut self, reply: &mut Reply) -> Result<Option<String>, Failure> {

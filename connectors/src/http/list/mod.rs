@@ -17,6 +17,7 @@ use serde_json::Value;
 use super::client::{Failure, FailureKind, Head, Reply, Request, reason_in_json};
 use super::session::Session;
 use crate::ReadError;
+use crate::csv::Encoding;
 pub use cache::CachedResponse;
 pub(super) use csv_pages::CsvPages;
 pub(super) use in_order::Lists;
@@ -195,10 +196,10 @@ fn check_end_shows(reply: &Reply, allow_unknown_length: bool) -> Result<(), Read
 }
 
 /// The stated charset, except for those that servers state by default.
-fn charset(head: &Head) -> Option<String> {
+fn charset(head: &Head) -> Option<Encoding> {
     let content_type = head.header(reqwest::header::CONTENT_TYPE)?.to_ascii_lowercase();
     let (_, rest) = content_type.split_once("charset=")?;
     let label = rest.split(';').next()?.trim_matches([' ', '"']);
     let is_habitual = ["utf-8", "utf8", "iso-8859-1", "us-ascii"].contains(&label);
-    (!is_habitual).then(|| label.to_owned())
+    if is_habitual { None } else { label.parse().ok() }
 }
