@@ -130,12 +130,13 @@ impl<'a> List<'a> {
         let mut reply = self.session.client.send(&request).await?;
         match (reply.head.status, known) {
             (StatusCode::NOT_MODIFIED, Some(known)) => known.fill(&mut reply),
-            (StatusCode::OK | StatusCode::NON_AUTHORITATIVE_INFORMATION, _) if self.is_caching => {
-                CachedResponse::prepare(&mut reply);
+            (StatusCode::OK | StatusCode::NON_AUTHORITATIVE_INFORMATION, _) => {
+                if self.is_caching {
+                    CachedResponse::prepare(&mut reply);
+                }
             }
-            // Whether no content is an empty list is for the format to say.
-            (StatusCode::OK | StatusCode::NON_AUTHORITATIVE_INFORMATION, _)
-            | (StatusCode::NO_CONTENT, _) => {}
+            // Whether that is an empty list is for the format to say.
+            (StatusCode::NO_CONTENT, _) => {}
             (status, _) => return Err(answered(status).into()),
         }
         items.start_again();

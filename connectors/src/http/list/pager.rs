@@ -1,6 +1,7 @@
 //! Walks a list to its end, and checks that the end is real.
 
 use foldhash::HashSet;
+use rosterd_model::text::counted;
 
 use super::link::next_link;
 use super::positions::asks_by_position;
@@ -184,9 +185,9 @@ impl<'a> Pager<'a> {
         }
         let distinct = self.identities.len();
         if let Some(total) = self.total.filter(|&total| distinct < total) {
-            let noun = if total == 1 { "record" } else { "records" };
+            let total = counted(total, "record", "records");
             let error = ReadError::new(format!(
-                "the server states a total of {total} {noun}, but gave {distinct} distinct"
+                "the server states a total of {total}, but gave {distinct} distinct"
             ))
             .hint(
                 "check paging; if the total is known to be wrong, set paging.ignore_total = true",

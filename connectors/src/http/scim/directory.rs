@@ -10,6 +10,7 @@ use crate::http::json::{FieldPath, Fields, survey};
 use crate::http::next_place;
 use crate::mapping::Slot;
 use crate::nesting::{Nesting, note_ignored_members};
+use crate::text::quote;
 use crate::{HttpSource, Mapping, ReadError};
 
 pub(super) struct Directory<'a, 'c> {
@@ -96,7 +97,8 @@ impl<'a, 'c> Directory<'a, 'c> {
     /// A group that only passes its members on to those that contain it.
     pub(super) fn add_inner_group(&mut self, id: &str, group: &Value) -> Result<(), ReadError> {
         if id_in(&group["id"]).is_none() {
-            return Err(ReadError::new(format!("the answer for the group {id:?} is not a group")));
+            let cause = format!("the answer for the group {} is not a group", quote(id));
+            return Err(ReadError::new(cause));
         }
         self.add_members(id, group)?;
         Ok(())

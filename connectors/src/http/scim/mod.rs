@@ -9,7 +9,7 @@ use reqwest::StatusCode;
 use serde_json::Value;
 use url::Url;
 
-use super::client::{Failure, Request};
+use super::client::{Failure, Request, shown};
 use super::json;
 use super::session::Session;
 use crate::collector::Collector;
@@ -39,11 +39,16 @@ pub(super) async fn read(
     }
     *collector = empty;
     lists.use_cursor();
-    match read_all(&mut lists, &endpoints, collector).await {
-        // Then it was not the index that the server refused.
-        Err(failure) if is_refusal(&failure) && is_refusal(&first_failure) => Err(first_failure),
-        outcome => outcome,
+    let Err(failure) = read_all(&mut lists, &endpoints, collector).await else { return Ok(()) };
+    if !is_refusal(&failure) || !is_refusal(&first_failure) {
+        return Err(failure);
     }
+    // One refusal may be of the way of paging, and the other of what is really wrong.
+    let first_cause = first_failure.error.to_string();
+    if failure.error.to_string() == first_cause {
+        return Err(failure);
+    }
+    Err(failure.hint(format!("that was by cursor; by index, {first_cause}")))
 }
 
 /// A url that ends in `/Users` gives groups from each user. Any other joins `/Groups` to `/Users`.
@@ -63,7 +68,7 @@ async fn read_all(
             match fetch(session, &url).await {
                 Ok(group) => directory.add_inner_group(&id, &group)?,
                 Err(failure) if directory.may_be_no_group(&id, failure.status()) => {}
-                Err(failure) => return Err(failure.at(super::client::shown(&url))),
+                Err(failure) => return Err(failure.at(shown(&url))),
             }
         }
     }

@@ -144,11 +144,12 @@ impl<'a> Signs<'a> {
     }
 
     pub(super) fn says_last(&self) -> bool {
-        let no_more = self.named_nearby(words::MORE_FLAGS).any(|sign| {
-            sign.flag() == Some(false) && !words::CUT_FLAGS.contains(&sign.name.as_str())
-        });
-        let is_last = self.named_nearby(words::LAST_FLAGS).any(|sign| sign.says(true));
-        (no_more || is_last) && self.flags_more().is_none()
+        let is_clear = |sign: &&Sign| !words::UNCLEAR_FLAGS.contains(&sign.name.as_str());
+        let mut more_flags = self.named_nearby(words::MORE_FLAGS).filter(is_clear);
+        let mut last_flags = self.named_nearby(words::LAST_FLAGS).filter(is_clear);
+        let is_denied = more_flags.any(|sign| sign.flag() == Some(false))
+            || last_flags.any(|sign| sign.says(true));
+        is_denied && self.flags_more().is_none()
     }
 
     /// A pointer to the next page, unless a flag denies it; else a flag.
@@ -229,6 +230,7 @@ mod tests {
             r#"{"d": {"__next": "/two"}}"#,
             r#"{"odata.nextLink": "/two"}"#,
             r#"{"done": false}"#,
+            r#"{"done": true, "nextPageToken": "abc"}"#,
             r#"{"nextRecordsUrl": "/two"}"#,
             r#"{"_links": {"next": {"href": "/two"}}}"#,
             r#"{"link": [{"relation": "self", "url": "/"}, {"relation": "next", "url": "/two"}]}"#,

@@ -87,8 +87,9 @@ pub(super) const MORE_FLAGS: &[&str] = &[
     "timedout",
 ];
 
-/// Those of them that do not make a page the last by being false.
-pub(super) const CUT_FLAGS: &[&str] = &[
+/// Flags that may be about the query and not the page, so that they never make a page the last.
+pub(super) const UNCLEAR_FLAGS: &[&str] = &[
+    "done",
     "truncated",
     "istruncated",
     "incomplete",
