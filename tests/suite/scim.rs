@@ -1,5 +1,6 @@
 //! `scim.toml` on the real scim2-server, and on dialects that it cannot show.
 
+use rosterd_connectors::{Connector, Context, Memory, Source};
 use serde_json::{Value, json};
 
 use crate::examples::{example, site};
@@ -124,4 +125,34 @@ fn a_user_who_is_replaced_between_two_pages_costs_nobody_else_their_grant() {
     });
     site.ok("sync");
     assert_eq!(site.valid("physics/lab"), "b c d e");
+}
+
+#[test]
+fn a_groups_id_is_its_stable_id_without_configuration() {
+    let server = Server::start(|request| {
+        let resource = match request.url.path() {
+            "/Users" => user_in_lab("ann"),
+            _ => json!({ "id": "1", "displayName": "lab" }),
+        };
+        Reply::json(json!({ "totalResults": 1, "Resources": [resource] }))
+    });
+    let context = Context {
+        folder: ".".into(),
+        today: "2030-01-01".parse().unwrap(),
+        zone: chrono_tz::UTC,
+        progress: Default::default(),
+        cache: None,
+        survey: true,
+    };
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    for (path, group) in [("/", "vo/{displayName}"), ("/Users", "vo/{groups.display}")] {
+        let connector = json!({ "format": "scim", "url": format!("{}{path}", server.url) });
+        let mapping = json!({ "group": group, "fields": { "login": "userName" } });
+        let source = Source {
+            connector: Connector::Http(serde_json::from_value(connector).unwrap()),
+            mapping: serde_json::from_value(mapping).unwrap(),
+        };
+        let reading = runtime.block_on(source.read_after(&context, &Memory::default())).unwrap();
+        assert_eq!(reading.listing.groups[0].id, "1".parse().ok(), "{path}");
+    }
 }

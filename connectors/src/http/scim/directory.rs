@@ -68,7 +68,7 @@ impl<'a, 'c> Directory<'a, 'c> {
         if !self.include_inactive && is_inactive(&user) {
             self.inactive_users += 1;
         } else {
-            survey::people("users: ", as_sent, self.collector);
+            survey_user(as_sent, self.collector);
             if !self.is_joined {
                 record.group_ids = self.group_ids.as_ref();
                 record.lists_memberships = self.group_ids.is_some();
@@ -180,6 +180,18 @@ impl<'a, 'c> Directory<'a, 'c> {
         note_ignored_members(self.nesting.dangling(), collector);
         self.nesting.grant(self.is_nested, collector)
     }
+}
+
+/// Leaves out `active`, which needs no filter. One would drop the users who lack it.
+fn survey_user(user: &Value, collector: &mut Collector) {
+    if !collector.context.survey {
+        return;
+    }
+    let mut user = user.clone();
+    if let Some(attributes) = user.as_object_mut() {
+        attributes.retain(|name, _| !name.eq_ignore_ascii_case("active"));
+    }
+    survey::people("users: ", &user, collector);
 }
 
 /// Whether the templates are filled from each user's `groups`, and from nothing else.
