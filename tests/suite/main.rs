@@ -55,7 +55,6 @@ mod several_daemons;
 mod sign_in;
 mod preview;
 mod scim;
-mod several_daemons;
 mod shaping;
 #[path = "../support/mod.rs"]
 mod support;
