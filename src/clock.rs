@@ -1,5 +1,7 @@
 //! The one place that reads the wall clock.
 
+use std::sync::{Mutex, PoisonError};
+
 use chrono::{DateTime, NaiveDate, NaiveTime, TimeDelta, Utc};
 use chrono_tz::Tz;
 
@@ -32,4 +34,49 @@ pub fn end_of(day: NaiveDate, zone: Tz) -> Instant {
 
 pub fn show(at: Instant, zone: Tz) -> String {
     at.with_timezone(&zone).to_rfc3339_opts(chrono::SecondsFormat::Secs, false)
+}
+
+/// A jump of the wall clock that is larger than this is taken for a fault.
+const LARGEST_JUMP: TimeDelta = TimeDelta::days(2);
+
+/// Notices the wall clock jumping ahead of the monotonic one.
+#[derive(Debug)]
+pub struct JumpWatch(Mutex<Readings>);
+
+/// Both clocks, when the wall clock was last believed.
+#[derive(Debug)]
+struct Readings {
+    wall: Instant,
+    monotonic: std::time::Instant,
+}
+
+impl Readings {
+    fn take() -> Self {
+        Self { wall: now(), monotonic: std::time::Instant::now() }
+    }
+}
+
+impl JumpWatch {
+    pub fn start() -> Self {
+        Self(Mutex::new(Readings::take()))
+    }
+
+    /// By how much the wall clock is ahead, for as long as that is too much.
+    pub fn jump(&self) -> Option<TimeDelta> {
+        let mut believed = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let current = Readings::take();
+        let elapsed =
+            TimeDelta::from_std(current.monotonic - believed.monotonic).unwrap_or_default();
+        let jump = current.wall - believed.wall - elapsed;
+        if jump > LARGEST_JUMP {
+            return Some(jump);
+        }
+        *believed = current;
+        None
+    }
+
+    /// Believes the wall clock as it is now.
+    pub fn accept(&self) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Readings::take();
+    }
 }

@@ -16,12 +16,17 @@ pub fn random() -> Result<String, NoRandomness> {
 }
 
 /// A fast hash is enough for secrets that are random.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Hash(String);
 
 impl Hash {
     pub fn of(secret: &str) -> Self {
         Self(URL_SAFE_NO_PAD.encode(Sha256::digest(secret)))
+    }
+
+    /// One that was made earlier.
+    pub fn stored(text: String) -> Self {
+        Self(text)
     }
 
     pub fn as_str(&self) -> &str {

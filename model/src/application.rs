@@ -82,6 +82,10 @@ pub fn approved(
     kind: Type,
     model: &Model,
 ) -> Result<Person, Refusal> {
+    if person.suspension_over(group, &model.tree).is_some() {
+        let sentence = format!("{} is suspended in {}", person.login, model.tree.path(group));
+        return Err(Refusal::new(Reason::Suspended, sentence));
+    }
     // Only an ordinary direct grant in the VO keeps an offboarded person on.
     if kind == Type::Initial || person.is_offboarded(group) {
         return manual::add(person, group, None, true, model);

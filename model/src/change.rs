@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::diff::Delta;
 use super::person::Link;
-use super::{Details, Diff, Grant, GroupId, Model, Origin, Status};
+use super::{Details, Diff, Grant, GroupId, Model, Note, Origin, Status, Suspension};
 
 crate::words! {
     pub enum ChangeKind {
@@ -27,6 +27,8 @@ crate::words! {
         AccessLost = "access-lost",
         Setting = "setting",
         Repaired = "repaired",
+Suspended = "suspended",
+Unsuspended = "unsuspended",
     }
 }
 
@@ -41,6 +43,10 @@ pub struct Change {
 }
 
 impl Change {
+    fn bare(what: ChangeKind) -> Self {
+        Self { what, group: None, origin: None, before: None, after: None }
+    }
+
     fn of<T>(what: ChangeKind, delta: &Delta<T>, show: impl Fn(&T) -> String) -> Self {
         Self {
             what,
@@ -52,19 +58,23 @@ impl Change {
     }
 }
 
-/// Nothing where only the bookkeeping of a left-over grant moved.
-fn what_happened(delta: &Delta<Grant>) -> Option<ChangeKind> {
-    Some(match (delta.before, delta.after) {
-        (Some(before), Some(after)) if !before.is_live() && !after.is_live() => return None,
-        (_, None) => ChangeKind::Removed,
-        (_, Some(after)) if !after.is_live() => ChangeKind::Removed,
-        (Some(before), Some(after)) if before.is_live() => match (before.status, after.status) {
-            (Status::Valid, Status::Expired) => ChangeKind::Expired,
-            (Status::Expired, Status::Valid) => ChangeKind::Revalidated,
-            _ => ChangeKind::Redated,
-        },
-        _ => ChangeKind::Added,
-    })
+impl Delta<Grant> {
+    /// Nothing where only the bookkeeping of a left-over grant moved.
+    pub fn kind(&self) -> Option<ChangeKind> {
+        Some(match (self.before, self.after) {
+            (Some(before), Some(after)) if !before.is_live() && !after.is_live() => return None,
+            (_, None) => ChangeKind::Removed,
+            (_, Some(after)) if !after.is_live() => ChangeKind::Removed,
+            (Some(before), Some(after)) if before.is_live() => {
+                match (before.status, after.status) {
+                    (Status::Valid, Status::Expired) => ChangeKind::Expired,
+                    (Status::Expired, Status::Valid) => ChangeKind::Revalidated,
+                    _ => ChangeKind::Redated,
+                }
+            }
+            _ => ChangeKind::Added,
+        })
+    }
 }
 
 fn either<T>(delta: &Delta<T>, begun: ChangeKind, ended: ChangeKind) -> ChangeKind {
@@ -76,7 +86,8 @@ impl fmt::Display for Details {
         let parts = [
             self.name.as_deref().map(str::to_owned),
             self.email.as_ref().map(|it| format!("<{it}>")),
-            self.loa.map(|it| format!("LoA {it}")),
+            self.loa.map(|loa| format!("LoA {loa}")),
+            self.key.as_ref().map(|key| format!("key {key}")),
         ];
         f.write_str(&parts.into_iter().flatten().collect::<Vec<_>>().join(", "))
     }
@@ -93,98 +104,128 @@ fn describe_link(link: &Link) -> String {
 }
 
 impl Diff {
+    /// The lines that users see: those about the person, then those about groups in tree order.
     pub fn changes(&self, model: &Model) -> Vec<Change> {
-        let mut changes: Vec<Change> = self
-            .login
-            .iter()
-            .map(|delta| Change::of(ChangeKind::Renamed, delta, ToString::to_string))
-            .collect();
-        changes.extend(
-            [&self.own, &self.sign_in]
-                .into_iter()
-                .flatten()
-                .map(|delta| Change::of(ChangeKind::Details, delta, ToString::to_string)),
-        );
-        changes.extend(self.merged_into.map(|_| Change {
-            what: ChangeKind::Merged,
-            group: None,
-            origin: None,
-            before: None,
-            after: None,
-        }));
+        let mut in_groups = self.grant_changes();
+        in_groups.extend(self.access_changes());
+        in_groups.sort_by_key(|change| change.group.map(|group| model.tree.path(group)));
+
+        let mut changes = self.identity_changes();
+        changes.extend(self.standing_changes());
+        changes.extend(self.link_changes());
+        changes.extend(self.notes.iter().map(Change::from));
+        changes.extend(in_groups);
+        changes
+    }
+
+    fn identity_changes(&self) -> Vec<Change> {
+        let mut changes = Vec::new();
+        if let Some(delta) = &self.login {
+            changes.push(Change::of(ChangeKind::Renamed, delta, ToString::to_string));
+        }
+        for delta in [&self.own, &self.sign_in].into_iter().flatten() {
+            changes.push(Change::of(ChangeKind::Details, delta, ToString::to_string));
+        }
+        if self.merged_into.is_some() {
+            changes.push(Change::bare(ChangeKind::Merged));
+        }
+        changes
+    }
+
+    /// Conflicts, offboardings and suspensions.
+    fn standing_changes(&self) -> Vec<Change> {
+        let mut changes = Vec::new();
         for delta in &self.conflicts {
-            let change =
-                Change::of(either(delta, ChangeKind::Conflict, ChangeKind::Settled), delta, |it| {
-                    format!("login claimed by id {}", it.id)
-                });
-            changes.push(Change {
-                origin: delta.either().map(|it| Origin::Source(it.source)),
-                ..change
-            });
+            let kind = either(delta, ChangeKind::Conflict, ChangeKind::Settled);
+            let mut change =
+                Change::of(kind, delta, |conflict| format!("login claimed by id {}", conflict.id));
+            change.origin = delta.either().map(|conflict| Origin::Source(conflict.source));
+            changes.push(change);
         }
         for delta in &self.offboardings {
-            let change = Change::of(
-                either(delta, ChangeKind::Offboarded, ChangeKind::Returned),
-                delta,
-                |it| format!("offboarded on {}", it.since),
-            );
-            changes.push(Change {
-                group: delta.either().map(|it| it.vo),
-                origin: delta.either().map(|it| Origin::Source(it.source)),
-                ..change
+            let kind = either(delta, ChangeKind::Offboarded, ChangeKind::Returned);
+            let mut change = Change::of(kind, delta, |offboarding| {
+                format!("offboarded on {}", offboarding.since)
             });
+            change.group = delta.either().map(|offboarding| offboarding.vo);
+            change.origin = delta.either().map(|offboarding| Origin::Source(offboarding.source));
+            changes.push(change);
         }
-        // Being listed or dropped goes without saying beside the grants that came or went with it.
-        let listed = |link: &Option<Link>| link.as_ref().is_some_and(|link| link.listed.is_some());
-        for delta in self
-            .links
-            .iter()
-            .filter(|it| self.grants.is_empty() || listed(&it.before) == listed(&it.after))
-        {
-            changes.push(Change {
-                origin: delta.either().map(|it| Origin::Source(it.source)),
-                ..Change::of(ChangeKind::Details, delta, describe_link)
-            });
-        }
-        for note in &self.notes {
-            let [before, after] = [&note.before, &note.after]
-                .map(|value| value.as_ref().map(|value| format!("{} = {value}", note.key)));
-            changes.push(Change {
-                what: note.what,
-                group: note.group,
-                origin: None,
-                before,
-                after,
-            });
-        }
-        let mut in_groups = Vec::new();
-        for (delta, what) in
-            self.grants.iter().filter_map(|delta| Some((delta, what_happened(delta)?)))
-        {
-            let (group, origin) = delta.either().map(|grant| (grant.group, grant.origin)).unzip();
-            in_groups.push(Change { group, origin, ..Change::of(what, delta, Grant::to_string) });
-        }
-        for (what, groups, states) in [
-            (ChangeKind::AccessGained, &self.gained, ["no access", "valid"]),
-            (ChangeKind::AccessLost, &self.lost, ["valid", "no access"]),
-        ] {
-            let without_grant = |group: &&GroupId| {
-                self.grants
-                    .binary_search_by_key(&Some(**group), |it| it.either().map(|grant| grant.group))
-                    .is_err()
+        for delta in &self.suspensions {
+            let in_force = |side: &Option<Suspension>| side.clone().filter(Suspension::is_in_force);
+            let Some(delta) =
+                Delta::between(in_force(&delta.before).as_ref(), in_force(&delta.after).as_ref())
+            else {
+                continue;
             };
-            let [before, after] = states.map(|state| Some(state.to_owned()));
-            let change = Change { what, group: None, origin: None, before, after };
-            in_groups.extend(
-                groups
-                    .iter()
-                    .filter(without_grant)
-                    .map(|&group| Change { group: Some(group), ..change.clone() }),
-            );
+            let kind = either(&delta, ChangeKind::Suspended, ChangeKind::Unsuspended);
+            let mut change = Change::of(kind, &delta, Suspension::to_string);
+            change.group = delta.either().and_then(|suspension| suspension.scope);
+            changes.push(change);
         }
-        in_groups.sort_by_key(|change| change.group.map(|group| model.tree.path(group)));
-        changes.append(&mut in_groups);
         changes
+    }
+
+    fn link_changes(&self) -> Vec<Change> {
+        let is_listed =
+            |link: &Option<Link>| link.as_ref().is_some_and(|link| link.listed.is_some());
+        let mut changes = Vec::new();
+        for delta in &self.links {
+            // Being listed or dropped goes without saying beside the grants that came or went with it.
+            if !self.grants.is_empty() && is_listed(&delta.before) != is_listed(&delta.after) {
+                continue;
+            }
+            let mut change = Change::of(ChangeKind::Details, delta, describe_link);
+            change.origin = delta.either().map(|link| Origin::Source(link.source));
+            changes.push(change);
+        }
+        changes
+    }
+
+    fn grant_changes(&self) -> Vec<Change> {
+        let mut changes = Vec::new();
+        for delta in &self.grants {
+            let Some(kind) = delta.kind() else { continue };
+            let mut change = Change::of(kind, delta, Grant::to_string);
+            change.group = delta.either().map(|grant| grant.group);
+            change.origin = delta.either().map(|grant| grant.origin);
+            changes.push(change);
+        }
+        changes
+    }
+
+    /// Groups that are gained or lost through a change somewhere else.
+    fn access_changes(&self) -> Vec<Change> {
+        let group_of = |delta: &Delta<Grant>| delta.either().map(|grant| grant.group);
+        let mut changes = Vec::new();
+        for (kind, groups, before, after) in [
+            (ChangeKind::AccessGained, &self.gained, "no access", "valid"),
+            (ChangeKind::AccessLost, &self.lost, "valid", "no access"),
+        ] {
+            for &group in groups {
+                if self.grants.binary_search_by_key(&Some(group), group_of).is_err() {
+                    changes.push(Change {
+                        group: Some(group),
+                        before: Some(before.to_owned()),
+                        after: Some(after.to_owned()),
+                        ..Change::bare(kind)
+                    });
+                }
+            }
+        }
+        changes
+    }
+}
+
+impl From<&Note> for Change {
+    fn from(note: &Note) -> Self {
+        let assignment = |value: &String| format!("{} = {value}", note.key);
+        Self {
+            group: note.group,
+            before: note.before.as_ref().map(assignment),
+            after: note.after.as_ref().map(assignment),
+            ..Self::bare(note.what)
+        }
     }
 }
 
@@ -209,8 +250,7 @@ impl Counts {
             .iter()
             .map(|delta| either(delta, ChangeKind::Offboarded, ChangeKind::Returned));
         let renames = diff.login.iter().map(|_| ChangeKind::Renamed);
-        for what in diff.grants.iter().filter_map(what_happened).chain(offboardings).chain(renames)
-        {
+        for what in diff.grants.iter().filter_map(Delta::kind).chain(offboardings).chain(renames) {
             *self.0.entry(what).or_default() += 1;
         }
     }

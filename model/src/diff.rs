@@ -2,10 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::person::{Dropped, Fact, Facts, Link, Offboarding};
+use super::facts::{Fact, Facts};
+use super::offboarding::{Offboarding, Vouch};
+use super::person::{Dropped, Link};
 use super::{
-    ChangeKind, Conflict, Details, Grant, GroupId, Login, Membership, Model, Person, PersonId,
-    Status, is_default,
+    ChangeKind, Conflict, Details, Expiry, Grant, GroupId, Login, Membership, Origin, Person,
+    PersonId, Suspension, is_default,
 };
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -18,7 +20,7 @@ pub struct Delta<T> {
 }
 
 impl<T: Clone + PartialEq> Delta<T> {
-    fn between(before: Option<&T>, after: Option<&T>) -> Option<Self> {
+    pub(crate) fn between(before: Option<&T>, after: Option<&T>) -> Option<Self> {
         (before != after).then(|| Self { before: before.cloned(), after: after.cloned() })
     }
 
@@ -48,6 +50,10 @@ pub struct Diff {
     pub conflicts: Vec<Delta<Conflict>>,
     #[serde(skip_serializing_if = "is_default")]
     pub offboardings: Vec<Delta<Offboarding>>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub vouches: Vec<Delta<Vouch>>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub suspensions: Vec<Delta<Suspension>>,
     /// Groups in which the person became a valid member.
     #[serde(skip_serializing_if = "is_default")]
     pub gained: Vec<GroupId>,
@@ -56,6 +62,9 @@ pub struct Diff {
     #[serde(skip_serializing_if = "is_default")]
     pub notes: Vec<Note>,
 }
+
+/// The date that a source has sent for a grant; nothing where there is no live grant.
+pub type SentDate = Option<Expiry>;
 
 /// A change to something other than a person's record: a setting, or a repaired row.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -97,7 +106,9 @@ fn revert<T: Fact>(facts: &mut Facts<T>, deltas: &[Delta<T>]) -> Vec<Delta<T>> {
         let Some(key) = delta.either().map(T::key) else { continue };
         if facts.find(key) == delta.after.as_ref() {
             facts.take(key);
-            delta.before.iter().for_each(|before| facts.put(before.clone()));
+            if let Some(before) = &delta.before {
+                facts.put(before.clone());
+            }
         } else {
             left.extend(Delta::between(delta.before.as_ref(), facts.find(key)));
         }
@@ -118,16 +129,33 @@ impl Diff {
                 _ => {}
             }
         }
+        let Person {
+            login,
+            own,
+            sign_in,
+            links,
+            grants,
+            dropped,
+            conflicts,
+            offboardings,
+            vouches,
+            suspensions,
+            merged_into,
+            id: _,
+            forgotten: _,
+        } = after;
         Self {
-            login: Delta::between(Some(&before.login), Some(&after.login)),
-            own: Delta::between(before.own.as_ref(), after.own.as_ref()),
-            sign_in: Delta::between(before.sign_in.as_ref(), after.sign_in.as_ref()),
-            merged_into: after.merged_into.filter(|_| before.merged_into.is_none()),
-            links: deltas(&before.links, &after.links),
-            grants: deltas(&before.grants, &after.grants),
-            dropped: deltas(&before.dropped, &after.dropped),
-            conflicts: deltas(&before.conflicts, &after.conflicts),
-            offboardings: deltas(&before.offboardings, &after.offboardings),
+            login: Delta::between(Some(&before.login), Some(login)),
+            own: Delta::between(before.own.as_ref(), own.as_ref()),
+            sign_in: Delta::between(before.sign_in.as_ref(), sign_in.as_ref()),
+            merged_into: if before.merged_into.is_none() { *merged_into } else { None },
+            links: deltas(&before.links, links),
+            grants: deltas(&before.grants, grants),
+            dropped: deltas(&before.dropped, dropped),
+            conflicts: deltas(&before.conflicts, conflicts),
+            offboardings: deltas(&before.offboardings, offboardings),
+            vouches: deltas(&before.vouches, vouches),
+            suspensions: deltas(&before.suspensions, suspensions),
             gained,
             lost,
             notes: Vec::new(),
@@ -144,57 +172,111 @@ impl Diff {
         let grants = self.grants.iter().filter_map(Delta::either).map(|grant| grant.group);
         let vos =
             self.offboardings.iter().filter_map(Delta::either).map(|offboarding| offboarding.vo);
+        let scopes = self.suspensions.iter().filter_map(|delta| delta.either()?.scope);
         grants
             .chain(vos)
+            .chain(scopes)
             .chain(self.notes.iter().filter_map(|note| note.group))
             .chain(self.gained.iter().chain(&self.lost).copied())
+    }
+
+    /// Each changed grant of one origin: its group, and the date that its source sent before and after.
+
+    pub fn grant_changes_from(
+        &self,
+        origin: Origin,
+    ) -> impl Iterator<Item = (GroupId, SentDate, SentDate)> {
+        let sent =
+            |grant: Option<Grant>| grant.filter(Grant::is_live).map(|grant| grant.sent.into());
+        self.grants.iter().filter_map(move |delta| {
+            let grant = delta.either().filter(|grant| grant.origin == origin)?;
+            Some((grant.group, sent(delta.before), sent(delta.after)))
+        })
     }
 
     /// Steps a person back over this change.
     ///
     /// What has changed again since is left, and comes back as a diff from the old state to the present one.
     pub fn revert(&self, person: &mut Person, login_is_free: bool) -> Self {
+        let Self {
+            login,
+            own,
+            sign_in,
+            merged_into,
+            links,
+            grants,
+            dropped,
+            conflicts,
+            offboardings,
+            vouches,
+            suspensions,
+            gained: _,
+            lost: _,
+            notes: _,
+        } = self;
         let mut left = Self {
-            links: revert(&mut person.links, &self.links),
-            grants: revert(&mut person.grants, &self.grants),
-            conflicts: revert(&mut person.conflicts, &self.conflicts),
-            offboardings: revert(&mut person.offboardings, &self.offboardings),
+            links: revert(&mut person.links, links),
+            grants: revert(&mut person.grants, grants),
+            conflicts: revert(&mut person.conflicts, conflicts),
+            offboardings: revert(&mut person.offboardings, offboardings),
             ..Self::default()
         };
-        revert(&mut person.dropped, &self.dropped);
-        if let Some(Delta { before: Some(old), after }) = &self.login {
-            if login_is_free && after.as_ref() == Some(&person.login) {
+        revert(&mut person.dropped, dropped);
+        revert(&mut person.vouches, vouches);
+        revert(&mut person.suspensions, suspensions);
+        if let Some(Delta { before: Some(old), after: new }) = login {
+            if login_is_free && new.as_ref() == Some(&person.login) {
                 person.login = old.clone();
             } else {
                 left.login = Delta::between(Some(old), Some(&person.login));
             }
         }
-        for (details, delta) in [(&mut person.own, &self.own), (&mut person.sign_in, &self.sign_in)]
+        if let Some(delta) = own
+            && person.own == delta.after
         {
-            delta.iter().for_each(|delta| details.clone_from(&delta.before));
+            person.own.clone_from(&delta.before);
         }
-        person.merged_into = person.merged_into.filter(|_| self.merged_into.is_none());
+        if let Some(delta) = sign_in {
+            person.sign_in.clone_from(&delta.before);
+        }
+        if merged_into.is_some() {
+            person.merged_into = None;
+        }
         left
-    }
-
-    /// Reverses a sync's change today. Gives the person afterwards, and what was left.
-    pub fn undo(&self, person: &Person, login_is_free: bool, model: &Model) -> (Person, Self) {
-        let mut after = person.clone();
-        let left = self.revert(&mut after, login_is_free);
-        for grant in
-            after.grants.iter_mut().filter(|grant| person.grants.find(grant.key()) != Some(grant))
-        {
-            // A date that has passed in the meantime must not open the door until the next pass.
-            grant.status = grant.status.max(Status::on(model.today, grant.expires));
-        }
-        // Taking back a grant that was given in error offboards nobody, so this is not `settle`.
-        after.tidy(model);
-        (after, left)
     }
 
     /// The same change with nothing in it that says who the person was.
     pub fn anonymous(self) -> Self {
-        let Self { grants, offboardings, gained, lost, merged_into, .. } = self;
-        Self { grants, offboardings, gained, lost, merged_into, ..Self::default() }
+        let Self {
+            grants,
+            offboardings,
+            vouches,
+            mut suspensions,
+            gained,
+            lost,
+            merged_into,
+            login: _,
+            own: _,
+            sign_in: _,
+            links: _,
+            dropped: _,
+            conflicts: _,
+            notes: _,
+        } = self;
+        for delta in &mut suspensions {
+            for suspension in delta.before.iter_mut().chain(&mut delta.after) {
+                suspension.reason = "(erased)".into();
+            }
+        }
+        Self {
+            grants,
+            offboardings,
+            vouches,
+            suspensions,
+            gained,
+            lost,
+            merged_into,
+            ..Self::default()
+        }
     }
 }

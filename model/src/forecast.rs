@@ -33,7 +33,7 @@ impl Projection {
         while let Some(day) = next.filter(|&day| day <= self.last) {
             self.model.today = day;
             let after = pass::run(&person, &self.model);
-            if after.grants != person.grants {
+            if after != person {
                 lapses.extend(self.lapses(&person, &after));
             }
             next = pass::due_from(&after).and_then(|due| Some(due.max(day.succ_opt()?)));

@@ -3,6 +3,7 @@ use std::fmt;
 use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 
+use super::facts::Fact;
 use super::period::Period;
 use super::{Expiry, GroupId, SourceId};
 
@@ -20,10 +21,20 @@ pub struct Grant {
 }
 
 /// Marks a grant that was taken away, and stays only to hold back those below.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct LeftOver {
     /// Since when nothing below it is valid.
     pub idle_since: Option<NaiveDate>,
+    /// Only statuses that the next pass will change make it necessary, so that pass lets it go.
+    pub until_pass: bool,
+}
+
+impl Fact for Grant {
+    type Key = (GroupId, Origin);
+
+    fn key(&self) -> Self::Key {
+        (self.group, self.origin)
+    }
 }
 
 impl Grant {
@@ -47,6 +58,11 @@ impl Grant {
 
     pub fn is_valid(&self) -> bool {
         self.status == Status::Valid
+    }
+
+    /// Valid, and today's pass would leave it so.
+    pub(crate) fn is_current(&self, today: NaiveDate) -> bool {
+        self.is_valid() && !self.expires.has_passed(today)
     }
 
     /// Not left over.

@@ -74,8 +74,13 @@ impl Serialize for Grant {
         if !self.is_valid() {
             word("expired", "");
         }
-        self.left_over
-            .inspect(|it| word("left=", &it.idle_since.map(date_text).unwrap_or_default()));
+        match self.left_over {
+            Some(LeftOver { until_pass: true, .. }) => word("left=", "until-pass"),
+            Some(LeftOver { idle_since, .. }) => {
+                word("left=", &idle_since.map(date_text).unwrap_or_default())
+            }
+            None => {}
+        }
         to.serialize_str(&text)
     }
 }
@@ -108,9 +113,13 @@ fn read(text: &str) -> Option<Grant> {
                 grant.dated_by = DATED_BY_WORDS.iter().find(|(_, known)| *known == name)?.0
             }
             ("expired", "") => grant.status = Status::Expired,
-            ("left", "") => grant.left_over = Some(LeftOver { idle_since: None }),
+            ("left", "") => grant.left_over = Some(LeftOver::default()),
+            ("left", "until-pass") => {
+                grant.left_over = Some(LeftOver { idle_since: None, until_pass: true })
+            }
             ("left", date) => {
-                grant.left_over = Some(LeftOver { idle_since: Some(read_date(date)?) })
+                grant.left_over =
+                    Some(LeftOver { idle_since: Some(read_date(date)?), until_pass: false })
             }
             _ => return None,
         }

@@ -1,7 +1,8 @@
 //! Who is who: renames, and the ways to settle a conflict.
 
-use super::person::{Fact, Link};
-use super::{ExternalId, Login, Model, Person, SourceId};
+use super::facts::Fact;
+use super::person::Link;
+use super::{ExternalId, Grant, Login, Model, Origin, Person, SourceId};
 
 impl Person {
     /// Changes the login. The sources that `aliased` picks go on meaning this person by the old one.
@@ -19,8 +20,7 @@ impl Person {
 /// The source's new id is this same person.
 pub fn relink(person: &Person, source: SourceId, id: ExternalId) -> Person {
     let mut after = person.clone();
-    let link =
-        after.links.take(source).unwrap_or(Link { source, id: None, alias: None, listed: None });
+    let link = after.links.take(source).unwrap_or(Link::new(source));
     after.links.put(Link { id: Some(id), ..link });
     after.conflicts.take(source);
     after
@@ -36,60 +36,101 @@ pub fn rename(person: &Person, login: Login) -> Person {
 
 /// Moves everything from one entry to the other. Gives both as they are afterwards.
 pub fn merge(from: &Person, into: &Person, model: &Model) -> (Person, Person) {
-    let mut merged = into.clone();
-    let claims = |holder: &Person, link: &Link| {
-        holder.conflicts.find(link.source).is_some_and(|it| Some(&it.id) == link.id.as_ref())
-    };
-    for link in from.links.iter() {
-        let theirs = into.links.find(link.source);
-        let keep_theirs = theirs.is_some_and(|theirs| {
-            claims(from, theirs) || theirs.listed.is_some() || link.listed.is_none()
-        });
-        if claims(into, link) || !keep_theirs {
-            let sent = link.alias.clone().unwrap_or_else(|| from.login.clone());
-            let alias = Some(sent)
-                .filter(|sent| *sent != into.login && (link.id.is_some() || link.listed.is_some()));
-            merged.links.put(Link { alias, ..link.clone() });
+    let from = &from.caught_up(model);
+    let mut merged = into.caught_up(model);
+    // Their conflicts were about a login that nobody has any more, and a sign-in speaks for one login only.
+    let Person {
+        id,
+        login,
+        own,
+        links: _,
+        grants,
+        dropped,
+        offboardings,
+        vouches,
+        suspensions,
+        conflicts: _,
+        sign_in: _,
+        merged_into: _,
+        forgotten: _,
+    } = from;
+
+    merge_links(from, &mut merged);
+    merge_grants(grants, &mut merged);
+    for dropped in dropped.iter() {
+        if merged.grants.find(dropped.key()).is_none() {
+            merged.dropped.put(*dropped);
         }
     }
-    for grant in from.grants.iter() {
-        let rank = |grant: &super::Grant| (grant.is_live(), grant.expires);
-        if into.grants.find(grant.key()).is_none_or(|theirs| rank(grant) > rank(theirs)) {
+    for offboarding in offboardings.iter() {
+        merged.inherit_offboarding(offboarding);
+    }
+    for vouch in vouches.iter() {
+        if merged.vouches.find(vouch.key()).is_none_or(|theirs| theirs.until < vouch.until) {
+            merged.vouches.put(*vouch);
+        }
+    }
+    for suspension in suspensions.iter() {
+        merged.add_suspension(suspension.clone());
+    }
+    merged.conflicts.take_all(|conflict| conflict.claimant == Some(*id));
+    if let Some(other) = own {
+        let own = merged.own.take().unwrap_or_default();
+        merged.own = Some(Box::new(own.or(other)));
+    }
+    merged.settle(model);
+
+    let emptied = Person { merged_into: Some(into.id), ..Person::new(*id, login.clone()) };
+    (emptied, merged)
+}
+
+/// For each source, keeps the link by which it will find the person at its next sync.
+fn merge_links(from: &Person, merged: &mut Person) {
+    let disputes = |holder: &Person, link: &Link| {
+        let conflict = holder.conflicts.find(link.source);
+        conflict.is_some_and(|conflict| Some(&conflict.id) == link.id.as_ref())
+    };
+    for link in from.links.iter() {
+        let keeps_own = merged.links.find(link.source).is_some_and(|own| {
+            disputes(from, own) || own.listed.is_some() || link.listed.is_none()
+        });
+        if keeps_own && !disputes(merged, link) {
+            continue;
+        }
+        let sent = link.alias.clone().unwrap_or_else(|| from.login.clone());
+        let is_still_sent = link.id.is_some() || link.listed.is_some();
+        let alias = (is_still_sent && sent != merged.login).then_some(sent);
+        merged.links.put(Link { alias, ..link.clone() });
+    }
+}
+
+/// Of two grants from one origin in one group, the longer stays.
+fn merge_grants(grants: &[Grant], merged: &mut Person) {
+    let rank = |grant: &Grant| (grant.is_live(), grant.expires);
+    for grant in grants {
+        if merged.grants.find(grant.key()).is_none_or(|own| rank(grant) > rank(own)) {
             merged.grants.put(*grant);
         }
     }
-    from.dropped
-        .iter()
-        .filter(|it| merged.grants.find(it.key()).is_none())
-        .for_each(|it| merged.dropped.put(*it));
-    let live: Vec<_> = merged
-        .grants
-        .iter()
-        .filter(|it| it.is_live() && it.origin != super::Origin::Implied)
-        .copied()
-        .collect();
-    live.into_iter().for_each(|grant| merged.receive(grant));
-    from.offboardings
-        .iter()
-        .filter(|it| into.offboardings.find(it.vo).is_none())
-        .for_each(|it| merged.offboardings.put(it.clone()));
-    merged.conflicts.take_all(|conflict| conflict.claimant == Some(from.id));
-    merged.own = match (merged.own.take(), &from.own) {
-        (Some(own), Some(other)) => Some(Box::new(own.or(other))),
-        (own, other) => own.or_else(|| other.clone()),
-    };
-    merged.settle(into, model);
-    (Person { merged_into: Some(into.id), ..Person::new(from.id, from.login.clone()) }, merged)
+    // A live grant of either ends the job of the other's left-over one.
+    for grant in merged.grants.to_vec() {
+        if grant.is_live() && grant.origin != Origin::Implied {
+            merged.receive(grant);
+        }
+    }
 }
 
-/// Takes away all that came from a source.
+/// Takes away all that came from a source. It offboards only those whom another authoritative source has let go.
 pub fn drop_source(person: &Person, source: SourceId, model: &Model) -> Person {
-    let mut after = person.clone();
-    after.take_away(person, model, |grant| grant.origin.source() == Some(source));
+    let mut after = person.caught_up(model);
+    after.take_away(model, |grant| grant.origin.source() == Some(source));
     after.dropped.take_all(|dropped| dropped.grant.origin.source() == Some(source));
     after.links.take(source);
     after.conflicts.take(source);
-    after.settle(person, model);
+    if !after.vouches.take_all(|vouch| vouch.source == source).is_empty() {
+        after.links.put(Link { vouched_until_dropped: true, ..Link::new(source) });
+    }
+    after.settle(model);
     after
 }
 

@@ -9,16 +9,20 @@ pub mod application;
 mod change;
 mod diff;
 mod expiry;
+mod facts;
 pub mod forecast;
 pub mod form;
 mod grant;
 mod grant_text;
+pub mod groups;
 pub mod identity;
+pub mod import;
 mod invalid;
 mod listing;
 mod macros;
 pub mod manual;
 mod names;
+mod offboarding;
 pub mod pass;
 mod period;
 mod person;
@@ -29,9 +33,11 @@ mod rules;
 mod settle;
 mod sources;
 mod status;
+pub mod suspension;
 pub mod sync;
 pub mod text;
 mod tree;
+pub mod undo;
 
 #[cfg(test)]
 mod tests;
@@ -53,8 +59,9 @@ pub use person::{Conflict, Details, Person, PersonId};
 pub use plan::{Edit, Plan};
 pub use refusal::{Reason, Refusal};
 pub use rules::Rules;
-pub use sources::{SourceId, SourceName, SourcePolicy, Sources};
+pub use sources::{SourceId, SourceName, SourcePolicy, Sources, SyncDays};
 pub use status::{Block, Kind, Membership};
+pub use suspension::Suspension;
 pub use tree::{Group, GroupId, Policy, Tree};
 
 /// How long a dropped grant, an offboarding and an idle left-over grant are remembered.
@@ -69,8 +76,9 @@ pub struct Model {
 }
 
 impl Model {
-    fn remembers(&self, day: NaiveDate) -> bool {
-        (self.today - day).num_days() <= MEMORY_DAYS
+    /// Whether someone whom `source` let go on `day` can still come back as they were.
+    fn remembers(&self, source: SourceId, day: NaiveDate) -> bool {
+        self.sources.days_heard_from(source, day, self.today) <= MEMORY_DAYS
     }
 }
 

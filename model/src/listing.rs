@@ -78,9 +78,14 @@ impl ListedPerson {
         }
     }
 
-    /// Their name, address and LoA.
+    /// Their name, address, LoA and key.
     pub fn details(&self) -> Details {
-        Details { name: self.name.clone(), email: self.email.clone(), loa: self.loa }
+        Details {
+            name: self.name.clone(),
+            email: self.email.clone(),
+            loa: self.loa,
+            key: self.key.clone(),
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! What a manager does to one person's grants. Each gives the person as they would be after it.
 
-use super::{DatedBy, Expiry, Grant, GroupId, Model, Origin, Person, Reason, Refusal};
+use super::{DatedBy, Expiry, Grant, GroupId, Model, Origin, Person, Reason, Refusal, Status};
 
 /// Gives a direct grant, dated by the rules unless `expires` is given.
 pub fn add(
@@ -10,56 +10,86 @@ pub fn add(
     renew: bool,
     model: &Model,
 ) -> Result<Person, Refusal> {
-    let (tree, loa) = (&model.tree, person.loa());
-    let held = [Origin::Direct, Origin::Implied]
-        .into_iter()
-        .find_map(|origin| person.grants.find((group, origin)).filter(|it| it.is_live()));
-    let by_hand = expires.map(|expires| (expires, DatedBy::Hand));
-    person.revised(model, |after| {
-        if let Some(valid) = held.filter(|grant| grant.is_valid()) {
-            if valid.origin == Origin::Implied {
-                let ordinary = Grant { origin: Origin::Direct, ..*valid };
-                after.receive(
-                    by_hand.map_or(ordinary, |date| {
-                        Grant::new(group, Origin::Direct, date, model.today)
-                    }),
-                );
+    person.revised(model, |person| {
+        let held = person
+            .live_grant(group, Origin::Direct)
+            .or(person.live_grant(group, Origin::Implied))
+            .copied();
+        match held {
+            Some(held) if held.is_current(model.today) && held.origin == Origin::Implied => {
+                let ordinary = match expires {
+                    Some(expires) => {
+                        Grant::new(group, Origin::Direct, (expires, DatedBy::Hand), model.today)
+                    }
+                    None => Grant { origin: Origin::Direct, ..held },
+                };
+                person.receive(ordinary);
             }
-            return Ok(());
+            Some(held) if held.is_current(model.today) => {}
+            Some(_) if !renew => {
+                return Err(needs_renewal(person, "has an expired direct grant in", group, model));
+            }
+            // Its later date only waits for the pass.
+            Some(held) if !held.expires.has_passed(model.today) => {
+                person.grants.put(Grant { status: Status::Valid, ..held })
+            }
+            None if !renew && person.is_offboarded(group) => {
+                return Err(needs_renewal(person, "was offboarded from", group, model));
+            }
+            _ => {
+                model.tree.admit(group, person.loa())?;
+                let date = match expires {
+                    Some(expires) => (expires, DatedBy::Hand),
+                    None => model.tree.rules(group).first_date(person.loa(), model.today),
+                };
+                person.receive(Grant::new(group, Origin::Direct, date, model.today));
+            }
         }
-        if !renew && (held.is_some() || person.is_offboarded(group)) {
-            let what = if held.is_some() {
-                "has an expired direct grant in"
-            } else {
-                "was offboarded from"
-            };
-            let sentence = format!(
-                "{} {what} {}; --renew gives a new grant all the same",
-                person.login,
-                tree.path(group)
-            );
-            return Err(Refusal::new(Reason::Expired, sentence));
-        }
-        tree.admit(group, loa)?;
-        let by_rules = |group| tree.rules(group).first_date(loa, model.today);
-        after.receive(Grant::new(
-            group,
-            Origin::Direct,
-            by_hand.unwrap_or_else(|| by_rules(group)),
-            model.today,
-        ));
-        let vo = tree.vo(group);
-        if !after.grants.iter().any(|grant| grant.group == vo && grant.is_direct()) {
-            after.grants.put(Grant::new(vo, Origin::Implied, by_rules(vo), model.today));
+        if renew {
+            person.let_returner_in(group, model);
         }
         Ok(())
     })
 }
 
+fn needs_renewal(person: &Person, state: &str, group: GroupId, model: &Model) -> Refusal {
+    let path = model.tree.path(group);
+    let sentence =
+        format!("{} {state} {path}; --renew gives a new grant all the same", person.login);
+    Refusal::new(Reason::Expired, sentence)
+}
+
+/// Dates the grants in a group that no rule, hand or source has dated.
+pub fn apply_rules(person: &Person, group: GroupId, model: &Model) -> Person {
+    if !person.grants.iter().any(|grant| grant.group == group && is_undated(person, grant, model)) {
+        return person.clone();
+    }
+    let mut after = person.caught_up(model);
+    let (expires, dated_by) = model.tree.rules(group).first_date(person.loa(), model.today);
+    for grant in after.grants.iter_mut() {
+        if grant.group == group && is_undated(person, grant, model) {
+            grant.expires = expires;
+            grant.dated_by = dated_by;
+        }
+    }
+    after.settle(model);
+    after
+}
+
+/// Whether a grant never ends only because it is older than its group's period.
+pub(crate) fn is_undated(person: &Person, grant: &Grant, model: &Model) -> bool {
+    let by_rules = || model.tree.rules(grant.group).first_date(person.loa(), model.today).0;
+    let is_while_listed = |source| model.sources.policy(source).while_listed;
+    grant.is_live()
+        && grant.dated_by == DatedBy::NoRule
+        && !grant.origin.source().is_some_and(is_while_listed)
+        && by_rules() != Expiry::Never
+}
+
 /// Takes away the direct grants in a group and below it.
 pub fn remove(person: &Person, group: GroupId, model: &Model) -> Result<Person, Refusal> {
     person.revised(model, |after| {
-        let taken = after.take_away(person, model, |grant| {
+        let taken = after.take_away(model, |grant| {
             grant.is_direct() && model.tree.is_within(grant.group, group)
         });
         if taken.is_empty() {
@@ -98,18 +128,20 @@ pub fn extensible_date(person: &Person, group: GroupId, model: &Model) -> Result
         })
 }
 
+/// Extends the person's grants in a group by its rules.
 pub fn extend(person: &Person, group: GroupId, model: &Model) -> Result<Person, Refusal> {
-    let current = extensible_date(person, group, model)?;
-    let extended = model.tree.rules(group).extend(person.loa(), current, model.today);
-    let (expires, dated_by) = extended.map_err(|refusal| refusal.within(model.tree.path(group)))?;
-    person.revised(model, |after| {
-        for grant in after
-            .grants
-            .iter_mut()
-            .filter(|it| it.group == group && it.is_live() && it.dated_by != DatedBy::Source)
-        {
+    person.revised(model, |person| {
+        let current = extensible_date(person, group, model)?;
+        let extended = model.tree.rules(group).extend(person.loa(), current, model.today);
+        let (expires, dated_by) =
+            extended.map_err(|refusal| refusal.within(model.tree.path(group)))?;
+        for grant in person.grants.iter_mut() {
+            if grant.group != group || !grant.is_live() || grant.dated_by == DatedBy::Source {
+                continue;
+            }
             if expires > current && expires > grant.expires {
-                (grant.expires, grant.dated_by) = (expires, dated_by);
+                grant.expires = expires;
+                grant.dated_by = dated_by;
             }
             grant.refresh(model.today);
         }
@@ -125,24 +157,40 @@ pub fn set_expiry(
     now: bool,
     model: &Model,
 ) -> Result<Person, Refusal> {
-    live_grants(person, group, model)?;
-    person.revised(model, |after| {
-        for mut grant in after.grants.take_all(|grant| grant.group == group && grant.is_live()) {
-            if expires != grant.expires {
-                grant.dated_by =
-                    if expires < grant.expires { DatedBy::Shortened } else { DatedBy::Hand };
-                grant.expires = expires;
-            }
-            if grant.origin == Origin::Implied {
-                grant.origin = Origin::Direct;
-            }
-            if now {
-                grant.refresh(model.today);
-            }
-            after.grants.put(grant);
+    let mut after = person.caught_up(model);
+    let counted = live_grants(&after, group, model)?;
+    let had_valid_grant = counted.iter().any(|grant| grant.is_valid());
+    let is_later = counted.iter().all(|grant| expires > grant.expires);
+    // As an ordinary grant, an implied one would escape an offboarding, or a suspension below it.
+    let implied = after.live_grant(group, Origin::Implied);
+    let is_blocked = implied.is_some_and(|implied| after.block(implied, &model.tree).is_some());
+    for mut grant in after.grants.take_all(|grant| grant.group == group && grant.is_live()) {
+        if expires < grant.expires {
+            grant.dated_by = DatedBy::Shortened;
+        } else if expires > grant.expires || grant.dated_by == DatedBy::NoRule {
+            grant.dated_by = DatedBy::Hand;
         }
-        Ok(())
-    })
+        grant.expires = expires;
+        if grant.origin == Origin::Implied && (is_later || !is_blocked) {
+            grant.origin = Origin::Direct;
+            // It gave no access, and must not open the door before the pass.
+            if is_blocked || !had_valid_grant {
+                grant.status = Status::Expired;
+            }
+        }
+        if now {
+            grant.refresh(model.today);
+        }
+        after.grants.put(grant);
+    }
+    if now {
+        after.settle(model);
+    } else {
+        after.note_vouches(model);
+        after.end_offboardings(model);
+        after.tidy(model);
+    }
+    Ok(after)
 }
 
 fn live_grants<'a>(

@@ -2,40 +2,71 @@
 
 use chrono::{NaiveDate, TimeDelta};
 
-use super::expiry::LAST_DAY;
-use super::{Grant, MEMORY_DAYS, Model, Person};
+use crate::expiry::LAST_DAY;
+use crate::person::Dropped;
+use crate::{Grant, MEMORY_DAYS, Model, Person};
 
+/// The person after today's pass.
 pub fn run(person: &Person, model: &Model) -> Person {
     let mut after = person.clone();
-    after
-        .grants
-        .iter_mut()
-        .filter(|grant| grant.is_live())
-        .for_each(|grant| grant.refresh(model.today));
-    after.dropped.take_all(|dropped| !model.remembers(dropped.on));
-    after.settle(person, model);
+    // While the statuses still show which authoritative grants were valid.
+    after.note_vouches(model);
+    after.refresh_grants(model);
+    for suspension in after.suspensions.iter_mut() {
+        suspension.is_over = suspension.until.has_passed(model.today);
+    }
+    after.dropped.take_all(|dropped| !is_remembered(dropped, model));
+    after.settle(model);
     after.grants.take_all(|grant| release_day(grant).is_some_and(|day| day <= model.today));
     after
 }
 
+pub(crate) fn is_remembered(dropped: &Dropped, model: &Model) -> bool {
+    dropped.grant.origin.source().is_some_and(|source| model.remembers(source, dropped.on))
+}
+
+/// The day on which a left-over grant goes by itself.
 fn release_day(grant: &Grant) -> Option<NaiveDate> {
-    grant.left_over?.idle_since?.checked_add_signed(TimeDelta::days(MEMORY_DAYS))
+    let mark = grant.left_over?;
+    if mark.until_pass {
+        return grant.expires.date();
+    }
+    mark.idle_since?.checked_add_signed(TimeDelta::days(MEMORY_DAYS))
 }
 
 /// The pass has work on this day and later.
 pub fn due_from(person: &Person) -> Option<NaiveDate> {
-    let ending = person.grants.iter().filter_map(|grant| {
-        if grant.is_valid() { grant.expires.date() } else { release_day(grant) }
-    });
-    let forgetting = person
-        .dropped
+    let grant_ends =
+        |grant: &Grant| if grant.is_valid() { grant.expires.date() } else { release_day(grant) };
+    let forgotten_on =
+        |dropped: &Dropped| dropped.on.checked_add_signed(TimeDelta::days(MEMORY_DAYS + 1));
+    let vouched_vos = person
+        .vouches
         .iter()
-        .filter_map(|it| it.on.checked_add_signed(TimeDelta::days(MEMORY_DAYS + 1)));
-    ending.chain(forgetting).min()
+        .map(|vouch| vouch.vo)
+        .filter(|&vo| person.offboardings.find(vo).is_none());
+    let ending = person.grants.iter().filter_map(grant_ends);
+    ending
+        .chain(person.dropped.iter().filter_map(forgotten_on))
+        .chain(vouched_vos.filter_map(|vo| person.belongs_until(vo).date()))
+        .chain(person.suspensions_in_force().filter_map(|suspension| suspension.until.date()))
+        .min()
 }
 
-/// The pass has work before this day: an expired grant has a later date.
+/// The pass has work before this day: something has ended that has a later date, by hand or by a wrong clock.
 pub fn due_before(person: &Person) -> Option<NaiveDate> {
-    let expired = person.grants.iter().filter(|grant| grant.is_live() && !grant.is_valid());
-    expired.map(|grant| grant.expires.date().unwrap_or(LAST_DAY)).max()
+    let expired = person
+        .grants
+        .iter()
+        .filter(|grant| grant.is_live() && !grant.is_valid())
+        .map(|grant| grant.expires);
+    let lifted = person
+        .suspensions
+        .iter()
+        .filter(|suspension| suspension.is_over)
+        .map(|suspension| suspension.until);
+    let offboarded =
+        person.vouches.iter().filter(|vouch| person.offboardings.find(vouch.vo).is_some());
+    let covers = offboarded.filter_map(|vouch| vouch.cover).map(|cover| cover.until);
+    expired.chain(lifted).chain(covers).max().map(|latest| latest.date().unwrap_or(LAST_DAY))
 }

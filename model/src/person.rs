@@ -1,11 +1,19 @@
 use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 
-use super::{ExternalId, Grant, GroupId, Loa, Login, Origin, SourceId, Sources, is_default};
+use crate::facts::{Fact, Facts};
+use crate::offboarding::{Offboarding, Vouch};
+use crate::{
+    ExternalId, Grant, GroupId, Loa, Login, Origin, SharedKey, SourceId, Sources, Suspension,
+    is_default,
+};
 
 crate::number!(PersonId(u32));
 
 /// All that is known about one person. Their memberships follow from this and the tree alone.
+///
+/// Whatever has to handle every fact takes the record apart field by field, so that a new fact does
+/// not compile until diffs, undo, merges, erasure and group renames know of it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Person {
     #[serde(skip)]
@@ -27,6 +35,12 @@ pub struct Person {
     pub conflicts: Facts<Conflict>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub offboardings: Facts<Offboarding>,
+    /// What authoritative sources say, or last said, of their belonging to a VO.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub vouches: Facts<Vouch>,
+    /// Those that their date has ended stay, in case the clock was wrong.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub suspensions: Facts<Suspension>,
     /// A merged entry stays, empty, for the sake of its history.
     #[serde(default, skip_serializing_if = "is_default")]
     pub merged_into: Option<PersonId>,
@@ -43,6 +57,9 @@ pub struct Details {
     pub email: Option<Box<str>>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub loa: Option<Loa>,
+    /// What sources without logins find them by.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub key: Option<SharedKey>,
 }
 
 impl Details {
@@ -52,6 +69,7 @@ impl Details {
             name: self.name.or_else(|| fallback.name.clone()),
             email: self.email.or_else(|| fallback.email.clone()),
             loa: self.loa.or(fallback.loa),
+            key: self.key.or_else(|| fallback.key.clone()),
         }
     }
 }
@@ -68,6 +86,24 @@ pub struct Link {
     /// What the source says of them; nothing once it has stopped listing them.
     #[serde(default, skip_serializing_if = "is_default")]
     pub listed: Option<Details>,
+    /// The source vouched for them until it was dropped.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub vouched_until_dropped: bool,
+}
+
+impl Link {
+    /// Of a source that says nothing of them.
+    pub(crate) fn new(source: SourceId) -> Self {
+        Self { source, id: None, alias: None, listed: None, vouched_until_dropped: false }
+    }
+}
+
+impl Fact for Link {
+    type Key = SourceId;
+
+    fn key(&self) -> SourceId {
+        self.source
+    }
 }
 
 /// A grant that its source stopped listing, kept so that a return restores its date.
@@ -75,6 +111,14 @@ pub struct Link {
 pub struct Dropped {
     pub grant: Grant,
     pub on: NaiveDate,
+}
+
+impl Fact for Dropped {
+    type Key = (GroupId, Origin);
+
+    fn key(&self) -> Self::Key {
+        self.grant.key()
+    }
 }
 
 /// A source gives this person's login to someone who may be another person.
@@ -89,95 +133,11 @@ pub struct Conflict {
     pub since: NaiveDate,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Offboarding {
-    pub vo: GroupId,
-    pub since: NaiveDate,
-    /// The authoritative grant that ended last.
-    pub source: SourceId,
-    pub group: GroupId,
-    /// The direct grants as they were.
-    pub suspended: Vec<Grant>,
-}
+impl Fact for Conflict {
+    type Key = SourceId;
 
-/// Something that a person has at most one of for each key.
-pub trait Fact: Clone + PartialEq {
-    type Key: Ord + Copy;
-
-    fn key(&self) -> Self::Key;
-}
-
-macro_rules! keyed {
-    ($($fact:ty: $key:ty = |$it:ident| $get:expr;)+) => {$(
-        impl Fact for $fact {
-            type Key = $key;
-
-            fn key(&self) -> $key {
-                let $it = self;
-                $get
-            }
-        }
-    )+};
-}
-
-keyed! {
-    Grant: (GroupId, Origin) = |grant| (grant.group, grant.origin);
-    Dropped: (GroupId, Origin) = |dropped| dropped.grant.key();
-    Link: SourceId = |link| link.source;
-    Conflict: SourceId = |conflict| conflict.source;
-    Offboarding: GroupId = |offboarding| offboarding.vo;
-}
-
-/// Facts in the order of their keys.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Facts<T>(Vec<T>);
-
-impl<T> Default for Facts<T> {
-    fn default() -> Self {
-        Self(Vec::new())
-    }
-}
-
-impl<T> std::ops::Deref for Facts<T> {
-    type Target = [T];
-
-    fn deref(&self) -> &[T] {
-        &self.0
-    }
-}
-
-impl<T: Fact> Facts<T> {
-    pub fn find(&self, key: T::Key) -> Option<&T> {
-        self.0.binary_search_by_key(&key, T::key).ok().map(|at| &self.0[at])
-    }
-
-    pub(super) fn put(&mut self, fact: T) {
-        match self.0.binary_search_by_key(&fact.key(), T::key) {
-            Ok(at) => self.0[at] = fact,
-            Err(at) => self.0.insert(at, fact),
-        }
-    }
-
-    pub(super) fn take(&mut self, key: T::Key) -> Option<T> {
-        self.0.binary_search_by_key(&key, T::key).ok().map(|at| self.0.remove(at))
-    }
-
-    pub(super) fn take_all(&mut self, mut which: impl FnMut(&T) -> bool) -> Vec<T> {
-        self.0.extract_if(.., |fact| which(fact)).collect()
-    }
-
-    /// Moves them, since the allocator shrinks nothing that is at least half full.
-    fn shrink(&mut self) {
-        if self.0.capacity() > self.0.len() {
-            let mut exact = Vec::with_capacity(self.0.len());
-            exact.append(&mut self.0);
-            self.0 = exact;
-        }
-    }
-
-    /// The caller must leave the keys as they are.
-    pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = &mut T> {
-        self.0.iter_mut()
+    fn key(&self) -> SourceId {
+        self.source
     }
 }
 
@@ -193,6 +153,8 @@ impl Person {
             dropped: Facts::default(),
             conflicts: Facts::default(),
             offboardings: Facts::default(),
+            vouches: Facts::default(),
+            suspensions: Facts::default(),
             merged_into: None,
             forgotten: false,
         }
@@ -203,6 +165,7 @@ impl Person {
         self.links.shrink();
         self.grants.shrink();
         self.dropped.shrink();
+        self.vouches.shrink();
     }
 
     /// Whether the entry stays only for the sake of its history.
@@ -258,9 +221,31 @@ impl Person {
 
     /// Every group that the record refers to.
     pub fn groups(&self) -> impl Iterator<Item = GroupId> {
-        let grants = self.grants.iter().chain(self.dropped.iter().map(|dropped| &dropped.grant));
-        grants
-            .map(|grant| grant.group)
-            .chain(self.offboardings.iter().flat_map(|it| [it.vo, it.group]))
+        let Self {
+            grants,
+            dropped,
+            offboardings,
+            vouches,
+            suspensions,
+            id: _,
+            login: _,
+            own: _,
+            sign_in: _,
+            links: _,
+            conflicts: _,
+            merged_into: _,
+            forgotten: _,
+        } = self;
+        let granted = grants.iter().map(|grant| grant.group);
+        granted
+            .chain(dropped.iter().map(|dropped| dropped.grant.group))
+            .chain(offboardings.iter().flat_map(Offboarding::groups))
+            .chain(vouches.iter().flat_map(|vouch| [vouch.vo, vouch.group]))
+            .chain(suspensions.iter().filter_map(|suspension| suspension.scope))
+    }
+
+    /// The live grant from one origin in one group.
+    pub(crate) fn live_grant(&self, group: GroupId, origin: Origin) -> Option<&Grant> {
+        self.grants.find((group, origin)).filter(|grant| grant.is_live())
     }
 }

@@ -1,5 +1,5 @@
 use super::diff::pairs;
-use super::{Diff, Membership, Person, Tree};
+use super::{Counts, Diff, Membership, Person, Tree};
 
 /// One person before and after. A new person starts out empty.
 #[derive(Debug, Clone)]
@@ -38,6 +38,17 @@ impl Edit {
 #[derive(Debug, Clone, Default)]
 pub struct Plan {
     pub edits: Vec<Edit>,
+}
+
+impl Plan {
+    /// How many changes it has of each kind.
+    pub fn counts(&self, tree: &Tree) -> Counts {
+        let mut counts = Counts::default();
+        for edit in &self.edits {
+            counts.count(&edit.diff(tree));
+        }
+        counts
+    }
 }
 
 impl FromIterator<Edit> for Plan {

@@ -24,6 +24,12 @@ crate::words! {
         OwnApplication = "own-application",
         Conflict = "conflict",
         Locked = "locked",
+Suspended = "suspended",
+NotSuspended = "not-suspended",
+NotEmpty = "not-empty",
+StillFilled = "still-filled",
+ChangesAccess = "changes-access",
+NotBound = "not-bound",
     }
 }
 

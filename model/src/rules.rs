@@ -30,9 +30,47 @@ pub struct Rules {
     /// Another period for a level, like "1|+6m". One more dot forbids extension.
     #[serde(skip_serializing_if = "Option::is_none")]
     period_loa: Option<List<LoaPeriod>>,
+    /// "false" turns all of these rules off.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lifecycle_enabled: Option<Switch>,
+}
+
+/// Perun writes it as text.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, JsonSchema)]
+#[schemars(inline, extend("type" = ["string", "boolean"]))]
+struct Switch(bool);
+
+impl<'de> Deserialize<'de> for Switch {
+    fn deserialize<D: serde::Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        let value = serde_json::Value::deserialize(from)?;
+        let on = value.as_bool().or_else(|| value.as_str()?.trim().to_lowercase().parse().ok());
+        on.map(Self).ok_or_else(|| serde::de::Error::custom("write \"true\" or \"false\""))
+    }
 }
 
 impl Rules {
+    /// These rules, or none if `lifecycleEnabled` turns them off.
+    pub fn in_force(self) -> Self {
+        if self.lifecycle_enabled == Some(Switch(false)) { Self::default() } else { self }
+    }
+
+    /// Whether they date anyone's grants.
+    pub fn has_period(&self) -> bool {
+        self.period.is_some() || self.loa_periods().next().is_some()
+    }
+
+    /// What to do about one of Perun's keys that has no counterpart here.
+    pub fn advice_on_peruns_key(key: &str) -> Option<&'static str> {
+        if key.starts_with("autoExtension") {
+            return Some(
+                "delete the key. To keep people for as long as a source lists them, set expiry = \"while-listed\" on it; to let them extend by themselves, give the group a form with extension_approval = \"auto\"",
+            );
+        }
+        let is_clean_up =
+            ["removeAfter", "archiveAfter"].iter().any(|start| key.starts_with(start));
+        is_clean_up.then_some("delete the key. Expired members have no access and stay listed until rosterd member remove or rosterd person forget")
+    }
+
     /// Whether someone with this LoA may get a new grant.
     pub fn admit(&self, loa: Option<Loa>) -> Result<(), Refusal> {
         check_level(self.do_not_allow_loa.as_ref(), loa, Reason::LoaNotAllowed, "join")
@@ -143,6 +181,7 @@ impl Rules {
             do_not_allow_loa: self.do_not_allow_loa.or(fallback.do_not_allow_loa),
             do_not_extend_loa: self.do_not_extend_loa.or(fallback.do_not_extend_loa),
             period_loa: self.period_loa.or(fallback.period_loa),
+            lifecycle_enabled: self.lifecycle_enabled.or(fallback.lifecycle_enabled),
         }
     }
 }

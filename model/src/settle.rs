@@ -1,175 +1,185 @@
 //! What follows from any change to a person's grants.
 
-use super::grant::LeftOver;
-use super::person::{Fact, Offboarding};
-use super::{DatedBy, Expiry, Grant, GroupId, Model, Origin, Person, SourceId, Status, Tree};
+use crate::facts::Fact;
+use crate::grant::LeftOver;
+use crate::{DatedBy, Expiry, Grant, GroupId, Model, Origin, Person, Status, Tree};
 
 impl Person {
     /// A changed copy, with the consequences of the change worked in.
-    pub(super) fn revised<E>(
+    pub(crate) fn revised<E>(
         &self,
         model: &Model,
         change: impl FnOnce(&mut Self) -> Result<(), E>,
     ) -> Result<Self, E> {
-        let mut after = self.clone();
+        let mut after = self.caught_up(model);
         change(&mut after)?;
-        after.settle(self, model);
+        after.settle(model);
         Ok(after)
     }
 
-    pub(super) fn settle(&mut self, before: &Self, model: &Model) {
+    /// A copy that is offboarded wherever that day has come. Every change starts from this, so that
+    /// it has the same effect before today's pass as after it.
+    pub(crate) fn caught_up(&self, model: &Model) -> Self {
+        let mut person = self.clone();
+        person.note_vouches(model);
+        person.start_offboardings(model);
+        person
+    }
+
+    /// Every change ends with this.
+    pub(crate) fn settle(&mut self, model: &Model) {
+        self.note_vouches(model);
         self.end_offboardings(model);
-        self.start_offboardings(before, model);
+        self.start_offboardings(model);
         self.tidy(model);
     }
 
-    pub(super) fn tidy(&mut self, model: &Model) {
+    /// Keeps implied and left-over grants in line with the others.
+    pub(crate) fn tidy(&mut self, model: &Model) {
         self.drop_needless_implied(&model.tree);
+        self.add_missing_implied(model);
         let left_over: Vec<Grant> =
             self.grants.iter().filter(|grant| !grant.is_live()).copied().collect();
-        for grant in left_over {
-            let idle = self.valid_below(grant.group, &model.tree).next().is_none();
-            let idle_since =
-                idle.then(|| grant.left_over.and_then(|it| it.idle_since).unwrap_or(model.today));
-            self.grants.put(Grant { left_over: Some(LeftOver { idle_since }), ..grant });
+        for mut grant in left_over {
+            let is_idle = self.valid_below(grant.group, &model.tree).next().is_none();
+            if let Some(mark) = &mut grant.left_over
+                && !mark.until_pass
+            {
+                mark.idle_since =
+                    if is_idle { mark.idle_since.or(Some(model.today)) } else { None };
+            }
+            self.grants.put(grant);
         }
     }
 
     /// Adds a grant, which ends the job of a left-over one in its group.
-    pub(super) fn receive(&mut self, grant: Grant) {
+    pub(crate) fn receive(&mut self, grant: Grant) {
         if self.counted(grant.group).iter().any(|other| !other.is_live()) {
             self.grants.take_all(|other| other.group == grant.group && !other.is_live());
         }
         self.grants.put(grant);
     }
 
-    /// Removes live grants, but keeps as left over any whose removal would give access.
-    pub(super) fn take_away(
+    /// Gives each live grant the status that its date calls for.
+    pub(crate) fn refresh_grants(&mut self, model: &Model) {
+        for grant in self.grants.iter_mut().filter(|grant| grant.is_live()) {
+            grant.refresh(model.today);
+        }
+        self.grants.take_all(|grant| grant.left_over.is_some_and(|mark| mark.until_pass));
+    }
+
+    /// Removes live grants, but keeps as left over any whose removal would give access, now or at
+    /// today's pass. Gives the removed ones with the status that their dates call for.
+    pub(crate) fn take_away(
         &mut self,
-        before: &Self,
         model: &Model,
         which: impl Fn(&Grant) -> bool,
     ) -> Vec<Grant> {
-        let tree = &model.tree;
-        let taken = self.grants.take_all(|grant| grant.is_live() && which(grant));
-        self.drop_needless_implied(tree);
-        for grant in
-            taken.iter().filter(|grant| !grant.is_valid() && grant.origin != Origin::Implied)
-        {
-            let was_last =
-                self.counted(grant.group).iter().all(|other| other.origin == Origin::Implied);
-            let cascade = tree.group(grant.group).policy.cascade;
-            // Without the cascade, it still keeps a valid implied grant from counting.
-            let is_held = |below: &Grant| {
-                cascade || (below.group == grant.group && !before.is_valid_in(grant.group, tree))
-            };
-            let was_valid =
-                |below: &Grant| before.grants.find(below.key()).is_some_and(Grant::is_valid);
-            if was_last
-                && self
-                    .valid_below(grant.group, tree)
-                    .any(|below| was_valid(below) && is_held(below))
-            {
-                let expires = grant.expires.min(Expiry::On(model.today));
+        let is_taken = |grant: &Grant| grant.is_live() && which(grant);
+        if !self.grants.iter().any(is_taken) {
+            return Vec::new();
+        }
+        let mut by_dates = self.clone();
+        by_dates.refresh_grants(model);
+        let needed_by_dates = by_dates.needed_as_left_over(&model.tree, is_taken);
+        let needed_now = self.needed_as_left_over(&model.tree, is_taken);
+
+        let mut taken = self.grants.take_all(is_taken);
+        for grant in &mut taken {
+            let stays = needed_by_dates.contains(&grant.key());
+            if stays || needed_now.contains(&grant.key()) {
                 self.grants.put(Grant {
-                    expires,
-                    left_over: Some(LeftOver { idle_since: None }),
+                    expires: grant.expires.min(Expiry::On(model.today)),
+                    status: Status::Expired,
+                    left_over: Some(LeftOver { idle_since: None, until_pass: !stays }),
                     ..*grant
                 });
             }
+            grant.refresh(model.today);
         }
+        self.drop_needless_implied(&model.tree);
         taken
     }
 
+    /// Of the grants that are to be taken, the lapsed ones that are the last to hold something back.
+    fn needed_as_left_over(
+        &self,
+        tree: &Tree,
+        is_taken: impl Fn(&Grant) -> bool,
+    ) -> Vec<(GroupId, Origin)> {
+        let mut needed = Vec::new();
+        let is_candidate = |grant: &&Grant| {
+            is_taken(grant) && !grant.is_valid() && grant.origin != Origin::Implied
+        };
+        for grant in self.grants.iter().filter(is_candidate) {
+            let mut without = self.clone();
+            without.grants.take_all(&is_taken);
+            without.drop_needless_implied(tree);
+            let is_last =
+                without.counted(grant.group).iter().all(|other| other.origin == Origin::Implied);
+            let cascades = tree.group(grant.group).policy.cascade;
+            // Without the cascade, it still keeps a valid implied grant from counting.
+            let holds_back = |below: &Grant| cascades || below.group == grant.group;
+            if is_last
+                && without.valid_below(grant.group, tree).any(holds_back)
+                && (cascades || !self.is_valid_in(grant.group, tree))
+            {
+                needed.push(grant.key());
+            }
+        }
+        needed
+    }
+
     /// Valid grants below a group. An implied grant in the group itself is treated as one.
-    fn valid_below<'a>(
+    pub(crate) fn valid_below<'a>(
         &'a self,
         group: GroupId,
         tree: &'a Tree,
     ) -> impl Iterator<Item = &'a Grant> {
-        self.grants_within(group, tree)
-            .filter(move |it| it.is_valid() && (it.group != group || it.origin == Origin::Implied))
+        self.grants_within(group, tree).filter(move |grant| {
+            grant.is_valid() && (grant.group != group || grant.origin == Origin::Implied)
+        })
     }
 
     fn drop_needless_implied(&mut self, tree: &Tree) {
-        let vos: Vec<GroupId> = self
-            .grants
-            .iter()
-            .filter(|it| it.origin == Origin::Implied)
-            .map(|it| it.group)
-            .collect();
+        let implied = self.grants.iter().filter(|grant| grant.origin == Origin::Implied);
+        let vos: Vec<GroupId> = implied.map(|grant| grant.group).collect();
         for vo in vos {
-            let direct = || {
-                self.grants_within(vo, tree)
-                    .filter(|it| it.origin == Origin::Direct && it.is_live())
-            };
-            if direct().next().is_none() || direct().any(|grant| grant.group == vo) {
+            let rests_on_something = self
+                .grants_within(vo, tree)
+                .any(|grant| grant.origin == Origin::Direct && grant.is_live());
+            if !rests_on_something || self.live_grant(vo, Origin::Direct).is_some() {
                 self.grants.take((vo, Origin::Implied));
             }
         }
     }
 
-    fn valid_authoritative<'a>(
-        &'a self,
-        model: &'a Model,
-    ) -> impl Iterator<Item = (SourceId, GroupId)> {
-        let synced = self
+    /// Only a valid direct grant brings one, so a grant that is expired from the start opens no VO.
+    fn add_missing_implied(&mut self, model: &Model) {
+        let direct = self
             .grants
             .iter()
-            .filter(|it| it.is_valid())
-            .filter_map(|it| Some((it.origin.source()?, it.group)));
-        synced.filter(|(source, _)| model.sources.policy(*source).authoritative)
-    }
-
-    fn start_offboardings(&mut self, before: &Self, model: &Model) {
-        let tree = &model.tree;
-        for (source, group) in before.valid_authoritative(model) {
-            let vo = tree.vo(group);
-            if self.offboardings.find(vo).is_some()
-                || self.valid_authoritative(model).any(|(_, it)| tree.vo(it) == vo)
+            .filter(|grant| grant.origin == Origin::Direct && grant.is_current(model.today));
+        let vos: Vec<GroupId> = direct.map(|grant| model.tree.vo(grant.group)).collect();
+        for vo in vos {
+            if self.live_grant(vo, Origin::Direct).is_none()
+                && self.live_grant(vo, Origin::Implied).is_none()
             {
-                continue;
+                let date = model.tree.rules(vo).first_date(self.loa(), model.today);
+                self.grants.put(Grant::new(vo, Origin::Implied, date, model.today));
             }
-            let mut suspended = Vec::new();
-            for grant in
-                self.grants.iter_mut().filter(|it| it.is_direct() && tree.vo(it.group) == vo)
-            {
-                suspended.push(*grant);
-                let expires = grant.expires.min(Expiry::On(model.today));
-                *grant = Grant {
-                    expires,
-                    status: Status::Expired,
-                    dated_by: DatedBy::Offboarding,
-                    ..*grant
-                };
-            }
-            self.offboardings.put(Offboarding { vo, since: model.today, source, group, suspended });
         }
     }
 
-    fn end_offboardings(&mut self, model: &Model) {
-        let grants = &self.grants;
-        let ended = self.offboardings.take_all(|offboarding| {
-            // The source that offboarded them can take them back even if it is no longer authoritative.
-            let decides =
-                |source| source == offboarding.source || model.sources.policy(source).authoritative;
-            grants.iter().any(|it| {
-                it.is_valid()
-                    && it.origin.source().is_some_and(decides)
-                    && model.tree.vo(it.group) == offboarding.vo
-            })
-        });
-        for mut grant in
-            ended.into_iter().filter(|it| model.remembers(it.since)).flat_map(|it| it.suspended)
-        {
-            if self
-                .grants
-                .find(grant.key())
-                .is_some_and(|now| now.dated_by == DatedBy::Offboarding && now.is_live())
-            {
-                grant.status = grant.status.max(Status::on(model.today, grant.expires));
-                self.grants.put(grant);
-            }
+    /// Makes way for a new implied grant where an offboarding that is over has left the old one expired.
+    pub(crate) fn let_returner_in(&mut self, group: GroupId, model: &Model) {
+        let vo = model.tree.vo(group);
+        let has_valid_grant = self.live_grant(group, Origin::Direct).is_some_and(Grant::is_valid);
+        let was_ended = self
+            .live_grant(vo, Origin::Implied)
+            .is_some_and(|grant| grant.dated_by == DatedBy::Offboarding);
+        if has_valid_grant && was_ended && self.offboardings.find(vo).is_none() {
+            self.grants.take((vo, Origin::Implied));
         }
     }
 }

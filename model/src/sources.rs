@@ -5,7 +5,10 @@ use std::str::FromStr;
 use crate::text::quote;
 use crate::{Invalid, as_text};
 
-use super::Origin;
+use chrono::NaiveDate;
+use serde::{Deserialize, Serialize};
+
+use crate::{GroupId, Origin};
 
 crate::number!(SourceId(u16));
 
@@ -42,21 +45,107 @@ impl fmt::Display for SourceName {
 
 as_text!(SourceName);
 
+/// What the configuration says of a source. The default is that of one that has left it.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct SourcePolicy {
+    /// It is in the configuration now.
+    pub configured: bool,
     /// It is the word on who belongs to the VOs that it fills.
     pub authoritative: bool,
     /// Its grants get no date from the groups' rules.
     pub while_listed: bool,
 }
 
+/// When a source has had successful syncs. The days for coming back run only then.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SyncDays {
+    last_success: Option<NaiveDate>,
+    /// Each from its first day to that of the success that ended it, oldest first.
+    outages: Vec<(NaiveDate, NaiveDate)>,
+    /// A sync has failed or was held since the last success, or the source was paused.
+    is_out: bool,
+}
+
+impl SyncDays {
+    const MOST_OUTAGES: usize = 40;
+
+    /// Of a source of which only its last success is known.
+    pub fn since(last_success: NaiveDate) -> Self {
+        Self { last_success: Some(last_success), ..Self::default() }
+    }
+
+    /// Notes a sync that was applied whole.
+    pub fn succeed(&mut self, today: NaiveDate) {
+        let first_missed = self.last_success.and_then(|day| day.succ_opt());
+        if let Some(first_missed) = first_missed
+            && self.is_out
+            && first_missed < today
+        {
+            self.outages.push((first_missed, today));
+        }
+        // An outage that ends after today comes from a wrong clock.
+        self.outages.retain(|(_, end)| *end <= today);
+        let surplus = self.outages.len().saturating_sub(Self::MOST_OUTAGES);
+        self.outages.drain(..surplus);
+        self.last_success = Some(today);
+        self.is_out = false;
+    }
+
+    /// Notes that the source is not heard for now.
+    pub fn interrupt(&mut self) {
+        self.is_out = true;
+    }
+
+    fn count(&self, from: NaiveDate, today: NaiveDate) -> i64 {
+        let first_missed = self.last_success.and_then(|day| day.succ_opt());
+        let until = first_missed.map_or(today, |day| day.min(today));
+        let overlap = |&(start, end): &(NaiveDate, NaiveDate)| {
+            (end.min(until) - start.max(from)).num_days().max(0)
+        };
+        (until - from).num_days() - self.outages.iter().map(overlap).sum::<i64>()
+    }
+}
+
+#[derive(Debug, Clone)]
+struct Source {
+    name: SourceName,
+    policy: SourcePolicy,
+    days: SyncDays,
+    /// Empty where its template does not fix them.
+    vos: Vec<GroupId>,
+}
+
 /// Every source that the database has ever known.
 #[derive(Debug, Clone, Default)]
-pub struct Sources(BTreeMap<SourceId, (SourceName, SourcePolicy)>);
+pub struct Sources(BTreeMap<SourceId, Source>);
 
 impl Sources {
     pub fn insert(&mut self, id: SourceId, name: SourceName, policy: SourcePolicy) {
-        self.0.insert(id, (name, policy));
+        self.0.insert(id, Source { name, policy, days: SyncDays::default(), vos: Vec::new() });
+    }
+
+    /// Says when a source has had successful syncs.
+    pub fn set_days(&mut self, id: SourceId, days: SyncDays) {
+        if let Some(source) = self.0.get_mut(&id) {
+            source.days = days;
+        }
+    }
+
+    /// Says which VOs a source fills, where its template fixes them.
+    pub fn set_vos(&mut self, id: SourceId, vos: Vec<GroupId>) {
+        if let Some(source) = self.0.get_mut(&id) {
+            source.vos = vos;
+        }
+    }
+
+    pub(crate) fn may_fill(&self, id: SourceId, vo: GroupId) -> bool {
+        self.0.get(&id).is_none_or(|source| source.vos.is_empty() || source.vos.contains(&vo))
+    }
+
+    /// The days from one to another, without those on which the source had no successful sync.
+    pub(crate) fn days_heard_from(&self, id: SourceId, from: NaiveDate, today: NaiveDate) -> i64 {
+        self.0.get(&id).map_or(0, |source| source.days.count(from, today))
     }
 
     pub fn next_id(&self) -> SourceId {
@@ -68,15 +157,15 @@ impl Sources {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (SourceId, &SourceName)> {
-        self.0.iter().map(|(id, (name, _))| (*id, name))
+        self.0.iter().map(|(id, source)| (*id, &source.name))
     }
 
     pub fn name(&self, id: SourceId) -> &str {
-        self.0.get(&id).map_or("unknown", |(name, _)| name.as_str())
+        self.0.get(&id).map_or("unknown", |source| source.name.as_str())
     }
 
     pub fn policy(&self, id: SourceId) -> SourcePolicy {
-        self.0.get(&id).map(|(_, policy)| *policy).unwrap_or_default()
+        self.0.get(&id).map(|source| source.policy).unwrap_or_default()
     }
 
     /// An origin as users see it.

@@ -1,6 +1,8 @@
 //! From grants to memberships.
 
-use super::{DatedBy, Expiry, Grant, GroupId, Model, Origin, Person, SourceId, Status, Tree};
+use chrono::NaiveDate;
+
+use super::{Expiry, Grant, GroupId, Model, Origin, Person, SourceId, Status, Suspension, Tree};
 
 crate::words! {
     pub enum Kind {
@@ -16,11 +18,26 @@ pub struct Membership {
     pub kind: Kind,
     /// The day on which it ends or ended if nothing changes.
     pub expires: Expiry,
+    /// It is expired, and a suspension is among the causes.
+    pub suspended: bool,
 }
 
 impl Membership {
+    /// As it is on a day whose pass has not run: a date that has come has ended it.
+    pub fn by_date(self, today: NaiveDate) -> Self {
+        Self { status: self.status.max(Status::on(today, self.expires)), ..self }
+    }
+
     pub fn is_valid(&self) -> bool {
         self.status == Status::Valid
+    }
+
+    /// Takes the best of what two grants give in one group.
+    fn absorb(&mut self, other: &Self) {
+        self.status = self.status.min(other.status);
+        self.kind = self.kind.min(other.kind);
+        self.expires = self.expires.max(other.expires);
+        self.suspended = !self.is_valid() && (self.suspended || other.suspended);
     }
 }
 
@@ -28,6 +45,8 @@ impl Membership {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Block {
     Conflict(SourceId),
+    /// In and below a group, or everywhere.
+    Suspended(Option<GroupId>),
     Offboarded(GroupId),
     Lapsed(GroupId),
 }
@@ -36,6 +55,8 @@ impl Block {
     pub fn describe(self, model: &Model) -> String {
         match self {
             Self::Conflict(source) => format!("a conflict in {}", model.sources.name(source)),
+            Self::Suspended(None) => "a suspension".to_owned(),
+            Self::Suspended(Some(scope)) => format!("a suspension in {}", model.tree.path(scope)),
             Self::Offboarded(vo) => format!("offboarding from {}", model.tree.path(vo)),
             Self::Lapsed(group) => format!("lapsed grants in {}", model.tree.path(group)),
         }
@@ -58,13 +79,16 @@ impl Person {
     }
 
     /// What holds a grant back, if anything, and the day from which it gives no access.
-    pub fn standing(&self, grant: &Grant, tree: &Tree) -> (Option<Block>, Expiry) {
-        let (mut block, mut ends) = (None, grant.expires);
-        // The highest obstacle is named, since mending a lower one would not help.
+    ///
+    /// The widest obstacle is named, since mending a narrower one would not help.
+    fn standing(&self, grant: &Grant, tree: &Tree) -> (Option<Block>, Expiry) {
+        let mut block = None;
+        let mut ends = grant.expires;
         for above in tree.lineage(grant.group).skip(1).filter(|above| above.policy.cascade) {
             let grants = self.counted(above.id);
-            let Some(latest) = grants.iter().map(|it| it.expires).max() else { continue };
-            if grants[0].origin == Origin::Implied && grant.origin.source().is_some() {
+            let Some(latest) = grants.iter().map(|grant| grant.expires).max() else { continue };
+            let is_only_implied = grants.iter().all(|grant| grant.origin == Origin::Implied);
+            if is_only_implied && grant.origin.source().is_some() {
                 continue;
             }
             ends = ends.min(latest);
@@ -72,20 +96,37 @@ impl Person {
                 block = Some(Block::Lapsed(above.id));
             }
         }
-        if let Some(offboarding) =
-            self.offboardings.iter().find(|it| tree.is_within(grant.group, it.vo))
-        {
-            let guest = self.guest_grant(offboarding.vo);
-            ends = ends.min(guest.map_or(Expiry::On(offboarding.since), |guest| guest.expires));
-            if !guest.is_some_and(Grant::is_valid) {
-                block = Some(Block::Offboarded(offboarding.vo));
+        if !self.offboardings.is_empty() || !self.vouches.is_empty() {
+            let vo = tree.vo(grant.group);
+            ends = ends.min(self.belongs_until(vo));
+            if self.is_offboarded(vo) {
+                block = Some(Block::Offboarded(vo));
             }
         }
+        if let Some(suspension) = self.suspension_of(grant, tree) {
+            block = Some(Block::Suspended(suspension.scope));
+            ends = ends.min(Expiry::On(suspension.since));
+        }
         for conflict in self.conflicts.iter() {
-            (block, ends) =
-                (Some(Block::Conflict(conflict.source)), ends.min(Expiry::On(conflict.since)));
+            block = Some(Block::Conflict(conflict.source));
+            ends = ends.min(Expiry::On(conflict.since));
         }
         (block, ends)
+    }
+
+    /// Suspended grants give nothing above, so an implied grant that rests on them alone is suspended too.
+    fn suspension_of(&self, grant: &Grant, tree: &Tree) -> Option<&Suspension> {
+        let own = self.suspension_over(grant.group, tree);
+        if own.is_some() || grant.origin != Origin::Implied || self.suspensions.is_empty() {
+            return own;
+        }
+        let mut found = None;
+        for below in self.grants_within(grant.group, tree) {
+            if below.origin == Origin::Direct && below.is_live() {
+                found = Some(self.suspension_over(below.group, tree)?);
+            }
+        }
+        found
     }
 
     pub fn block(&self, grant: &Grant, tree: &Tree) -> Option<Block> {
@@ -97,41 +138,26 @@ impl Person {
         grant.is_valid() && self.counts(grant) && self.block(grant, tree).is_none()
     }
 
-    /// The grant by which a manager has kept an offboarded person on.
-    fn guest_grant(&self, vo: GroupId) -> Option<&Grant> {
-        self.grants
-            .find((vo, Origin::Direct))
-            .filter(|grant| grant.is_live() && grant.dated_by != DatedBy::Offboarding)
-    }
-
-    /// Offboarded, and not kept on as a guest.
-    pub fn is_offboarded(&self, vo: GroupId) -> bool {
-        self.offboardings.find(vo).is_some() && !self.guest_grant(vo).is_some_and(Grant::is_valid)
-    }
-
     /// In the order of the groups' ids.
     pub fn memberships(&self, tree: &Tree) -> Vec<Membership> {
         let mut all = Vec::with_capacity(self.grants.len() * 3);
         for grant in self.grants.iter().filter(|grant| self.counts(grant)) {
             let (block, expires) = self.standing(grant, tree);
             let status = if block.is_some() { Status::Expired } else { grant.status };
-            all.extend(tree.lineage(grant.group).map(|group| {
-                let kind = if group.id == grant.group && grant.is_direct() {
-                    Kind::Direct
-                } else {
-                    Kind::Indirect
-                };
-                Membership { group: group.id, status, kind, expires }
-            }));
+            let suspended = block.is_some() && self.suspension_of(grant, tree).is_some();
+            for group in tree.lineage(grant.group) {
+                let is_direct = group.id == grant.group && grant.is_direct();
+                let kind = if is_direct { Kind::Direct } else { Kind::Indirect };
+                all.push(Membership { group: group.id, status, kind, expires, suspended });
+            }
         }
         all.sort_unstable_by_key(|membership| membership.group);
         all.dedup_by(|other, kept| {
-            if other.group == kept.group {
-                kept.status = kept.status.min(other.status);
-                kept.kind = kept.kind.min(other.kind);
-                kept.expires = kept.expires.max(other.expires);
+            let is_same_group = other.group == kept.group;
+            if is_same_group {
+                kept.absorb(other);
             }
-            other.group == kept.group
+            is_same_group
         });
         all
     }

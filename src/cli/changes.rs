@@ -1,7 +1,7 @@
 //! Plans and history, a line for each change.
 
 use chrono::NaiveDate;
-use rosterd_model::{Change, Counts, GroupId, GroupPath, Login, Model, Plan};
+use rosterd_model::{Change, GroupId, GroupPath, Login, Model, Plan};
 
 use super::Session;
 use super::output::{Format, row};
@@ -37,14 +37,6 @@ pub(super) fn place<'a>(
     (group, origin)
 }
 
-pub(super) fn count(plan: &Plan, model: &Model) -> Counts {
-    let mut counts = Counts::default();
-    for edit in &plan.edits {
-        counts.count(&edit.diff(&model.tree));
-    }
-    counts
-}
-
 pub(super) fn print_plan(format: Format, plan: &Plan, model: &Model) -> Result<()> {
     let mut rows = format.rows(PLAN_COLUMNS);
     for (login, change) in lines(plan, model) {
@@ -76,7 +68,7 @@ impl Session {
         run: Option<RunId>,
     ) -> Result<()> {
         let mut txn = self.read().await?;
-        let scope = txn.scope(group.as_ref())?;
+        let scope = txn.past_scope(group.as_ref())?;
         let mut reader = Reader::open(&mut txn, &Question { login, scope, since, run }).await?;
         let mut rows = self.format.rows(HISTORY_COLUMNS);
         while let Some(page) = reader.next_page(&mut txn).await? {

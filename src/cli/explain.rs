@@ -29,7 +29,11 @@ impl Session {
         as_of: Option<NaiveDate>,
     ) -> Result<()> {
         let mut txn = self.read().await?;
-        let scope = txn.scope(group.as_ref())?;
+        let scope = if as_of.is_some() {
+            txn.past_scope(group.as_ref())?
+        } else {
+            txn.scope(group.as_ref())?
+        };
         let explanation = explain::explain(&mut txn, login, scope, as_of).await?;
         match self.format {
             Format::Table => output::line(as_text(&explanation).trim_end()),
@@ -85,7 +89,8 @@ fn as_text(explanation: &Explanation) -> String {
 
 fn heading(explanation: &Explanation) -> String {
     let Explanation { login, name, email, loa, .. } = explanation;
-    let details = Details { name: name.clone(), email: email.clone(), loa: *loa }.to_string();
+    let details =
+        Details { name: name.clone(), email: email.clone(), loa: *loa, key: None }.to_string();
     if details.is_empty() { login.to_string() } else { format!("{login}: {details}") }
 }
 

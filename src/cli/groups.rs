@@ -1,4 +1,4 @@
-//! `group`: the settings that managers own.
+//! `group`: making, renaming and deleting groups, and the settings that managers own.
 
 use rosterd_model::GroupPath;
 use rosterd_model::text::quote;
@@ -8,16 +8,29 @@ use super::Session;
 use super::args::GroupCommand;
 use super::output::row;
 use crate::error::{Error, Result};
+use crate::jobs::groups::{self, Creation};
 use crate::jobs::settings;
 
-const RULE_KEYS: [&str; 5] =
-    ["period", "gracePeriod", "doNotAllowLoa", "doNotExtendLoa", "periodLoa"];
+const RULE_KEYS: [&str; 6] =
+    ["period", "gracePeriod", "doNotAllowLoa", "doNotExtendLoa", "periodLoa", "lifecycleEnabled"];
 
 impl Session {
     pub(super) async fn group(&self, command: GroupCommand) -> Result<()> {
         match command {
             GroupCommand::Show { group } => self.show_group(&group).await,
             GroupCommand::Create { group } => self.create_group(&group).await,
+            GroupCommand::Rename { old, new, dry_run } => {
+                self.change_unless(dry_run, async |txn, mode| {
+                    groups::rename(txn, &old, &new, mode).await
+                })
+                .await
+            }
+            GroupCommand::Delete { group, with_members, dry_run } => {
+                self.change_unless(dry_run, async |txn, mode| {
+                    groups::delete(txn, &group, with_members, mode).await
+                })
+                .await
+            }
             GroupCommand::Set { group, settings } => {
                 self.change_group(&group, assignments(&settings)?).await
             }
@@ -30,11 +43,11 @@ impl Session {
 
     async fn create_group(&self, path: &GroupPath) -> Result<()> {
         let mut txn = self.write().await?;
-        let created = settings::create(&mut txn, path).await?;
+        let creation = groups::create(&mut txn, path).await?;
         txn.commit().await?;
-        let outcome = if created { "is created" } else { "exists already" };
+        let created = creation != Creation::Existed;
         self.format.report(
-            format_args!("{path} {outcome}"),
+            format_args!("{path} {}", creation.phrase()),
             ["group", "created"],
             row![path, created],
         )
@@ -51,10 +64,8 @@ impl Session {
         if changed_keys == 0 {
             tracing::warn!("nothing changed");
         }
-        if txn.model.tree.rules(group).extends_only_after_expiry() {
-            tracing::warn!(
-                "with a fixed period and no gracePeriod, nobody can extend before they have expired"
-            );
+        for warning in settings::warnings(&txn, group) {
+            tracing::warn!("{warning}");
         }
         txn.commit().await?;
         self.show_group(path).await
@@ -113,7 +124,7 @@ fn parse_value(key: &str, text: &str) -> Value {
     match key {
         "reminders" => items.map(literal_or_text).collect(),
         "managers" => items.collect(),
-        "cascade" => literal_or_text(text),
+        "cascade" | "max_members" | "rules.lifecycleEnabled" => literal_or_text(text),
         _ => text.into(),
     }
 }

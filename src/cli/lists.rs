@@ -8,12 +8,13 @@ use super::Session;
 use super::output::{self, Format, row};
 use crate::error::Result;
 use crate::jobs::lists::{self, GroupSize};
-use crate::jobs::{explain, outlook};
+use crate::jobs::{outlook, reconcile};
 use rosterd_model::forecast::Extension;
 use rosterd_model::{GroupPath, Status};
 
 const GROUP_COLUMNS: [&str; 5] = ["group", "valid", "expired", "cascade", "rules"];
-const MEMBER_COLUMNS: [&str; 7] = ["login", "status", "kind", "expires", "name", "email", "loa"];
+const MEMBER_COLUMNS: [&str; 8] =
+    ["login", "status", "kind", "expires", "name", "email", "loa", "suspended"];
 const FORECAST_COLUMNS: [&str; 6] = ["date", "login", "group", "why", "can_extend", "obstacle"];
 const FINDING_COLUMNS: [&str; 5] = ["kind", "login", "group", "detail", "remedy"];
 const CHART_WIDTH: usize = 40;
@@ -38,7 +39,12 @@ impl Session {
         as_of: Option<NaiveDate>,
     ) -> Result<()> {
         let mut txn = self.read().await?;
-        let group = txn.group(path)?;
+        let group = if as_of.is_some() { txn.past_group(path)? } else { txn.group(path)? };
+        if as_of.is_none() && txn.overdue_day().is_some() {
+            tracing::warn!(
+                "the nightly pass is overdue, so services are told that whoever's date has come is expired"
+            );
+        }
         let mut members = lists::members(&mut txn, group, as_of).await?;
         if let Some(status) = status {
             members.retain(|(membership, _)| membership.status == status);
@@ -53,10 +59,18 @@ impl Session {
                 membership.expires,
                 details.name,
                 details.email,
-                details.loa
+                details.loa,
+                membership.suspended
             ]
         });
-        self.format.list(MEMBER_COLUMNS, rows)
+        if self.format != Format::Table
+            || members.iter().any(|(membership, _)| membership.suspended)
+        {
+            return self.format.list(MEMBER_COLUMNS, rows);
+        }
+        // A column of "no" would only make the table wider.
+        let [columns @ .., _suspended] = MEMBER_COLUMNS;
+        self.format.list(columns, rows.map(|[cells @ .., _suspended]| cells))
     }
 
     pub(super) async fn forecast(&self, group: Option<GroupPath>, days: u16) -> Result<()> {
@@ -78,7 +92,7 @@ impl Session {
     pub(super) async fn reconcile(&self, group: Option<GroupPath>) -> Result<()> {
         let mut txn = self.read().await?;
         let scope = txn.scope(group.as_ref())?;
-        let findings = explain::findings(&mut txn, scope).await?;
+        let findings = reconcile::findings(&mut txn, scope).await?;
         if findings.is_empty() && self.format == Format::Table {
             return output::line("nothing needs attention");
         }
@@ -94,11 +108,10 @@ impl Session {
         group: Option<GroupPath>,
         dry_run: bool,
     ) -> Result<()> {
-        let mut txn = self.write_unless(dry_run).await?;
-        let scope = txn.scope(group.as_ref())?;
-        let report = explain::remove_redundant(&mut txn, scope, dry_run).await?;
-        let model = if dry_run { txn.model } else { txn.commit().await? };
-        self.print_report(&report, &model)
+        self.change_unless(dry_run, async |txn, mode| {
+            reconcile::remove_redundant(txn, txn.scope(group.as_ref())?, mode).await
+        })
+        .await
     }
 }
 

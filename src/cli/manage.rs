@@ -5,7 +5,9 @@ use super::output::row;
 use super::{Session, progress};
 use crate::error::Result;
 use crate::jobs::members::{self, Action, ChangeReport};
-use crate::jobs::{Transaction, people, sources};
+use crate::jobs::suspensions::{self, Terms};
+use crate::jobs::{Mode, Transaction, import, people, sign_in, sources};
+use rosterd_model::text::counted;
 use rosterd_model::{Details, Login, SourceName};
 
 impl Session {
@@ -14,9 +16,16 @@ impl Session {
         &self,
         operation: impl AsyncFnOnce(&mut Transaction) -> Result<ChangeReport>,
     ) -> Result<()> {
-        let mut txn = self.write().await?;
-        let report = operation(&mut txn).await?;
-        let model = txn.commit().await?;
+        self.change_unless(false, async |txn, _| operation(txn).await).await
+    }
+
+    /// Likewise, for an operation that has a dry run.
+    pub(super) async fn change_unless(
+        &self,
+        dry_run: bool,
+        operation: impl AsyncFnOnce(&mut Transaction, Mode) -> Result<ChangeReport>,
+    ) -> Result<()> {
+        let (report, model) = self.perform(dry_run, operation).await?;
         self.print_report(&report, &model)
     }
 
@@ -24,6 +33,14 @@ impl Session {
         let (member, action) = match command {
             MemberCommand::Add { member, expires, renew } => {
                 (member, Action::Add { expires, renew })
+            }
+            MemberCommand::Import(args) => return self.import(args).await,
+            MemberCommand::ApplyRules { group, dry_run } => {
+                return self
+                    .change_unless(dry_run, async |txn, mode| {
+                        import::apply_rules(txn, txn.group(&group)?, mode).await
+                    })
+                    .await;
             }
             MemberCommand::Remove(member) => (member, Action::Remove),
             MemberCommand::Release(member) => (member, Action::Release),
@@ -42,8 +59,27 @@ impl Session {
     pub(super) async fn person(&self, command: PersonCommand) -> Result<()> {
         match command {
             PersonCommand::Set(details) => self.set_details(details).await,
+            PersonCommand::Suspend { login, reason, group, until } => {
+                self.change(async |txn| {
+                    let terms = Terms { scope: txn.scope(group.as_ref())?, reason: &reason, until };
+                    suspensions::suspend(txn, &login, &terms).await
+                })
+                .await
+            }
+            PersonCommand::Unsuspend { login, group } => {
+                self.change(async |txn| {
+                    suspensions::unsuspend(txn, &login, txn.past_scope(group.as_ref())?).await
+                })
+                .await
+            }
+            PersonCommand::Unbind { login, dry_run, .. } => {
+                self.unbind(login.as_ref(), dry_run).await
+            }
+            PersonCommand::Relink { source: login, login: None, all: false } => {
+                self.change(async |txn| people::confirm_rights(txn, &login.parse()?).await).await
+            }
             PersonCommand::Relink { source, login, .. } => {
-                self.relink(&source, login.as_ref()).await
+                self.relink(&source.parse()?, login.as_ref()).await
             }
             PersonCommand::Rename { login, new } => {
                 self.change(async |txn| people::rename(txn, &login, &new).await).await
@@ -64,12 +100,13 @@ impl Session {
 
     async fn set_details(
         &self,
-        PersonDetails { login, loa, name, email, unset }: PersonDetails,
+        PersonDetails { login, loa, name, email, key, unset }: PersonDetails,
     ) -> Result<()> {
         let given = Details {
             name: name.map(Into::into),
             email: email.map(|address| address.bare().into()),
             loa,
+            key,
         };
         self.change(async |txn| people::set(txn, &login, given, &unset).await).await
     }
@@ -97,7 +134,44 @@ impl Session {
         )
     }
 
-    pub(super) async fn drop_source(&self, name: &SourceName) -> Result<()> {
-        self.change(async |txn| sources::drop(txn, name).await).await
+    pub(super) async fn drop_source(&self, name: &SourceName, dry_run: bool) -> Result<()> {
+        self.change_unless(dry_run, async |txn, mode| sources::drop(txn, name, mode).await).await
+    }
+
+    pub(super) async fn rename_source(
+        &self,
+        old: &SourceName,
+        new: &SourceName,
+        dry_run: bool,
+    ) -> Result<()> {
+        let (people, _) = self
+            .perform(dry_run, async |txn, mode| sources::rename(txn, old, new, mode).await)
+            .await?;
+        let verb = if dry_run { "would become" } else { "is now" };
+        let sentence = format!(
+            "the source {old} {verb} {new}, with its runs and all that it has on {}",
+            counted(people, "person", "people")
+        );
+        self.format.report(sentence, ["source", "old_name", "people"], row![new, old, people])
+    }
+
+    async fn unbind(&self, login: Option<&Login>, dry_run: bool) -> Result<()> {
+        let (logins, _) = self
+            .perform(dry_run, async |txn, mode| sign_in::unbind(txn, login, mode).await)
+            .await?;
+        self.format.list(["login"], logins.iter().map(|login| row![login]))?;
+        let verb = if dry_run { "would be" } else { "will be" };
+        self.format.say(format_args!(
+            "{} {verb} bound afresh at the next sign-in",
+            counted(logins.len(), "person", "people")
+        ))
+    }
+
+    pub(super) async fn suspensions(&self) -> Result<()> {
+        let all = suspensions::list(&mut self.read().await?).await?;
+        let rows = all
+            .iter()
+            .map(|one| row![one.login, one.group, one.since, one.until, one.by, one.reason]);
+        self.format.list(["login", "group", "since", "until", "by", "reason"], rows)
     }
 }

@@ -6,24 +6,27 @@ mod changes;
 mod database;
 mod explain;
 mod groups;
+mod holds;
+mod import;
 mod lists;
 mod manage;
 mod output;
 mod preview;
 mod progress;
-mod runs;
 mod setup;
 mod status;
 mod sync;
 mod tokens;
+mod undo;
 
 use clap::Parser;
+use rosterd_model::Model;
 
 use crate::config::{Config, Secrets};
 use crate::error::{Error, Exit, Result};
-use crate::jobs::{Access, Actor, App, Transaction};
+use crate::jobs::{Access, Actor, App, Mode, Transaction};
 use crate::{daemon, logging};
-use args::{Cli, Command, HoldsCommand, MailCommand, SourceCommand};
+use args::{Cli, Command, GroupCommand, HoldsCommand, MailCommand, SourceCommand};
 use output::Format;
 
 pub fn main() -> Exit {
@@ -88,7 +91,9 @@ struct Session {
 
 impl Session {
     async fn run(&self, command: Command) -> Result<Exit> {
-        if command.access() == Access::Change {
+        // A rename has to find the old path with the `cascade` that it had.
+        let is_rename = matches!(command, Command::Group(GroupCommand::Rename { .. }));
+        if command.access() == Access::Change && !is_rename {
             self.app.adopt_changed_config().await?;
         }
         let outcome = match command {
@@ -117,7 +122,13 @@ impl Session {
             Command::Application(command) => self.application(command).await,
             Command::Source(SourceCommand::Pause { name }) => self.pause(&name, true).await,
             Command::Source(SourceCommand::Resume { name }) => self.pause(&name, false).await,
-            Command::Source(SourceCommand::Drop { name }) => self.drop_source(&name).await,
+            Command::Source(SourceCommand::Drop { name, dry_run }) => {
+                self.drop_source(&name, dry_run).await
+            }
+            Command::Source(SourceCommand::Rename { old, new, dry_run }) => {
+                self.rename_source(&old, &new, dry_run).await
+            }
+            Command::Suspensions => self.suspensions().await,
             Command::Holds { command: None } => self.holds().await,
             Command::Holds { command: Some(HoldsCommand::Approve { id }) } => {
                 self.approve(id).await
@@ -146,8 +157,20 @@ impl Session {
         self.app.write().await
     }
 
-    async fn write_unless(&self, dry_run: bool) -> Result<Transaction> {
-        if dry_run { self.app.begin_dry_run().await } else { self.write().await }
+    /// Does one operation in one transaction, which a dry run does not commit. Gives the model for printing.
+    async fn perform<T>(
+        &self,
+        dry_run: bool,
+        operation: impl AsyncFnOnce(&mut Transaction, Mode) -> Result<T>,
+    ) -> Result<(T, Model)> {
+        if dry_run {
+            let mut txn = self.app.begin_dry_run().await?;
+            let planned = operation(&mut txn, Mode::DryRun).await?;
+            return Ok((planned, txn.model));
+        }
+        let mut txn = self.write().await?;
+        let applied = operation(&mut txn, Mode::Apply).await?;
+        Ok((applied, txn.commit().await?))
     }
 
     fn time(&self, at: crate::clock::Instant) -> String {

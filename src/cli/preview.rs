@@ -163,7 +163,7 @@ fn person_rows(
     grants: &[ListedGrant],
     listing: &Listing,
 ) -> Vec<[Value; 7]> {
-    let Details { name, email, loa } = details;
+    let Details { name, email, loa, .. } = details;
     if grants.is_empty() {
         return vec![row![who, id, name, email, loa, Value::Null, Value::Null]];
     }

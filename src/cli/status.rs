@@ -13,7 +13,7 @@ use crate::jobs::{RunId, history};
 /// For people, so it has to fit a screen.
 const BRIEF_COLUMNS: [&str; 7] =
     ["source", "state", "schedule", "last_run", "last_success", "next_run", "hold"];
-const FULL_COLUMNS: [&str; 11] = [
+const FULL_COLUMNS: [&str; 13] = [
     "source",
     "type",
     "state",
@@ -25,6 +25,8 @@ const FULL_COLUMNS: [&str; 11] = [
     "hold",
     "conflicts",
     "message",
+    "long_unusable",
+    "unmatched",
 ];
 const RUN_COLUMNS: [&str; 9] =
     ["id", "kind", "source", "actor", "started", "seconds", "outcome", "changes", "message"];
@@ -50,6 +52,9 @@ impl Session {
                 output::line(format_args!("\n{}: {advice}", source.name))?;
             }
         }
+        if let Some(advice) = overview.pass_advice() {
+            output::line(format_args!("\nnightly pass: {advice}"))?;
+        }
         Ok(())
     }
 
@@ -68,14 +73,19 @@ impl Session {
     fn print_full_status(&self, overview: &Overview) -> Result<()> {
         let mut rows = self.format.rows(FULL_COLUMNS);
         for source in &overview.sources {
-            rows.push(self.full_row(Some(source), &source.health))?;
+            rows.push(self.full_row(Some(source), &source.health, source.advice()))?;
         }
-        rows.push(self.full_row(None, &overview.pass))?;
+        rows.push(self.full_row(None, &overview.pass, overview.pass_advice()))?;
         rows.finish()
     }
 
     /// Without a source, it is the row of the pass.
-    fn full_row(&self, source: Option<&SourceHealth>, health: &Health) -> [Value; 11] {
+    fn full_row(
+        &self,
+        source: Option<&SourceHealth>,
+        health: &Health,
+        advice: Option<String>,
+    ) -> [Value; 13] {
         row![
             source.map(|source| &source.name),
             source.map_or(Some("pass"), |source| source.kind),
@@ -87,7 +97,9 @@ impl Session {
             source.is_some_and(|source| source.paused),
             source.and_then(hold_id),
             source.map_or(0, |source| source.conflicts),
-            source.and_then(SourceHealth::advice)
+            advice,
+            source.map_or(0, |source| source.skipped.long_unusable),
+            source.map_or(0, |source| source.skipped.unmatched)
         ]
     }
 

@@ -99,7 +99,7 @@ impl Session {
             if outcome.hold.is_some() {
                 worst_exit = worst_exit.max(Exit::Held);
             }
-            counts.add(&changes::count(&outcome.plan, &model));
+            counts.add(&outcome.plan.counts(&model.tree));
             if printed.is_ok() {
                 printed = push_changes(&mut rows, name, &outcome.plan, &outcome.waiting, &model);
             }
@@ -131,7 +131,7 @@ impl Session {
     pub(super) async fn dry_run_nightly(&self, as_of: Option<NaiveDate>) -> Result<()> {
         let (plan, model) = nightly::dry_run(&self.app, as_of).await?;
         changes::print_plan(self.format, &plan, &model)?;
-        self.say_dry_run(&changes::count(&plan, &model))
+        self.say_dry_run(&plan.counts(&model.tree))
     }
 
     fn say_dry_run(&self, counts: &Counts) -> Result<()> {

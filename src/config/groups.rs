@@ -25,6 +25,9 @@ pub struct GroupSettings {
     /// Whether lapsed grants here hold back those below. Default true.
     #[serde(skip_serializing_if = "is_default")]
     pub cascade: Option<bool>,
+    /// A sync's additions wait for approval if they would take the valid members past this.
+    #[serde(skip_serializing_if = "is_default")]
+    pub max_members: Option<u32>,
     /// Logins, or "@path" for a group's valid members. They manage all below too.
     #[serde(skip_serializing_if = "is_default")]
     pub managers: Option<Vec<Principal>>,
@@ -76,6 +79,7 @@ impl GroupSettings {
         Self {
             rules: self.rules.or(fallback.rules),
             cascade: self.cascade.or(fallback.cascade),
+            max_members: self.max_members.or(fallback.max_members),
             managers: self.managers.or(fallback.managers),
             form: match (self.form, fallback.form) {
                 (Some(form), Some(other)) => Some(form.or(other)),
@@ -87,7 +91,11 @@ impl GroupSettings {
     }
 
     pub fn policy(self) -> Policy {
-        Policy { rules: self.rules, cascade: self.cascade.unwrap_or(true) }
+        Policy {
+            rules: self.rules.in_force(),
+            cascade: self.cascade.unwrap_or(true),
+            max_members: self.max_members,
+        }
     }
 }
 
@@ -103,6 +111,16 @@ impl Groups {
     /// The groups that exist by the configuration alone.
     pub fn declared(&self) -> &[GroupPath] {
         &self.declared
+    }
+
+    /// Each entry whose rules date grants, and whether it is one for a group's children.
+    pub(super) fn with_a_period(&self) -> Vec<(&GroupPath, bool)> {
+        let own = self.own.keys().filter(|path| self.settings(path).policy().rules.has_period());
+        let children = self
+            .children
+            .iter()
+            .filter(|(_, settings)| settings.rules.clone().in_force().has_period());
+        own.map(|path| (path, false)).chain(children.map(|(path, _)| (path, true))).collect()
     }
 
     pub(super) fn declare(&mut self, path: GroupPath) {
@@ -155,6 +173,12 @@ impl Config {
                 "no reminder is sent without a [mail] section",
             ));
         }
+        self.mentions.add_group(&path, document, at);
+        self.mentions.add_principals(
+            settings.managers.as_deref().unwrap_or_default(),
+            document,
+            &["groups", key, "managers"],
+        );
         self.groups.declare(path.clone());
         let entries =
             if is_for_children { &mut self.groups.children } else { &mut self.groups.own };

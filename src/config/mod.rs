@@ -4,6 +4,7 @@ mod database;
 mod deserializer;
 mod document;
 mod groups;
+mod mentions;
 mod problems;
 mod schedule;
 pub mod schema;
@@ -26,6 +27,7 @@ use crate::mail::MailConfig;
 pub use database::Database;
 use document::Document;
 pub use groups::{GroupSettings, Groups, Principal};
+pub use mentions::Mentions;
 pub use problems::Problems;
 pub use schedule::{Cron, Schedule};
 pub use sources::SourceConfig;
@@ -45,6 +47,7 @@ pub struct Config {
     pub web: WebConfig,
     pub mail: Option<MailConfig>,
     pub groups: Groups,
+    pub mentions: Mentions,
     pub sources: BTreeMap<SourceName, SourceConfig>,
     /// What is allowed, but probably not meant.
     pub warnings: Problems,
@@ -118,6 +121,7 @@ impl Config {
             web: top.web,
             mail: top.mail,
             groups: Groups::default(),
+            mentions: Mentions::default(),
             sources: BTreeMap::new(),
             warnings: Problems::default(),
         };
@@ -129,11 +133,13 @@ impl Config {
         for mut extra in Document::extras(path, &mut problems) {
             config.add(&mut extra, secrets, &mut problems);
         }
+        config.warn_of_offboarding_by_rules();
         if problems.is_empty() { Ok(config) } else { Err(problems) }
     }
 
     fn check_top(&mut self, main: &Document, problems: &mut Problems) {
         problems.extend(main.located(&["web"], self.web.problems()));
+        self.mentions.add_principals(&self.web.operators, main, &["web", "operators"]);
         if let Some(mail) = &self.mail {
             problems.extend(main.located(&["mail"], mail.problems()));
         }

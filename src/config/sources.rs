@@ -2,16 +2,18 @@
 
 use std::sync::LazyLock;
 
+use chrono::TimeDelta;
 use rosterd_connectors::{Connector, Mapping, Problem, Source, Span};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::document::Document;
+use super::mentions::Reach;
 use super::schema::keys_of;
 use super::{Config, Cron, Problems, Schedule, Secrets};
 use rosterd_model::sync::Brake;
-use rosterd_model::{SourceName, SourcePolicy};
+use rosterd_model::{GroupPath, SourceName, SourcePolicy};
 
 #[derive(Debug, Clone)]
 pub struct SourceConfig {
@@ -21,6 +23,9 @@ pub struct SourceConfig {
     pub brake: Option<Brake>,
     pub policy: SourcePolicy,
     pub watch: bool,
+    pub reach: Reach,
+    /// For each template, the deepest group that holds all that it can give.
+    pub fixed_groups: Vec<GroupPath>,
 }
 
 rosterd_model::words! {
@@ -58,11 +63,18 @@ pub(super) struct Common {
 #[serde(
     untagged,
     deny_unknown_fields,
-    expecting = "write it like { percent = 30, count = 10 }, or false"
+    expecting = "write it like { percent = 30, count = 10, window = \"24h\", gains = 200 }, or false"
 )]
 enum BrakeSetting {
     Switch(bool),
-    Limits { percent: Option<f64>, count: Option<usize> },
+    Limits {
+        percent: Option<f64>,
+        count: Option<usize>,
+        /// How long the losses of earlier syncs count too. Default "24h".
+        window: Option<Span>,
+        /// By how many percent a group may grow in one sync. No limit by default.
+        gains: Option<f64>,
+    },
 }
 
 impl Common {
@@ -71,9 +83,13 @@ impl Common {
         match self.brake {
             None | Some(BrakeSetting::Switch(true)) => Some(usual),
             Some(BrakeSetting::Switch(false)) => None,
-            Some(BrakeSetting::Limits { percent, count }) => Some(Brake {
+            Some(BrakeSetting::Limits { percent, count, window, gains }) => Some(Brake {
                 percent: percent.unwrap_or(usual.percent),
                 count: count.unwrap_or(usual.count),
+                window: window.map_or(usual.window, |span| {
+                    TimeDelta::from_std(span.duration()).unwrap_or(TimeDelta::MAX)
+                }),
+                gains,
             }),
         }
     }
@@ -86,6 +102,9 @@ impl Common {
         if self.brake().is_some_and(|brake| !(0.0..=100.0).contains(&brake.percent)) {
             problems.push(Problem::new("brake", "percent must be from 0 to 100"));
         }
+        if self.brake().and_then(|brake| brake.gains).is_some_and(|gains| gains < 0.0) {
+            problems.push(Problem::new("brake", "gains is a percentage, and must be 0 or more"));
+        }
         if self.watch && self.kind == SourceType::Http {
             let message = "HTTP cannot be watched; have a webhook call the API instead";
             problems.push(Problem::new("watch", message));
@@ -93,17 +112,28 @@ impl Common {
         problems
     }
 
-    fn with_source(self, source: Source) -> SourceConfig {
+    fn with_source(self, source: Source, reach: Reach) -> SourceConfig {
         let brake = self.brake();
         let schedule = match self.schedule {
             Some(cron) => Schedule::Cron(cron),
             None => Schedule::Every(self.every.unwrap_or(Span::seconds(15 * 60))),
         };
         let policy = SourcePolicy {
+            configured: true,
             authoritative: self.authoritative,
             while_listed: self.expiry == ExpirySetting::WhileListed,
         };
-        SourceConfig { kind: self.kind, source, schedule, brake, policy, watch: self.watch }
+        let fixed_groups = source.mapping.fixed_groups();
+        SourceConfig {
+            fixed_groups,
+            kind: self.kind,
+            source,
+            schedule,
+            brake,
+            policy,
+            watch: self.watch,
+            reach,
+        }
     }
 }
 
@@ -135,6 +165,7 @@ impl Config {
         let Value::Object(mut table) = table else {
             return problems.push(document.problem(at, "it must be a table"));
         };
+        let reach = Reach::of(&table);
         // One table is read as three types, so that each can refuse what it does not know.
         let common: Option<Common> =
             document.typed(at, take_keys(&mut table, &COMMON_KEYS), &[], problems);
@@ -156,10 +187,12 @@ impl Config {
         }
         let Ok(name) = name else { return };
         let Some(mapping) = mapping else { return };
-        if let Some(group) = mapping.fixed_group() {
+        self.warnings.extend(document.located(at, mapping.warnings()));
+        for group in mapping.fixed_groups() {
+            self.mentions.add_group(&group, document, &["sources", key, "group"]);
             self.groups.declare(group);
         }
-        let source = common.with_source(Source { connector, mapping });
+        let source = common.with_source(Source { connector, mapping }, reach);
         if self.sources.insert(name, source).is_some() {
             problems.push(document.problem(at, "another file has this source too; keep one"));
         }

@@ -1,6 +1,7 @@
 //! Deserializes a table while finding all of its mistakes, where serde would stop at the first.
 
 use rosterd_connectors::Problem;
+use rosterd_model::Rules;
 use rosterd_model::text::{nearest, one_line};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -59,6 +60,11 @@ fn key_of(segment: &Segment) -> Option<String> {
 fn unknown_key(key: &str, known: &[&str]) -> String {
     if known.contains(&format!("{key}_env").as_str()) {
         return format!("a secret is never given inline; use {key}_file or {key}_env");
+    }
+    if known.contains(&"period")
+        && let Some(advice) = Rules::advice_on_peruns_key(key)
+    {
+        return format!("rosterd has no such rule; {advice}");
     }
     match nearest(key, known.iter().copied()) {
         Some(near) => format!("unknown key; did you mean {near}?"),

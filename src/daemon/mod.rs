@@ -1,5 +1,6 @@
 //! The daemon: a supervisor for signals and systemd, and workers that it never waits for.
 
+mod clock_guard;
 mod control;
 mod postman;
 mod reload;

@@ -9,6 +9,7 @@ use std::time::Duration;
 use tokio::sync::mpsc;
 use tokio::task::{Id, JoinError, JoinSet};
 
+use super::clock_guard::ClockGuard;
 use super::ticks::Ticks;
 use super::watch::{self, Sign};
 use super::{Live, systemd};
@@ -69,6 +70,7 @@ struct Scheduler {
     config_is_new: bool,
     last_check: Instant,
     database_is_away: bool,
+    clock_guard: ClockGuard,
 }
 
 pub(super) async fn run(mut live: Live) {
@@ -111,6 +113,7 @@ impl Scheduler {
             config_is_new: true,
             last_check: clock::now(),
             database_is_away: false,
+            clock_guard: ClockGuard::default(),
         }
     }
 
@@ -168,6 +171,9 @@ impl Scheduler {
 
     async fn start_due(&mut self) -> Result<()> {
         let remembered = self.remembered.take();
+        if !self.clock_guard.allows_runs(&self.app).await? {
+            return Ok(());
+        }
         let clock_was_set_back = clock::now() < self.last_check;
         // Other processes start runs, pause sources and request syncs, so every tick asks.
         let newest_run = history::newest_run(&self.app).await?;

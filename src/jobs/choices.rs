@@ -33,6 +33,7 @@ pub enum WhyExpired {
     Offboarded(GroupId),
     /// The membership came from this subgroup.
     LapsedBelow(GroupId),
+    Suspended,
     TakenAway,
     DatePassed,
 }
@@ -48,7 +49,7 @@ pub struct MemberChoices {
 
 impl Transaction {
     pub fn may_manage_any(&self) -> bool {
-        self.model.tree.groups().iter().any(|group| self.may_manage(group.id))
+        self.model.tree.existing().any(|group| self.may_manage(group.id))
     }
 
     /// Whether an application is approved without a manager.
@@ -76,7 +77,7 @@ impl Transaction {
     /// The groups that take applications and do not have this person, by path.
     pub fn groups_to_join(&self, person: &Person) -> Vec<GroupId> {
         let tree = &self.model.tree;
-        let mut groups: Vec<GroupId> = tree.groups().iter().map(|group| group.id).collect();
+        let mut groups: Vec<GroupId> = tree.existing().map(|group| group.id).collect();
         groups.retain(|&group| {
             self.settings(group).form.is_some() && person.membership(group, tree).is_none()
         });
@@ -124,6 +125,7 @@ impl Transaction {
             .filter(|grant| person.counts(grant))
             .max_by_key(|grant| (grant.is_valid(), grant.expires))?;
         Some(match person.block(grant, tree) {
+            Some(Block::Suspended(_)) => WhyExpired::Suspended,
             Some(Block::Lapsed(above)) => WhyExpired::LapsedAbove(above),
             Some(Block::Offboarded(vo)) => WhyExpired::Offboarded(vo),
             _ if grant.group != membership.group => WhyExpired::LapsedBelow(grant.group),

@@ -5,7 +5,7 @@ use foldhash::HashMap;
 use super::Transaction;
 use crate::clock::Instant;
 use crate::error::{Error, Result};
-use crate::store::{Cursor, HistoryEntry, HistoryFilter, Scope};
+use crate::store::{Cursor, HistoryEntry, HistoryFilter, Rename, Scope};
 use rosterd_model::{Diff, GroupId, GroupPath, Login, PersonId};
 
 pub enum Happening {
@@ -37,7 +37,7 @@ pub async fn page(txn: &mut Transaction, after: Cursor, limit: u32) -> Result<Pa
     }
     let filter = HistoryFilter { after, ..HistoryFilter::default() };
     let entries = txn.store.history(&filter, limit, &txn.model.tree).await?;
-    let renames = Renames::load(txn, &entries, after).await?;
+    let renames = Renames::load(txn, &entries).await?;
     let next_cursor = entries.last().map_or(after, |last| last.cursor);
     let more = entries.len() == limit as usize;
 
@@ -55,28 +55,14 @@ pub async fn page(txn: &mut Transaction, after: Cursor, limit: u32) -> Result<Pa
 /// Each person's renames, oldest first.
 struct Renames(HashMap<PersonId, Vec<Rename>>);
 
-struct Rename {
-    cursor: Cursor,
-    old_login: Login,
-}
-
 impl Renames {
-    /// All renames after a cursor, of the people in `entries`.
-    async fn load(txn: &mut Transaction, entries: &[HistoryEntry], after: Cursor) -> Result<Self> {
-        let people = entries.iter().filter_map(|entry| entry.person.as_ref());
-        let filter = HistoryFilter {
-            people: Some(people.map(|(id, _)| *id).collect()),
-            after,
-            only_renames: true,
-            ..HistoryFilter::default()
-        };
+    /// Of the people in `entries`.
+    async fn load(txn: &mut Transaction, entries: &[HistoryEntry]) -> Result<Self> {
+        let people: Vec<PersonId> =
+            entries.iter().filter_map(|entry| Some(entry.person.as_ref()?.0)).collect();
         let mut renames: HashMap<PersonId, Vec<Rename>> = HashMap::default();
-        for entry in txn.store.history(&filter, u32::MAX, &txn.model.tree).await? {
-            if let Some((person, _)) = entry.person
-                && let Some(old_login) = entry.diff.login.and_then(|delta| delta.before)
-            {
-                renames.entry(person).or_default().push(Rename { cursor: entry.cursor, old_login });
-            }
+        for rename in txn.store.renames_of(&people).await? {
+            renames.entry(rename.person).or_default().push(rename);
         }
         Ok(Self(renames))
     }

@@ -20,7 +20,7 @@ pub struct GroupSize {
 pub async fn groups(txn: &mut Transaction) -> Result<Vec<GroupSize>> {
     let sizes = txn.store.group_sizes().await?;
     let mut groups = Vec::new();
-    for group in txn.model.tree.groups().iter().filter(|group| txn.may_manage(group.id)) {
+    for group in txn.model.tree.existing().filter(|group| txn.may_manage(group.id)) {
         // A group that is only configured so far has no row.
         let (valid, expired) = sizes.get(group.id.0 as usize).copied().unwrap_or_default();
         groups.push(GroupSize { group: group.id, valid, expired });
@@ -116,7 +116,8 @@ pub async fn members_for_token(
 ) -> Result<Vec<Member>> {
     require_subtree(txn.require_token(Scope::Read)?, Some(path))?;
     let group = txn.group(path)?;
-    Ok(txn.store.members(group, filter).await?)
+    let filter = MemberFilter { by_date: txn.overdue_day(), ..filter.clone() };
+    Ok(txn.store.members(group, &filter).await?)
 }
 
 /// A person's memberships within the token's subtree, in the order of the groups' ids.
@@ -125,6 +126,9 @@ pub async fn groups_for_token(txn: &mut Transaction, login: &Login) -> Result<Ve
     let Some(person) = txn.find_person(login).await? else { return Ok(Vec::new()) };
     let mut memberships = person.memberships(&txn.model.tree);
     memberships.retain(|membership| token.covers(txn.path(membership.group)));
+    let overdue_day = txn.overdue_day();
+    let by_date =
+        |membership: Membership| overdue_day.map_or(membership, |day| membership.by_date(day));
     let member = |membership| Member { person: person.id, login: person.login.clone(), membership };
-    Ok(memberships.into_iter().map(member).collect())
+    Ok(memberships.into_iter().map(by_date).map(member).collect())
 }

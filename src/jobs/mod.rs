@@ -3,22 +3,27 @@
 //! Each checks the actor's rights, loads what it needs, asks the model, and applies the answer.
 
 pub mod applications;
-mod cascade;
 pub mod choices;
+mod configuration;
 pub mod database;
+pub mod deadline;
 pub mod explain;
 pub mod feed;
+pub mod groups;
 pub mod history;
 pub mod holds;
+pub mod import;
 pub mod links;
 pub mod lists;
 pub mod live;
+mod logins;
 pub mod mail_queue;
 pub mod members;
 pub mod nightly;
 mod notify;
 pub mod outlook;
 pub mod people;
+pub mod reconcile;
 mod reminders;
 mod rights;
 pub mod rule_preview;
@@ -26,25 +31,40 @@ pub mod settings;
 pub mod sign_in;
 pub mod sources;
 pub mod status;
+pub mod suspensions;
 pub mod sync;
 pub mod tokens;
 mod transaction;
 pub mod undo;
+mod usage;
 
 use std::sync::Arc;
 
 use rosterd_model::ChangeKind;
 
+use crate::clock::JumpWatch;
 use crate::config::Config;
 use crate::error::Result;
+use crate::logging::SUMMARY;
 use crate::store::Store;
 pub use crate::store::{
     Access, Actor, Application, ApplicationId, Cursor, Difference, Outcome, Run, RunId, Scope,
 };
 pub use transaction::Transaction;
 
-/// The target of each run's one summary line in the log.
-pub const SUMMARY: &str = "rosterd::run";
+/// Whether an operation stores its plan, or only shows it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    Apply,
+    DryRun,
+}
+
+impl Mode {
+    /// The words for what is done, or for what would be.
+    pub fn verb(self, applied: &'static str, planned: &'static str) -> &'static str {
+        if self == Self::Apply { applied } else { planned }
+    }
+}
 
 /// A configuration, its database, and who is acting.
 #[derive(Clone)]
@@ -52,12 +72,13 @@ pub struct App {
     pub config: Arc<Config>,
     store: Store,
     actor: Actor,
+    clock: Arc<JumpWatch>,
 }
 
 impl App {
     pub async fn open(config: Config, actor: Actor, access: Access) -> Result<Self> {
         let store = Store::open(config.database.target()?, access).await?;
-        Ok(Self { config: Arc::new(config), store, actor })
+        Ok(Self { config: Arc::new(config), store, actor, clock: Arc::new(JumpWatch::start()) })
     }
 
     pub async fn close(&self) {
@@ -78,12 +99,15 @@ impl App {
     }
 
     pub async fn write(&self) -> Result<Transaction> {
-        Transaction::load(self, self.store.write().await?).await
+        let mut txn = Transaction::load(self, self.store.write().await?).await?;
+        txn.load_sync_days().await?;
+        Ok(txn)
     }
 
     /// For a dry run: reads, with the model as a real run would have it.
     pub async fn begin_dry_run(&self) -> Result<Transaction> {
         let mut txn = self.read().await?;
+        txn.load_sync_days().await?;
         txn.follow_cascade();
         Ok(txn)
     }

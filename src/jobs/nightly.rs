@@ -61,6 +61,7 @@ pub async fn run(app: &App, when: When) -> Result<Option<Run>> {
 
 async fn attempt(app: &App, when: When) -> Result<Option<Run>> {
     let mut txn = app.acting_as(Actor::Pass).write().await?;
+    app.require_steady_clock()?;
     let last = txn.store.last_run(None, RunKind::Pass).await?;
     let is_due = when == When::Now
         || next(&app.config, last.as_ref(), txn.now).is_some_and(|due| due <= txn.now);
@@ -81,6 +82,7 @@ async fn attempt(app: &App, when: When) -> Result<Option<Run>> {
         .and_then(|last| last.report.totals.last_success)
         .map(|at| clock::day(at, app.config.zone));
     reminders::queue(&mut txn, last_day).await?;
+    txn.move_pass_deadline().await?;
     txn.store.prune_runs(txn.now - KEEP_IDLE_RUNS).await?;
     txn.store.prune_mail(txn.now - KEEP_UNDELIVERABLE_MAIL).await?;
     txn.store.finish_run(&mut run, clock::now()).await?;

@@ -3,7 +3,8 @@
 use chrono::{NaiveDate, TimeDelta};
 use foldhash::{HashMap, HashSet};
 
-use super::{Transaction, cascade};
+use super::Transaction;
+use super::configuration::CASCADE_KEY;
 use crate::clock;
 use crate::error::Result;
 use crate::store::{HistoryFilter, Outcome, People, RunKind};
@@ -36,6 +37,37 @@ pub(super) async fn as_of(
     };
     txn.model.today = day;
     Ok(people)
+}
+
+/// Whoever had a login at the end of a day, as they were then. Else whoever has it now.
+pub(super) async fn holder_as_of(
+    txn: &mut Transaction,
+    login: &Login,
+    day: NaiveDate,
+) -> Result<Person> {
+    // Those who have given it up since come first, for a later holder has it from their very start.
+    let mut candidates = Vec::new();
+    if day < txn.model.today {
+        let then = txn.store.last_cursor_before(clock::end_of(day, txn.config.zone)).await?;
+        for rename in txn.store.renames_from(login).await? {
+            if rename.cursor > then
+                && !candidates.iter().any(|known: &Person| known.id == rename.person)
+            {
+                candidates.append(&mut txn.people(People::Ids(vec![rename.person])).await?);
+            }
+        }
+    }
+    let present = txn.find_person(login).await?;
+    let present_id = present.as_ref().map(|person| person.id);
+    candidates
+        .extend(present.filter(|present| !candidates.iter().any(|known| known.id == present.id)));
+
+    let then = as_of(txn, day, candidates, false).await?;
+    let holder = then.iter().find(|person| person.login == *login);
+    match holder.or_else(|| then.iter().find(|person| Some(person.id) == present_id)) {
+        Some(person) => Ok(person.clone()),
+        None => txn.person(login).await,
+    }
 }
 
 /// Runs the passes up to a day on the people given.
@@ -86,16 +118,10 @@ async fn changes_after(
     day: NaiveDate,
     is_wanted: impl Fn(PersonId) -> bool,
 ) -> Result<Vec<(Option<PersonId>, Diff)>> {
-    let mut filter = HistoryFilter {
-        since: Some(clock::end_of(day, txn.config.zone)),
-        ..HistoryFilter::default()
-    };
+    let after = txn.store.last_cursor_before(clock::end_of(day, txn.config.zone)).await?;
+    let mut filter = HistoryFilter { after, ..HistoryFilter::default() };
     let mut changes = Vec::new();
-    loop {
-        let page = txn.store.more_history(&mut filter, &txn.model.tree).await?;
-        if page.is_empty() {
-            return Ok(changes);
-        }
+    while let Some(page) = txn.history_page(&mut filter).await? {
         for entry in page {
             let person = entry.person.map(|(id, _)| id);
             if person.is_none_or(&is_wanted) {
@@ -103,12 +129,13 @@ async fn changes_after(
             }
         }
     }
+    Ok(changes)
 }
 
 fn revert_cascades(diff: &Diff, tree: &mut Tree) {
     for note in &diff.notes {
         if note.what == ChangeKind::Setting
-            && note.key == cascade::KEY
+            && note.key == CASCADE_KEY
             && let Some(group) = note.group
         {
             tree.policy_mut(group).cascade = note.before.as_deref() == Some("true");

@@ -4,14 +4,14 @@ use foldhash::HashMap;
 use rosterd_connectors::{Memory, Progress};
 use rosterd_model::text::one_line;
 use rosterd_model::{
-    Details, Edit, ExternalId, Listing, Login, Model, Person, PersonId, Reason, Refusal, SourceId,
-    SourceName, identity,
+    Details, Edit, ExternalId, Listing, Login, Model, Person, PersonId, Plan, Reason, Refusal,
+    SourceId, SourceName, identity,
 };
 
 use super::members::ChangeReport;
-use super::{App, Transaction, sync};
+use super::{App, Transaction, logins, sync};
 use crate::error::{Error, Result};
-use crate::store::{HistoryFilter, People};
+use crate::store::People;
 
 const LONGEST_NAME: usize = 500;
 
@@ -21,6 +21,7 @@ pub enum Detail {
     Loa,
     Name,
     Email,
+    Key,
 }
 
 /// Changes what is set by hand, which wins over every source.
@@ -44,6 +45,7 @@ pub async fn set(
             Detail::Loa => kept.loa = None,
             Detail::Name => kept.name = None,
             Detail::Email => kept.email = None,
+            Detail::Key => kept.key = None,
         }
     }
     let own = given.or(&kept);
@@ -65,6 +67,14 @@ pub async fn relink(
     login: Option<&Login>,
     progress: Progress,
 ) -> Result<(ChangeReport, Model)> {
+    if let Some(login) = login
+        && !has_stored_conflict(app, name, Some(login)).await?
+    {
+        let mut txn = app.write().await?;
+        if let Some(report) = logins::confirm(&mut txn, login).await? {
+            return Ok((report, txn.commit().await?));
+        }
+    }
     // So many conflicts that they fail a sync are not stored, and have to be read.
     let listing = if has_stored_conflict(app, name, login).await? {
         None
@@ -75,6 +85,16 @@ pub async fn relink(
     let mut txn = app.write().await?;
     let report = apply_relink(&mut txn, name, login, listing.as_ref()).await?;
     Ok((report, txn.commit().await?))
+}
+
+/// Takes a manager's or operator's login to mean whoever has it now.
+pub async fn confirm_rights(txn: &mut Transaction, login: &Login) -> Result<ChangeReport> {
+    let sentence = format!(
+        "no right of {login} is in doubt; to settle a conflict, name its source: rosterd person relink SOURCE {login}"
+    );
+    logins::confirm(txn, login)
+        .await?
+        .ok_or_else(|| Refusal::new(Reason::NoConflict, sentence).into())
 }
 
 async fn has_stored_conflict(app: &App, name: &SourceName, login: Option<&Login>) -> Result<bool> {
@@ -191,9 +211,15 @@ pub async fn merge(txn: &mut Transaction, login: &Login, into: &Login) -> Result
     let target = txn.person(into).await?;
     let (emptied, merged) = identity::merge(&from, &target, &txn.model);
     txn.store.move_applications(from.id, target.id).await?;
+    txn.store.move_subjects(from.id, target.id).await?;
     txn.store.end_sessions_of(from.id).await?;
+    if merged.is_suspended_everywhere() {
+        txn.store.end_sessions_of(target.id).await?;
+    }
     let edits = vec![Edit::new(from, emptied), Edit::new(target, merged)];
-    let plan = txn.apply_edits(edits, "person merge").await?;
+    // Both stay in the plan, so that rights can follow from one to the other.
+    let plan = Plan { edits };
+    txn.apply(&plan, "person merge", None).await?;
     Ok(ChangeReport::new(plan, format!("{login} is merged into {into}")))
 }
 
@@ -210,6 +236,13 @@ async fn erase(txn: &mut Transaction, login: &Login) -> Result<Login> {
     txn.require_local()?;
     let person = txn.person(login).await?;
     require_unlisted(&person, &txn.model)?;
+    if let Some(suspension) = person.suspensions_in_force().next() {
+        let remedy = suspension.remedy(&person, &txn.model.tree);
+        let sentence = format!(
+            "{login} is suspended, and would come back without that once erased; lift it first: {remedy}"
+        );
+        return Err(Refusal::new(Reason::Suspended, sentence).into());
+    }
     // Their own entry, and those that were merged into it.
     let entries = txn.store.entries_of(person.id).await?;
     let mut logins = former_logins(txn, &entries).await?;
@@ -249,15 +282,8 @@ fn require_unlisted(person: &Person, model: &Model) -> Result<()> {
 }
 
 async fn former_logins(txn: &mut Transaction, entries: &[PersonId]) -> Result<Vec<Login>> {
-    let mut filter = HistoryFilter { people: Some(entries.to_vec()), ..HistoryFilter::default() };
-    let mut logins = Vec::new();
-    loop {
-        let page = txn.store.more_history(&mut filter, &txn.model.tree).await?;
-        if page.is_empty() {
-            break;
-        }
-        logins.extend(page.into_iter().filter_map(|entry| entry.diff.login?.before));
-    }
+    let mut logins: Vec<Login> =
+        txn.store.renames_of(entries).await?.into_iter().map(|rename| rename.old_login).collect();
     // A former login that is now another person's is theirs to keep.
     let holders = txn.people(People::Logins(logins.iter().collect())).await?;
     logins.retain(|login| !holders.iter().any(|holder| holder.login == *login));

@@ -59,7 +59,7 @@ async fn due_since(
     since: NaiveDate,
 ) -> Result<BTreeMap<PersonId, Expiries>> {
     let today = txn.model.today;
-    let groups: Vec<GroupId> = txn.model.tree.groups().iter().map(|group| group.id).collect();
+    let groups: Vec<GroupId> = txn.model.tree.existing().map(|group| group.id).collect();
     let mut due: BTreeMap<PersonId, Expiries> = BTreeMap::new();
     for group in groups {
         let days_before = txn.settings(group).reminders.unwrap_or_default();

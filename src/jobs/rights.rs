@@ -7,26 +7,54 @@ use crate::store::{Actor, People, Scope, Token};
 use rosterd_model::{GroupId, GroupPath, Person};
 
 impl Transaction {
-    /// A login in conflict may be somebody else's, so it has no rights.
-    fn is_among(&self, person: &Person, principals: &[Principal]) -> bool {
-        let is_them = |principal: &Principal| match principal {
-            Principal::Person(login) => *login == person.login,
-            Principal::Members(path) => self
-                .model
-                .tree
-                .find(path)
-                .is_some_and(|group| person.is_valid_in(group, &self.model.tree)),
-        };
-        person.conflicts.is_empty() && principals.iter().any(is_them)
+    /// Whether a principal means this person. A login in the configuration may have changed hands.
+    fn means(&self, principal: &Principal, is_configured: bool, person: &Person) -> bool {
+        match principal {
+            Principal::Person(login) => {
+                *login == person.login && (!is_configured || self.owns_login(person))
+            }
+            Principal::Members(path) => {
+                let tree = &self.model.tree;
+                let Some(membership) =
+                    tree.find(path).and_then(|group| person.membership(group, tree))
+                else {
+                    return false;
+                };
+                self.overdue_day().map_or(membership, |day| membership.by_date(day)).is_valid()
+            }
+        }
     }
 
-    /// The managers of the group itself and of those above it.
-    fn principals(&self, group: GroupId) -> Vec<Principal> {
-        self.model
-            .tree
-            .lineage(group)
-            .flat_map(|group| self.settings(group.id).managers.unwrap_or_default())
-            .collect()
+    /// A suspension takes rights only where it acts, so that nobody can disarm those above them with one.
+    fn is_manager(&self, person: &Person, group: GroupId) -> bool {
+        let tree = &self.model.tree;
+        let is_barred = !person.conflicts.is_empty()
+            || person.suspension_over(group, tree).is_some()
+            || person.is_offboarded(tree.vo(group));
+        !is_barred
+            && self
+                .principals(group)
+                .iter()
+                .any(|(principal, is_configured)| self.means(principal, *is_configured, person))
+    }
+
+    fn is_operator(&self, person: &Person) -> bool {
+        let is_barred = !person.conflicts.is_empty() || person.is_suspended_everywhere();
+        !is_barred
+            && self.config.web.operators.iter().any(|principal| self.means(principal, true, person))
+    }
+
+    /// The managers of the group itself and of those above it, each with whether the configuration names it.
+    fn principals(&self, group: GroupId) -> Vec<(Principal, bool)> {
+        let mut principals = Vec::new();
+        for group in self.model.tree.lineage(group) {
+            let configured = self.config.groups.settings(&group.path).managers;
+            let is_configured = configured.is_some();
+            let managers = configured.or_else(|| self.managed.get(&group.id)?.managers.clone());
+            principals
+                .extend(managers.into_iter().flatten().map(|principal| (principal, is_configured)));
+        }
+        principals
     }
 
     /// The person who has signed in.
@@ -38,19 +66,21 @@ impl Transaction {
                 visitor.login
             )));
         }
+        require_unsuspended(visitor)?;
         Ok(visitor)
     }
 
-    fn actor_is_among(&self, principals: &[Principal]) -> bool {
+    /// Whether the actor has a right that a person has if `is_entitled`.
+    fn actor_has_right(&self, is_entitled: impl Fn(&Person) -> bool) -> bool {
         match &self.actor {
-            Actor::Web(_) => self.visitor.as_ref().is_some_and(|it| self.is_among(it, principals)),
+            Actor::Web(_) => self.visitor.as_ref().is_some_and(is_entitled),
             Actor::Token(_) => false,
             Actor::Source(_) | Actor::Pass | Actor::Daemon | Actor::User(_) => true,
         }
     }
 
     pub fn may_manage(&self, group: GroupId) -> bool {
-        self.actor_is_among(&self.principals(group))
+        self.actor_has_right(|person| self.is_manager(person, group))
     }
 
     pub fn require_manager(&self, group: GroupId) -> Result<()> {
@@ -71,7 +101,7 @@ impl Transaction {
 
     /// For what no page and no token may do.
     pub(super) fn require_local(&self) -> Result<()> {
-        require(self.actor_is_among(&[]), "Only a command on the server can do this.")
+        require(self.actor_has_right(|_| false), "Only a command on the server can do this.")
     }
 
     /// The token that acts, if it has this scope.
@@ -82,26 +112,30 @@ impl Transaction {
     }
 
     pub fn may_operate(&self) -> bool {
-        self.actor_is_among(&self.config.web.operators)
+        self.actor_has_right(|person| self.is_operator(person))
     }
 
     pub(super) async fn managers(&mut self, group: GroupId) -> Result<Vec<Person>> {
-        let (principals, mut managers) = (self.principals(group), Vec::new());
-        for principal in &principals {
+        let mut managers = Vec::new();
+        for (principal, _) in self.principals(group) {
             match principal {
-                Principal::Person(login) => managers.extend(self.find_person(login).await?),
+                Principal::Person(login) => managers.extend(self.find_person(&login).await?),
                 Principal::Members(path) => {
-                    if let Some(members) = self.model.tree.find(path) {
+                    if let Some(members) = self.model.tree.find(&path) {
                         managers.append(&mut self.people(People::MembersOf(members)).await?);
                     }
                 }
             }
         }
-        managers.retain(|person| self.is_among(person, &principals));
+        managers.retain(|person| self.is_manager(person, group));
         managers.sort_by_key(|person| person.id);
         managers.dedup_by_key(|person| person.id);
         Ok(managers)
     }
+}
+
+pub(super) fn require_unsuspended(person: &Person) -> Result<()> {
+    require(!person.is_suspended_everywhere(), &format!("The login {} is suspended.", person.login))
 }
 
 pub(super) fn forbidden(message: impl Into<String>) -> Error {

@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Map, Value};
 
-use super::{Transaction, cascade};
+use super::Transaction;
+use super::configuration::CASCADE_KEY;
 use crate::config::GroupSettings;
 use crate::error::{Error, Result};
-use rosterd_model::{ChangeKind, GroupId, GroupPath, Note, Reason, Refusal};
+use rosterd_model::{ChangeKind, GroupId, Note, Reason, Refusal};
 
 /// Values by dotted key, such as `rules.period`.
 pub type Flat = BTreeMap<String, Value>;
@@ -80,7 +81,7 @@ impl Transaction {
     fn require_unlocked(&self, group: GroupId, key: &str) -> Result<()> {
         // An empty form in the configuration only turns applications on.
         let is_configured = key != "form" && self.locked(group).contains_key(key);
-        if is_configured || key == cascade::KEY {
+        if is_configured || key == CASCADE_KEY {
             let path = self.path(group);
             let sentence = format!("{key} of {path} can be changed only in the configuration");
             return Err(Refusal::new(Reason::Locked, sentence).into());
@@ -159,29 +160,24 @@ pub async fn change(
     }
     let changed_keys = notes.len();
     txn.note(notes, "group set").await?;
-    txn.store.set_group_settings(group, &new).await?;
-    txn.managed.insert(group, new);
-    txn.model.tree.policy_mut(group).rules = txn.settings(group).rules;
+    txn.store_settings(group, new).await?;
     Ok(changed_keys)
 }
 
-/// Makes a group below a known one, or a new VO. Says whether it is new.
-pub async fn create(txn: &mut Transaction, path: &GroupPath) -> Result<bool> {
-    match txn.scope(path.parent().as_ref())? {
-        Some(parent) => txn.require_manager(parent)?,
-        None => txn.require_local()?,
+/// What is allowed in a group's rules, but probably not meant.
+pub fn warnings(txn: &Transaction, group: GroupId) -> Vec<String> {
+    let rules = txn.model.tree.rules(group);
+    let mut warnings = Vec::new();
+    if rules.extends_only_after_expiry() {
+        warnings.push(
+            "with a fixed period and no gracePeriod, nobody can extend before they have expired"
+                .to_owned(),
+        );
     }
-    if txn.model.tree.find(path).is_some() {
-        return Ok(false);
+    for (name, source) in &txn.config.sources {
+        if rules.has_period() && source.is_offboarding_by_rules(txn.path(group), false) {
+            warnings.push(format!("the period would date grants of the authoritative source {name}, and so offboard people who are still listed"));
+        }
     }
-    let group = txn.ensure_group(path);
-    let note = Note {
-        what: ChangeKind::Setting,
-        group: Some(group),
-        key: "group".to_owned(),
-        before: None,
-        after: Some(txn.path(group).to_string()),
-    };
-    txn.note(vec![note], "group create").await?;
-    Ok(true)
+    warnings
 }

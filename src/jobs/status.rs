@@ -1,10 +1,16 @@
 //! How the sources and the pass are doing: for `status`, the metrics and the operator's page.
 
+use chrono::TimeDelta;
+use rosterd_model::text::counted;
+
 use super::{Transaction, nightly};
 use crate::clock::Instant;
 use crate::error::Result;
-use crate::store::{HoldSummary, Outcome, Run, RunKind, Totals};
+use crate::store::{HoldSummary, Outcome, Run, RunKind, SkippedCounts, Totals};
 use rosterd_model::{Counts, SourceId, SourceName};
+
+/// A record that has been unusable for longer than this is reported as rotting.
+pub(super) const LONG_UNUSABLE: TimeDelta = TimeDelta::days(7);
 
 rosterd_model::words! {
     pub enum State {
@@ -15,6 +21,8 @@ rosterd_model::words! {
         Paused = "paused",
         /// It keeps its grants until `source drop`.
         Unconfigured = "unconfigured",
+/// The pass is more than a day overdue.
+Overdue = "overdue",
     }
 }
 
@@ -36,6 +44,7 @@ pub struct SourceHealth {
     pub paused: bool,
     pub hold: Option<HoldSummary>,
     pub conflicts: i64,
+    pub skipped: SkippedCounts,
     /// By its syncs, approvals and undos together.
     pub changes: Counts,
 }
@@ -43,6 +52,19 @@ pub struct SourceHealth {
 pub struct Overview {
     pub sources: Vec<SourceHealth>,
     pub pass: Health,
+    /// People with a suspension in force.
+    pub suspended: i64,
+}
+
+impl Overview {
+    /// What an operator has to know or do about the pass, if anything.
+    pub fn pass_advice(&self) -> Option<String> {
+        match self.pass.state {
+State::Overdue => Some("more than a day overdue, so the SQL view, the API and targets go by the dates; start the daemon, or run rosterd nightly".to_owned()),
+State::Failing => self.pass.last.as_ref()?.report.message.clone(),
+_ => None,
+}
+    }
 }
 
 fn state_after(last: Option<&Run>) -> State {
@@ -71,7 +93,11 @@ pub async fn overview(txn: &mut Transaction) -> Result<Overview> {
         }
     }
     sources.sort_by(|one, other| one.name.cmp(&other.name));
-    Ok(Overview { sources, pass: pass_health(txn).await? })
+    Ok(Overview {
+        sources,
+        pass: pass_health(txn).await?,
+        suspended: txn.store.count_suspended().await?,
+    })
 }
 
 /// Nothing for a source that has left the configuration and keeps no grants.
@@ -121,7 +147,8 @@ async fn source_health(
         totals,
     };
     let kind = configured.map(|source| source.kind.as_str());
-    Ok(Some(SourceHealth { name, kind, health, paused, hold, conflicts, changes }))
+    let skipped = txn.store.skipped_counts(id, txn.now - LONG_UNUSABLE).await?;
+    Ok(Some(SourceHealth { name, kind, health, paused, hold, conflicts, skipped, changes }))
 }
 
 async fn pass_health(txn: &mut Transaction) -> Result<Health> {
@@ -130,10 +157,17 @@ async fn pass_health(txn: &mut Transaction) -> Result<Health> {
     let totals = totals(last.as_ref());
     let success_due = match totals.last_success {
         Some(at) => config.nightly.next_daily(at, config.zone),
-        None => Some(txn.now),
+        None => Some(
+            txn.pass_deadline
+                .map_or(txn.now, |deadline| txn.now.min(deadline - TimeDelta::days(1))),
+        ),
     };
     Ok(Health {
-        state: state_after(last.as_ref()),
+        state: if txn.overdue_day().is_some() {
+            State::Overdue
+        } else {
+            state_after(last.as_ref())
+        },
         schedule: Some(config.nightly.to_string()),
         next: nightly::next(config, last.as_ref(), txn.now),
         success_due,
@@ -152,10 +186,32 @@ impl SourceHealth {
             )),
             State::Paused => Some(format!("paused until rosterd source resume {name}")),
             State::Failing | State::Held => self.health.last.as_ref()?.report.message.clone(),
-            State::Ok | State::NeverRun if self.conflicts > 0 => {
-                Some("rosterd reconcile shows its conflicts".to_owned())
-            }
-            State::Ok | State::NeverRun => None,
+            State::Ok | State::NeverRun | State::Overdue => self.record_advice(),
         }
+    }
+
+    fn record_advice(&self) -> Option<String> {
+        let mut parts = Vec::new();
+        if self.skipped.long_unusable > 0 {
+            let records =
+                counted(self.skipped.long_unusable as usize, "record has", "records have");
+            parts.push(format!(
+                "{records} been unusable for more than {} days",
+                LONG_UNUSABLE.num_days()
+            ));
+        }
+        if self.skipped.unmatched > 0 {
+            parts.push(counted(
+                self.skipped.unmatched as usize,
+                "record is unmatched",
+                "records are unmatched",
+            ));
+        }
+        if self.conflicts > 0 {
+            parts.push("rosterd reconcile shows its conflicts".to_owned());
+        } else if !parts.is_empty() {
+            parts.push("rosterd reconcile shows which".to_owned());
+        }
+        (!parts.is_empty()).then(|| parts.join("; "))
     }
 }

@@ -3,7 +3,8 @@
 use rosterd_model::{GroupId, GroupPath};
 
 use super::rights::{require_scope, require_subtree};
-use super::{App, Transaction};
+use super::{App, Transaction, deadline};
+use crate::clock;
 use crate::error::{Error, Result};
 use crate::secrets::{self, Hash};
 pub use crate::store::{Inquiry, Standing};
@@ -59,7 +60,14 @@ pub async fn find(app: &App, hash: &Hash) -> Result<Option<Token>> {
 ///
 /// Each answer still has to pass [`allow_check`].
 pub async fn standings(app: &App, inquiries: &[Inquiry]) -> Result<Vec<Option<Standing>>> {
-    Ok(app.store.autocommit().await?.standings(inquiries).await?)
+    let mut standings = app.store.autocommit().await?.standings(inquiries).await?;
+    let now = clock::now();
+    for standing in standings.iter_mut().flatten() {
+        if let Some(day) = deadline::overdue_day(standing.pass_deadline, now, &app.config) {
+            standing.membership = standing.membership.map(|membership| membership.by_date(day));
+        }
+    }
+    Ok(standings)
 }
 
 pub fn allow_check(token: &Token, group: &GroupPath) -> Result<()> {

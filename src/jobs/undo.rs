@@ -1,78 +1,165 @@
-//! Reversing one sync.
+//! Reversing one run.
 
 use foldhash::{HashMap, HashSet};
-
-use super::{Transaction, sources};
-use crate::clock;
-use crate::error::{Error, Result};
-use crate::store::{HistoryFilter, Outcome, People, Run, RunId, RunKind};
+use rosterd_model::groups::Renaming;
+use rosterd_model::sync::NetChange;
+use rosterd_model::undo::{self, Later};
 use rosterd_model::{Diff, Edit, Login, Person, PersonId, Plan, Reason, Refusal, SourceId};
 
+use super::{Transaction, groups, holds, sources};
+use crate::error::{Error, Result};
+use crate::store::{
+    Cursor, HistoryEntry, HistoryFilter, People, RecordedActor, Run, RunId, RunKind, StoredRename,
+};
+
+const ACTION: &str = "undo";
+
 pub struct Undo {
-    of: RunId,
-    pub source: SourceId,
+    of: Run,
     pub plan: Plan,
     /// What has changed again since: from the state before the run to the present one.
     pub left: Vec<(Login, Diff)>,
+    /// The groups whose grants the run had moved.
+    renames: Vec<StoredRename>,
+}
+
+impl Undo {
+    /// The source whose next sync would repeat the damage.
+    pub fn pauses(&self) -> Option<SourceId> {
+        if self.of.kind == RunKind::Drop { None } else { self.of.source }
+    }
+}
+
+async fn undoable(txn: &mut Transaction, id: RunId) -> Result<Run> {
+    let unknown = || Error::Unknown(format!("there is no run {id}; rosterd runs lists them"));
+    let run = txn.store.run(id).await?.ok_or_else(unknown)?;
+    let obstacle = match run.kind {
+        RunKind::Pass | RunKind::Undo => {
+            "is not a sync, an approval, an import, a dating by rules or a source's drop"
+        }
+        _ if !run.changed => "changed nothing",
+        _ => return Ok(run),
+    };
+    Err(Refusal::new(Reason::NotUndoable, format!("run {id} {obstacle}")).into())
 }
 
 pub async fn plan(txn: &mut Transaction, id: RunId) -> Result<Undo> {
     txn.require_operator()?;
-    let run =
-        txn.store.run(id).await?.ok_or_else(|| {
-            Error::Unknown(format!("there is no run {id}; rosterd runs lists them"))
-        })?;
-    let refuse =
-        |why: &str| Err(Refusal::new(Reason::NotUndoable, format!("run {id} {why}")).into());
-    let Some(source) = run.source.filter(|_| run.kind != RunKind::Undo) else {
-        return refuse("is not a sync");
-    };
-    if !run.changed {
-        return refuse("changed nothing");
+    let run = undoable(txn, id).await?;
+    let (renames, other_renames): (Vec<_>, Vec<_>) =
+        txn.store.group_renames().await?.into_iter().partition(|rename| rename.run == Some(id));
+    for rename in &renames {
+        let path = txn.path(rename.old).clone();
+        txn.ensure_group(&path);
     }
-    let (mut filter, mut diffs) =
-        (HistoryFilter { run: Some(id), ..HistoryFilter::default() }, HashMap::default());
-    while let page = txn.store.more_history(&mut filter, &txn.model.tree).await?
-        && !page.is_empty()
-    {
-        diffs.extend(page.into_iter().filter_map(|entry| Some((entry.person?.0, entry.diff))));
-    }
-    let people = txn.people(People::Ids(diffs.keys().copied().collect())).await?;
-    let free = free_logins(txn, &people, &diffs).await?;
-    let (mut edits, mut left) = (Vec::new(), Vec::new());
+    let mut stories = load_stories(txn, id, &other_renames).await?;
+    let people = txn.people(People::Ids(stories.keys().copied().collect())).await?;
+    let free = free_logins(txn, &people, &stories).await?;
+
+    let mut edits = Vec::new();
+    let mut left = Vec::new();
     for person in people {
-        let Some(diff) = diffs.remove(&person.id) else { continue };
+        let Some(Story { change, later }) = stories.remove(&person.id) else { continue };
         // An entry that was merged or forgotten must not get grants back.
         let (after, unchanged) = if person.is_retired() {
-            (person.clone(), diff)
+            (person.clone(), change)
         } else {
-            diff.undo(&person, free.contains(&person.id), &txn.model)
+            undo::run(&person, &change, &later, free.contains(&person.id), &txn.model)
         };
-        left.extend(unchanged.is_worth_recording().then(|| (after.login.clone(), unchanged)));
+        if unchanged.is_worth_recording() {
+            left.push((after.login.clone(), unchanged));
+        }
         edits.push(Edit::new(person, after));
     }
-    Ok(Undo { of: id, source, plan: edits.into_iter().collect(), left })
+    Ok(Undo { of: run, plan: edits.into_iter().collect(), left, renames })
+}
+
+/// What the run did to one person, and all that has happened to them since.
+struct Story {
+    change: Diff,
+    later: Vec<Later>,
+}
+
+/// Reads old diffs under the ids that renamed groups have today.
+struct Translator<'a> {
+    renames: &'a [StoredRename],
+    /// How many renames were older than the last diff, and what the others come to.
+    cached: Option<(usize, Renaming)>,
+}
+
+impl Translator<'_> {
+    fn translate(&mut self, cursor: Cursor, diff: Diff) -> Diff {
+        let older = self.renames.partition_point(|rename| rename.cursor < cursor);
+        self.cached.take_if(|(known, _)| *known != older);
+        let since = self.renames.iter().skip(older).map(|rename| (rename.old, rename.new));
+        let (_, renaming) = self.cached.get_or_insert_with(|| (older, since.collect()));
+        renaming.diff(diff)
+    }
+}
+
+async fn load_stories(
+    txn: &mut Transaction,
+    run: RunId,
+    renames: &[StoredRename],
+) -> Result<HashMap<PersonId, Story>> {
+    let mut translator = Translator { renames, cached: None };
+    let mut stories = HashMap::default();
+    let mut filter = HistoryFilter { run: Some(run), ..HistoryFilter::default() };
+    while let Some(page) = txn.history_page(&mut filter).await? {
+        for HistoryEntry { cursor, person, diff, .. } in page {
+            if let Some((person, _)) = person {
+                stories.insert(
+                    person,
+                    Story { change: translator.translate(cursor, diff), later: Vec::new() },
+                );
+            }
+        }
+    }
+    // The filter now stands at the run's last entry.
+    filter.run = None;
+    while let Some(page) = txn.history_page(&mut filter).await? {
+        for HistoryEntry { cursor, person, diff, actor, action, .. } in page {
+            let Some(story) = person.and_then(|(person, _)| stories.get_mut(&person)) else {
+                continue;
+            };
+            // The translation stands for it.
+            if action == groups::RENAME_ACTION {
+                continue;
+            }
+            let diff = translator.translate(cursor, diff);
+            story.later.push(if actor == RecordedActor::Pass {
+                Later::Pass(diff)
+            } else {
+                Later::Other(diff)
+            });
+        }
+    }
+    Ok(stories)
 }
 
 /// The renamed people whose old login is free, or becomes so in this undo.
 async fn free_logins(
     txn: &mut Transaction,
     people: &[Person],
-    diffs: &HashMap<PersonId, Diff>,
+    stories: &HashMap<PersonId, Story>,
 ) -> Result<HashSet<PersonId>> {
     let mut waiting: Vec<(&Person, &Login)> = Vec::new();
     for person in people {
-        let delta = diffs
-            .get(&person.id)
-            .and_then(|diff| diff.login.as_ref())
-            .filter(|delta| delta.after.as_ref() == Some(&person.login));
-        waiting.extend(delta.and_then(|delta| Some((person, delta.before.as_ref()?))));
+        let Some(rename) = stories.get(&person.id).and_then(|story| story.change.login.as_ref())
+        else {
+            continue;
+        };
+        if let Some(old) = &rename.before
+            && rename.after.as_ref() == Some(&person.login)
+        {
+            waiting.push((person, old));
+        }
     }
     let holders = txn.people(People::Logins(waiting.iter().map(|(_, old)| *old).collect())).await?;
-    let (mut taken, mut free): (HashSet<Login>, HashSet<PersonId>) =
-        (holders.into_iter().map(|it| it.login).collect(), HashSet::default());
+    let mut taken: HashSet<Login> = holders.into_iter().map(|holder| holder.login).collect();
+    let mut free = HashSet::default();
     loop {
-        let before = waiting.len();
+        let waiting_before = waiting.len();
         waiting.retain(|(person, old)| {
             let moves = taken.insert((*old).clone());
             if moves {
@@ -81,21 +168,32 @@ async fn free_logins(
             }
             !moves
         });
-        if waiting.len() == before {
+        if waiting.len() == waiting_before {
             return Ok(free);
         }
     }
 }
 
-/// Also pauses the source, or its next sync would repeat the damage.
 pub async fn apply(txn: &mut Transaction, undo: &Undo) -> Result<Run> {
     txn.require_operator()?;
-    let mut run =
-        txn.store.start_run(RunKind::Undo, Some(undo.source), &txn.actor, txn.now).await?;
-    run.report.counts = txn.apply(&undo.plan, "undo", Some(run.id)).await?;
-    (run.outcome, run.report.message) = (Outcome::Ok, Some(format!("undoes run {}", undo.of)));
-    sources::set_paused(txn, undo.source, true).await?;
-    txn.store.finish_run(&mut run, clock::now()).await?;
-    super::log_summary(&run, Some(txn.model.sources.name(undo.source)));
+    let source = undo.of.source;
+    let mut run = txn.start_run(RunKind::Undo, source).await?;
+    run.report.counts = txn.apply(&undo.plan, ACTION, Some(run.id)).await?;
+    run.report.message = Some(format!("undoes run {}", undo.of.id));
+    holds::clear_stale(txn, &undo.plan, source).await?;
+    if let Some(source) = source {
+        run.report.net_change = NetChange::of(&undo.plan.edits, source);
+        txn.store.unmark_dropped(source).await?;
+        for rename in &undo.renames {
+            txn.store.move_source_group(source, rename.new, rename.old).await?;
+            if txn.is_unused(rename.new).await? {
+                txn.retire_renamed(rename.new, rename.old, ACTION, Some(run.id)).await?;
+            }
+        }
+    }
+    if let Some(source) = undo.pauses() {
+        sources::set_paused(txn, source, true).await?;
+    }
+    txn.finish_run(&mut run).await?;
     Ok(run)
 }

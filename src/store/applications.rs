@@ -100,6 +100,14 @@ impl Tx {
         self.execute(sql, params).await
     }
 
+    /// Gives a renamed group's applications to its new path. One open one stays for each person.
+    pub async fn move_group_applications(&mut self, old: GroupId, new: GroupId) -> Result<()> {
+        let sql = "UPDATE applications SET group_id = $2, state = CASE WHEN state = 'submitted' AND person_id IN
+            (SELECT person_id FROM applications WHERE group_id = $2 AND state = 'submitted') THEN 'withdrawn' ELSE state END
+            WHERE group_id = $1";
+        self.execute(sql, vec![old.0.into(), new.0.into()]).await
+    }
+
     /// Gives a merged entry's applications to the person that it has become. One open one stays for each group.
     pub async fn move_applications(&mut self, from: PersonId, into: PersonId) -> Result<()> {
         let sql = "UPDATE applications SET person_id = $2, state = CASE

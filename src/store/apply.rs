@@ -83,10 +83,18 @@ impl MembershipRows {
         pipeline.run(sql, gone)?;
 
         let fresh = self.fresh.into_iter().map(membership_row);
-        pipeline.insert("memberships (group_id, person_id, valid, direct, expires)", fresh)?;
+        pipeline.insert(
+            "memberships (group_id, person_id, valid, direct, expires, suspended)",
+            fresh,
+        )?;
 
         let put = self.put.into_iter().map(membership_row);
-        pipeline.upsert("memberships", "group_id, person_id", "valid, direct, expires", put)?;
+        pipeline.upsert(
+            "memberships",
+            "group_id, person_id",
+            "valid, direct, expires, suspended",
+            put,
+        )?;
 
         let steps = self.sizes.into_iter().filter(|(_, step)| *step != GroupSize::default());
         let sql = "UPDATE groups SET valid_members = valid_members + step.column2,
@@ -152,15 +160,16 @@ fn release_old_logins(pipeline: &Pipeline, edits: &[Edit]) -> Result<()> {
     pipeline.run("UPDATE people SET login = NULL WHERE id IN ({rows})", ids)
 }
 
-const PEOPLE_COLUMNS: &str = "login, merged_into, due_from, due_before, record";
+const PEOPLE_COLUMNS: &str = "login, merged_into, due_from, due_before, suspended, record";
 
-fn person_row(person: &Person) -> Result<[Param<'_>; 6]> {
+fn person_row(person: &Person) -> Result<[Param<'_>; 7]> {
     Ok([
         person.id.0.into(),
         indexed_login(person).into(),
         person.merged_into.map(|id| id.0).into(),
         pass::due_from(person).into(),
         pass::due_before(person).into(),
+        is_suspended(person).into(),
         json(person)?,
     ])
 }
@@ -208,14 +217,19 @@ pub(super) fn replace_source_rows(
     pipeline.insert("source_people (source_id, person_id, in_conflict)", put)
 }
 
-fn membership_row((person, membership): (PersonId, Membership)) -> [Param<'static>; 5] {
+fn membership_row((person, membership): (PersonId, Membership)) -> [Param<'static>; 6] {
     [
         membership.group.0.into(),
         person.0.into(),
         membership.is_valid().into(),
         (membership.kind == Kind::Direct).into(),
         membership.expires.date().into(),
+        membership.suspended.into(),
     ]
+}
+
+pub(super) fn is_suspended(person: &Person) -> bool {
+    person.suspensions_in_force().next().is_some()
 }
 
 /// A merged entry gives up its login.

@@ -20,7 +20,7 @@ impl Tx {
         for &person in entries {
             self.erase_from_history(person).await?;
             self.erase_from_applications(person).await?;
-            for table in ["outbox", "sessions", "reminded"] {
+            for table in ["outbox", "sessions", "reminded", "renames", "subjects"] {
                 let sql = format!("DELETE FROM {table} WHERE person_id = $1");
                 self.execute(&sql, vec![person.0.into()]).await?;
             }
@@ -29,6 +29,8 @@ impl Tx {
             self.erase_as_actor(login, stand_in).await?;
             self.erase_from_runs(login).await?;
             self.erase_from_holds(login).await?;
+            let sql = "DELETE FROM skipped_records WHERE login = $1 OR replace(lower(reason), $1, '') <> lower(reason)";
+            self.execute(sql, vec![login.as_str().into()]).await?;
         }
         self.execute("DELETE FROM source_caches", vec![]).await
     }

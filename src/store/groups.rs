@@ -5,25 +5,41 @@ use super::{Result, Tx};
 
 use rosterd_model::{Group, GroupId, GroupPath};
 
+rosterd_model::words! {
+/// Why a group exists, unless a source or a group below it has brought it.
+pub enum MadeBy {
+Configuration = "configuration",
+Hand = "hand",
+}
+}
+
 pub struct StoredGroup {
     pub id: GroupId,
     pub path: GroupPath,
     /// The setting that the stored memberships follow.
     pub cascade: bool,
+    pub deleted: bool,
+    pub made_by: Option<MadeBy>,
     /// What managers have set.
     pub settings: Option<serde_json::Value>,
 }
 
 impl Tx {
     pub async fn groups(&mut self) -> Result<Vec<StoredGroup>> {
-        self.all("SELECT id, path, cascades, settings FROM groups ORDER BY id", vec![], |row| {
-            Ok(StoredGroup {
-                id: GroupId(row.get("id")?),
-                path: row.parsed("path")?,
-                cascade: row.get("cascades")?,
-                settings: row.maybe_json("settings")?,
-            })
-        })
+        self.all(
+            "SELECT id, path, cascades, deleted, made_by, settings FROM groups ORDER BY id",
+            vec![],
+            |row| {
+                Ok(StoredGroup {
+                    id: GroupId(row.get("id")?),
+                    path: row.parsed("path")?,
+                    cascade: row.get("cascades")?,
+                    deleted: row.get("deleted")?,
+                    made_by: row.maybe_parsed("made_by")?,
+                    settings: row.maybe_json("settings")?,
+                })
+            },
+        )
         .await
     }
 
@@ -35,7 +51,7 @@ impl Tx {
         .await
     }
 
-    /// Adds groups, or updates their `cascade`.
+    /// Adds groups, or updates their spelling, their `cascade` and whether they are deleted.
     pub async fn put_groups(&mut self, groups: &[Group]) -> Result<()> {
         let rows: Vec<_> = groups
             .iter()
@@ -45,12 +61,18 @@ impl Tx {
                     group.path.as_str().into(),
                     group.path.key().into(),
                     group.policy.cascade.into(),
+                    group.is_deleted.into(),
                 ]
             })
             .collect();
-        let sql = "INSERT INTO groups (id, path, path_key, cascades) {rows}
-            ON CONFLICT (id) DO UPDATE SET cascades = excluded.cascades";
+        let sql = "INSERT INTO groups (id, path, path_key, cascades, deleted) {rows}
+            ON CONFLICT (id) DO UPDATE SET path = excluded.path, cascades = excluded.cascades, deleted = excluded.deleted";
         self.bulk(sql, rows).await
+    }
+
+    pub async fn set_made_by(&mut self, group: GroupId, made_by: Option<MadeBy>) -> Result<()> {
+        let params = vec![made_by.map(MadeBy::as_str).into(), group.0.into()];
+        self.execute("UPDATE groups SET made_by = $1 WHERE id = $2", params).await
     }
 
     pub async fn set_group_settings(

@@ -31,7 +31,6 @@ pub struct HistoryFilter {
     pub run: Option<RunId>,
     pub since: Option<Instant>,
     pub after: Cursor,
-    pub only_renames: bool,
 }
 
 /// A merged entry has its login only in its record.
@@ -82,7 +81,13 @@ impl Recorder<'_> {
         let author = self.author;
         let actor = author.actor.to_string();
         let mut rows = Vec::with_capacity(diffs.len());
+        let mut renames = Vec::new();
         for (person, diff) in diffs {
+            if let Some(person) = person
+                && let Some(old) = diff.login.as_ref().and_then(|delta| delta.before.as_ref())
+            {
+                renames.push([self.next.into(), person.0.into(), old.as_str().into()]);
+            }
             rows.push([
                 self.next.into(),
                 author.at.into(),
@@ -94,6 +99,7 @@ impl Recorder<'_> {
             ]);
             self.next += 1;
         }
+        pipeline.insert("renames (history_id, person_id, old_login)", renames)?;
         pipeline.insert("history (id, at, run_id, actor, action, person_id, diff)", rows)
     }
 }
@@ -133,9 +139,7 @@ impl Tx {
             params.push(run.0.into());
             sql += " AND h.run_id = $4";
         }
-        if filter.only_renames {
-            sql += r#" AND h.diff LIKE '{"login":%'"#;
-        }
+
         if let Some(people) = &filter.people {
             let mut placeholders = Vec::new();
             for person in people {
@@ -162,6 +166,17 @@ impl Tx {
             filter.after = last.cursor;
         }
         Ok(entries)
+    }
+
+    /// The last entry that was written before an instant.
+    ///
+    /// The order of the entries counts for more than their times, so that one that was written while
+    /// the clock was ahead takes its place before those that followed it.
+    pub async fn last_cursor_before(&mut self, instant: Instant) -> Result<Cursor> {
+        // A clock that has lost its battery shows 1970 or 2000.
+        const PLAUSIBLE_FROM: i64 = 1_000_000_000_000;
+        let sql = "SELECT id FROM history WHERE at < $1 AND at >= $2 ORDER BY id DESC LIMIT 1";
+        Ok(Cursor(self.number(sql, vec![instant.into(), PLAUSIBLE_FROM.into()]).await?))
     }
 
     pub async fn last_cursor(&mut self) -> Result<Cursor> {

@@ -19,6 +19,8 @@ pub struct MemberFilter {
     /// For paging by id, which neither skips nor repeats anyone who stays.
     pub after: PersonId,
     pub limit: Option<u32>,
+    /// Memberships whose date has come by this day are expired, though no pass has seen them.
+    pub by_date: Option<NaiveDate>,
 }
 
 /// Reads the rows of one statement.
@@ -28,11 +30,13 @@ pub(super) struct MembershipColumns {
     valid: CachedColumn,
     direct: CachedColumn,
     expires: CachedColumn,
+    suspended: CachedColumn,
 }
 
 impl MembershipColumns {
     /// What the statement must select, from `memberships m`.
-    pub(super) const SQL: &str = "m.group_id, m.person_id, m.valid, m.direct, m.expires";
+    pub(super) const SQL: &str =
+        "m.group_id, m.person_id, m.valid, m.direct, m.expires, m.suspended";
 
     pub(super) fn new() -> Self {
         Self {
@@ -41,6 +45,7 @@ impl MembershipColumns {
             valid: CachedColumn::new("valid"),
             direct: CachedColumn::new("direct"),
             expires: CachedColumn::new("expires"),
+            suspended: CachedColumn::new("suspended"),
         }
     }
 
@@ -54,6 +59,7 @@ impl MembershipColumns {
             status: if row.get(&self.valid)? { Status::Valid } else { Status::Expired },
             kind: if row.get(&self.direct)? { Kind::Direct } else { Kind::Indirect },
             expires: row.maybe::<NaiveDate>(&self.expires)?.into(),
+            suspended: row.get(&self.suspended)?,
         })
     }
 
@@ -71,7 +77,8 @@ impl Tx {
     pub async fn members(&mut self, group: GroupId, filter: &MemberFilter) -> Result<Vec<Member>> {
         let sql = format!(
             "SELECT {}, p.login FROM memberships m JOIN people p ON p.id = m.person_id
-            WHERE m.group_id = $1 AND m.person_id > $2 AND m.valid <> $3 AND p.login IS NOT NULL
+            WHERE m.group_id = $1 AND m.person_id > $2 AND p.login IS NOT NULL
+             AND CASE WHEN m.expires <= $5 THEN 0 ELSE m.valid END <> $3
             ORDER BY m.person_id LIMIT $4",
             MembershipColumns::SQL
         );
@@ -82,14 +89,21 @@ impl Tx {
             None => -1,
         };
         let limit = filter.limit.unwrap_or(u32::MAX);
-        let params = vec![group.0.into(), filter.after.0.into(), unwanted.into(), limit.into()];
+        let params = vec![
+            group.0.into(),
+            filter.after.0.into(),
+            unwanted.into(),
+            limit.into(),
+            filter.by_date.into(),
+        ];
         let columns = MembershipColumns::new();
         let login = CachedColumn::new("login");
         self.all(&sql, params, |row| {
+            let stored = columns.membership(row)?;
             Ok(Member {
                 person: columns.person(row)?,
                 login: row.parsed(&login)?,
-                membership: columns.membership(row)?,
+                membership: filter.by_date.map_or(stored, |day| stored.by_date(day)),
             })
         })
         .await

@@ -20,6 +20,10 @@ const MIGRATIONS: &[Migration] = &[
         sqlite: include_str!("migrations/0002.sqlite.sql"),
         postgres: include_str!("migrations/0002.postgres.sql"),
     },
+    Migration {
+        sqlite: include_str!("migrations/0003.sqlite.sql"),
+        postgres: include_str!("migrations/0003.postgres.sql"),
+    },
 ];
 pub(super) const FORMAT: i64 = MIGRATIONS.len() as i64;
 

@@ -16,6 +16,8 @@ pub enum People<'a> {
     Logins(Vec<&'a Login>),
     KnownTo(SourceId),
     MembersOf(GroupId),
+    /// Those with a suspension in force, anywhere.
+    Suspended,
     /// Those for whom the pass of this day has work.
     Due(NaiveDate),
     /// Those for whom any pass from the first day to the second has work.
@@ -77,6 +79,7 @@ impl Tx {
         };
         let (condition, params) = match which {
             People::All => ("", vec![]),
+            People::Suspended => ("WHERE suspended = 1", vec![]),
             People::KnownTo(source) => (
                 "WHERE id IN (SELECT person_id FROM source_people WHERE source_id = $1)",
                 vec![source.0.into()],
@@ -118,6 +121,10 @@ impl Tx {
         next.try_into()
             .map(PersonId)
             .map_err(|_| StoreError::damaged("a person's id is out of range"))
+    }
+
+    pub async fn count_suspended(&mut self) -> Result<i64> {
+        self.number("SELECT COUNT(*) FROM people WHERE suspended = 1", vec![]).await
     }
 
     /// Logins that begin like this one, for a suggestion.

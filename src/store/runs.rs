@@ -1,4 +1,4 @@
-//! The record of each sync, pass, approval and undo.
+//! The record of each sync, pass and other change to many people.
 
 use std::collections::BTreeMap;
 
@@ -8,7 +8,8 @@ use super::row::Row;
 use super::sql::{Param, json};
 use super::{Actor, RecordedActor, Result, Tx};
 use crate::clock::Instant;
-use rosterd_model::{Counts, Login, SourceId};
+use rosterd_model::sync::NetChange;
+use rosterd_model::{Counts, Login, SourceId, SyncDays, is_default};
 
 rosterd_model::number!(RunId(i64));
 
@@ -18,6 +19,9 @@ rosterd_model::words! {
         Pass = "pass",
         Approval = "approval",
         Undo = "undo",
+Drop = "drop",
+Import = "import",
+ApplyRules = "apply-rules",
     }
 }
 
@@ -36,7 +40,7 @@ rosterd_model::words! {
 pub struct Run {
     pub id: RunId,
     pub kind: RunKind,
-    /// None for a pass.
+    /// None for a pass, and for what is done by hand to direct grants.
     pub source: Option<SourceId>,
     pub actor: RecordedActor,
     pub started: Instant,
@@ -56,6 +60,18 @@ pub struct Report {
     pub refused: usize,
     pub counts: Counts,
     pub totals: Totals,
+    /// Of a sync: when its source has had successful ones, up to and including this.
+    #[serde(skip_serializing_if = "is_default")]
+    pub sync_days: Option<SyncDays>,
+    /// What it has done to its source's valid grants, for the brake.
+    #[serde(skip_serializing_if = "is_default")]
+    pub net_change: NetChange,
+    /// An operator has accepted its losses, so the brake's window starts afresh.
+    #[serde(skip_serializing_if = "is_default")]
+    pub is_approved: bool,
+    /// The groups that it has grown tenfold.
+    #[serde(skip_serializing_if = "is_default")]
+    pub floods: u64,
 }
 
 /// Running sums up to and including a run, so that counters outlive pruned records.
@@ -66,12 +82,17 @@ pub struct Totals {
     pub changes: Counts,
     pub last_success: Option<Instant>,
     pub failures_in_a_row: u32,
+    /// When a sync last grew groups tenfold, and how many.
+    pub last_flood: Option<(Instant, u64)>,
 }
 
 impl Totals {
     fn count(&mut self, run: &Run, finished: Instant) {
         *self.runs.entry(run.outcome).or_default() += 1;
         self.changes.add(&run.report.counts);
+        if run.report.floods > 0 {
+            self.last_flood = Some((finished, run.report.floods));
+        }
         if run.outcome == Outcome::Ok {
             self.last_success = Some(finished);
         }
@@ -124,9 +145,7 @@ impl Tx {
         started: Instant,
     ) -> Result<Run> {
         if kind == RunKind::Sync {
-            let sql = "UPDATE runs SET outcome = 'interrupted' WHERE outcome = 'running'
-                AND id = (SELECT id FROM runs WHERE source_id = $1 AND kind = 'sync' ORDER BY id DESC LIMIT 1)";
-            self.execute(sql, vec![filed_under(source)]).await?;
+            self.interrupt_sync(source).await?;
             let sql = "UPDATE sources SET dropped = 0, requested = 0
                 WHERE id = $1 AND (dropped <> 0 OR requested <> 0)";
             self.execute(sql, vec![filed_under(source)]).await?;
@@ -204,6 +223,35 @@ impl Tx {
         Ok(runs)
     }
 
+    /// A source's runs since an instant, without the failed ones, oldest first.
+    pub async fn runs_since(&mut self, source: SourceId, since: Instant) -> Result<Vec<Run>> {
+        let sql = format!(
+            "{SELECT} WHERE source_id = $1 AND started >= $2 AND outcome <> 'failed' ORDER BY id"
+        );
+        self.all(&sql, vec![source.0.into(), since.into()], read).await
+    }
+
+    /// A source's latest run that changed something.
+    pub async fn last_changing_run(&mut self, source: SourceId) -> Result<Option<Run>> {
+        let sql = format!("{SELECT} WHERE source_id = $1 AND changed = 1 ORDER BY id DESC LIMIT 1");
+        self.first(&sql, vec![source.0.into()], read).await
+    }
+
+    pub async fn update_report(&mut self, run: &Run) -> Result<()> {
+        self.execute(
+            "UPDATE runs SET report = $1 WHERE id = $2",
+            vec![json(&run.report)?, run.id.0.into()],
+        )
+        .await
+    }
+
+    /// Ends a source's unfinished sync, which can then no longer be applied.
+    pub async fn interrupt_sync(&mut self, source: Option<SourceId>) -> Result<()> {
+        let sql = "UPDATE runs SET outcome = 'interrupted' WHERE outcome = 'running'
+            AND id = (SELECT id FROM runs WHERE source_id = $1 AND kind = 'sync' ORDER BY id DESC LIMIT 1)";
+        self.execute(sql, vec![filed_under(source)]).await
+    }
+
     /// Deletes old runs that changed nothing, except the last of each kind, which has the totals.
     pub async fn prune_runs(&mut self, before: Instant) -> Result<()> {
         let sql = "DELETE FROM runs WHERE changed = 0 AND started < $1 AND id < (
@@ -222,8 +270,7 @@ impl Tx {
                 continue;
             }
             run.report.message = Some("(erased with a person's data)".to_owned());
-            let params = vec![json(&run.report)?, run.id.0.into()];
-            self.execute("UPDATE runs SET report = $1 WHERE id = $2", params).await?;
+            self.update_report(&run).await?;
         }
         Ok(())
     }

@@ -62,9 +62,24 @@ impl Tx {
         .await
     }
 
+    pub async fn rename_source(&mut self, source: SourceId, name: &SourceName) -> Result<()> {
+        self.execute(
+            "UPDATE sources SET name = $1 WHERE id = $2",
+            vec![name.as_str().into(), source.0.into()],
+        )
+        .await
+    }
+
+    pub async fn unmark_dropped(&mut self, source: SourceId) -> Result<()> {
+        self.execute("UPDATE sources SET dropped = 0 WHERE id = $1", vec![source.0.into()]).await
+    }
+
     pub async fn mark_dropped(&mut self, source: SourceId) -> Result<()> {
         self.set_source_memory(source, &Memory::default()).await?;
         self.clear_hold(source).await?;
+        self.set_skipped_records(source, &[]).await?;
+        self.set_source_groups(source, &[]).await?;
+        self.interrupt_sync(Some(source)).await?;
         self.execute(
             "UPDATE sources SET dropped = 1, paused = 0 WHERE id = $1",
             vec![source.0.into()],

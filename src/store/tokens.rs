@@ -40,6 +40,7 @@ pub struct Inquiry {
 pub struct Standing {
     pub token: Token,
     pub membership: Option<Membership>,
+    pub pass_deadline: Option<Instant>,
 }
 
 /// Each number up to this has a prepared statement of its own.
@@ -62,7 +63,8 @@ fn standings_sql(inquiries: usize) -> String {
         rows.push(format!("(CAST({number} AS BIGINT), ${first}, ${}, ${})", first + 1, first + 2));
     }
     format!(
-        "SELECT {}, t.name, t.scope, t.subtree, t.created, q.column1 AS inquiry
+        "SELECT {}, t.name, t.scope, t.subtree, t.created, q.column1 AS inquiry,
+             (SELECT overdue_from FROM pass_deadline) AS overdue_from
         FROM (VALUES {}) AS q CROSS JOIN tokens t
         LEFT JOIN memberships m ON m.group_id = (SELECT id FROM groups WHERE path_key = q.column3)
             AND m.person_id = (SELECT id FROM people WHERE login = q.column4)
@@ -108,7 +110,11 @@ impl Tx {
                 let number: u16 = row.get("inquiry")?;
                 if let Some(answer) = answers.get_mut(usize::from(number)) {
                     let membership = columns.maybe_membership(row)?;
-                    *answer = Some(Standing { token: read(row)?, membership });
+                    *answer = Some(Standing {
+                        token: read(row)?,
+                        membership,
+                        pass_deadline: row.maybe("overdue_from")?,
+                    });
                 }
                 Ok(())
             })
@@ -131,6 +137,14 @@ impl Tx {
         let sql = "INSERT INTO tokens (name, hash, scope, subtree, created)
             VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING";
         self.changes_a_row(sql, params).await
+    }
+
+    pub async fn set_token_subtree(&mut self, name: &str, subtree: &GroupPath) -> Result<()> {
+        self.execute(
+            "UPDATE tokens SET subtree = $2 WHERE name = $1",
+            vec![name.into(), subtree.as_str().into()],
+        )
+        .await
     }
 
     /// False if there is no such token.

@@ -8,8 +8,8 @@ use rosterd_model::{
 };
 
 use super::apply::{
-    GroupSize, MembershipRows, SourceRow, indexed_login, membership_key, replace_people,
-    replace_source_rows, source_rows,
+    GroupSize, MembershipRows, SourceRow, indexed_login, is_suspended, membership_key,
+    replace_people, replace_source_rows, source_rows,
 };
 use super::bulk::Pipeline;
 use super::members::MembershipColumns;
@@ -29,6 +29,7 @@ struct Index {
     login: Option<String>,
     due_from: Option<NaiveDate>,
     due_before: Option<NaiveDate>,
+    suspended: bool,
 }
 
 impl Index {
@@ -37,6 +38,7 @@ impl Index {
             login: indexed_login(person).map(str::to_owned),
             due_from: pass::due_from(person),
             due_before: pass::due_before(person),
+            suspended: is_suspended(person),
         }
     }
 }
@@ -139,15 +141,19 @@ impl Tx {
     }
 
     async fn stored_indexes(&mut self) -> Result<BTreeMap<PersonId, Index>> {
-        let indexes =
-            self.all("SELECT id, login, due_from, due_before FROM people", vec![], |row| {
+        let indexes = self.all(
+            "SELECT id, login, due_from, due_before, suspended FROM people",
+            vec![],
+            |row| {
                 let index = Index {
                     login: row.maybe("login")?,
                     due_from: row.maybe("due_from")?,
                     due_before: row.maybe("due_before")?,
+                    suspended: row.get("suspended")?,
                 };
                 Ok((PersonId(row.get("id")?), index))
-            });
+            },
+        );
         Ok(indexes.await?.into_iter().collect())
     }
 
@@ -275,7 +281,11 @@ fn repaired(
 
 fn membership_diff(group: GroupId, mismatch: &Mismatch<Option<Membership>>, tree: &Tree) -> Diff {
     let show = |membership: Membership| {
-        format!("{}, {}, expires {}", membership.status, membership.kind, membership.expires)
+        let suspended = if membership.suspended { ", suspended" } else { "" };
+        format!(
+            "{}, {}, expires {}{suspended}",
+            membership.status, membership.kind, membership.expires
+        )
     };
     let before = mismatch.stored.map(show);
     let after = mismatch.computed.map(show);

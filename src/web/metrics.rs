@@ -1,12 +1,13 @@
 //! Prometheus metrics. They come from the database, so every daemon counts every run.
 
+use chrono::TimeDelta;
 use rosterd_model::{ChangeKind, Counts};
 
 use crate::clock::Instant;
 use crate::error::Result;
 use crate::jobs::lists::{self, GroupSize};
 use crate::jobs::status::{self, Health, SourceHealth, State};
-use crate::jobs::{App, Outcome, Transaction, mail_queue};
+use crate::jobs::{App, Outcome, Transaction, mail_queue, reconcile};
 
 /// Labels, and a value.
 type Sample = (String, f64);
@@ -45,13 +46,24 @@ impl Metrics {
         metrics.add_sync_counters(&overview.sources);
         metrics.add_last_syncs(&overview.sources, txn.now);
         metrics.add_source_states(&overview.sources);
+        metrics.add_skipped_and_flooded(&overview.sources, txn.now);
+        metrics.single(
+            "suspensions",
+            "People with a suspension in force.",
+            overview.suspended as f64,
+        );
+        metrics.single(
+            "reused_logins",
+            "Logins of managers and operators that have changed hands.",
+            reconcile::count_reused_logins(&mut txn).await? as f64,
+        );
         metrics.add_pass(&overview.pass, txn.now);
         metrics.add_memberships(&lists::groups(&mut txn).await?);
         metrics.add_mail(&mut txn).await?;
         Ok(metrics)
     }
 
-    pub(super) fn add_process(&mut self, database_up: bool, reload_ok: bool) {
+    pub(super) fn add_process(&mut self, database_up: bool, reload_ok: bool, clock_jumped: bool) {
         let version = format!("version=\"{}\"", env!("CARGO_PKG_VERSION"));
         self.family("build_info", "The version.", [(version, 1.0)]);
         self.single(
@@ -60,6 +72,11 @@ impl Metrics {
             database_up,
         );
         self.single("config_reload_ok", "0 after a reload that was refused.", reload_ok);
+        self.single(
+            "clock_jumped",
+            "1 while this daemon runs nothing, since its clock has jumped ahead.",
+            clock_jumped,
+        );
     }
 
     fn add_memberships(&mut self, groups: &[GroupSize]) {
@@ -160,6 +177,28 @@ impl Metrics {
             "source_unconfigured",
             "1 while a source that is no longer configured keeps its grants.",
             by_source(sources, |source| (source.health.state == State::Unconfigured).into()),
+        );
+    }
+
+    fn add_skipped_and_flooded(&mut self, sources: &[SourceHealth], now: Instant) {
+        self.family(
+            "long_unusable_records",
+            "Records that have been unusable for more than 7 days.",
+            by_source(sources, |source| source.skipped.long_unusable as f64),
+        );
+        self.family(
+            "unmatched_records",
+            "Records without a login that find nobody.",
+            by_source(sources, |source| source.skipped.unmatched as f64),
+        );
+        let flooded = |source: &SourceHealth| match source.health.totals.last_flood {
+            Some((at, groups)) if (now - at).abs() < TimeDelta::days(1) => groups as f64,
+            _ => 0.0,
+        };
+        self.family(
+            "flooded_groups",
+            "Groups that a sync of the last 24 hours has grown tenfold.",
+            by_source(sources, flooded),
         );
     }
 

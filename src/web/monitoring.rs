@@ -37,6 +37,6 @@ async fn metrics(State(site): State<Site>) -> impl IntoResponse {
     };
     let database_up = stored.is_some();
     let mut metrics = stored.unwrap_or_default();
-    metrics.add_process(database_up, site.reload_ok());
+    metrics.add_process(database_up, site.reload_ok(), site.app().clock_jump().is_some());
     ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], metrics.text)
 }

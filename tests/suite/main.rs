@@ -50,12 +50,12 @@ mod monitoring;
 mod offboarding;
 mod packaging;
 mod pages;
-mod released;
-mod several_daemons;
-mod sign_in;
 mod preview;
+mod released;
 mod scim;
+mod several_daemons;
 mod shaping;
+mod sign_in;
 #[path = "../support/mod.rs"]
 mod support;
 mod sync;

@@ -244,7 +244,7 @@ impl Entry {
         let Self { who, id, key, details, place, grants, .. } = self;
         match who {
             Who::Login(login) => {
-                let Details { name, email, loa } = details;
+                let Details { name, email, loa, key: _ } = details;
                 listing.people.push(ListedPerson {
                     login,
                     id,

@@ -145,6 +145,7 @@ impl Member {
         let group_status = self.group_status.as_deref().unwrap_or("VALID");
         let expiration = value_of(self.member_attributes.as_deref(), EXPIRATION)?;
         let details = Details {
+            key: None,
             name: detail(&self.user.as_ref().map(User::name).unwrap_or_default())?,
             email: detail(&of_user("preferredMail")?.unwrap_or_default())?,
             loa: of_user("loa")?.map(|loa| loa.parse()).transpose()?,

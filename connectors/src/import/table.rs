@@ -139,6 +139,7 @@ impl RowReader<'_> {
         check_not_mangled(login)?;
         let loa = cell(cells, columns.loa);
         let details = Details {
+            key: None,
             name: detail(cell(cells, columns.name))?,
             email: detail(cell(cells, columns.email))?,
             loa: if means_none(loa) { None } else { Some(loa.parse()?) },

@@ -44,6 +44,13 @@ impl GroupPath {
         Self::new(&format!("{parent}/{}", self.name()))
     }
 
+    /// This path once the group `old`, which it is within, is called `new`.
+    #[doc(hidden)]
+    pub fn moved(&self, old: &Self, new: &Self) -> Result<Self, Invalid> {
+        let below = self.spelling.split('/').skip(old.spelling.split('/').count());
+        std::iter::once(new.as_str()).chain(below).collect::<Vec<_>>().join("/").parse()
+    }
+
     /// Whether this is `other` or a group below it.
     pub fn is_within(&self, other: &Self) -> bool {
         self.key

@@ -48,6 +48,31 @@ crate::as_text!(Login);
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct ExternalId(Box<str>);
 
+impl ExternalId {
+    /// Whether the two differ only as a spreadsheet or an export changes an id: by leading zeros,
+    /// number formats, or the case and braces of a UUID.
+    pub(crate) fn is_respelling_of(&self, other: &Self) -> bool {
+        self.bare().is_some_and(|bare| Some(bare) == other.bare())
+    }
+
+    fn bare(&self) -> Option<String> {
+        let text = self.0.trim_start_matches('\'');
+        let whole =
+            [".0", ".00", ",00"].iter().find_map(|end| text.strip_suffix(end)).unwrap_or(text);
+        let digits = whole.replace([',', ' '], "");
+        if digits.bytes().all(|byte| byte.is_ascii_digit()) {
+            return Some(digits.trim_start_matches('0').to_owned());
+        }
+        let hex = text.replace(['{', '}', '-'], "").to_ascii_lowercase();
+        (hex.len() == 32 && hex.bytes().all(|byte| byte.is_ascii_hexdigit())).then_some(hex)
+    }
+
+    /// Whether this is the beginning of another id, as when a file is cut.
+    pub(crate) fn is_start_of(&self, other: &Self) -> bool {
+        self != other && other.0.starts_with(&*self.0)
+    }
+}
+
 impl FromStr for ExternalId {
     type Err = Invalid;
 

@@ -1,331 +1,362 @@
-//! Holds back a sync that would cost too many people their access.
+//! The tests that make a sync's changes wait for an operator.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::TimeDelta;
 use foldhash::HashMap;
-use serde::{Deserialize, Serialize};
 
-use super::Outcome;
-use super::update::{PersonUpdate, Step};
-use crate::person::Fact;
-use crate::{
-    Block, Edit, Expiry, GroupId, GroupPath, Login, Model, Origin, Person, PersonId, Plan, SourceId,
-};
+use super::losses::lost_grants;
+use super::{GroupRename, Input, NetChange, Planned};
+use crate::text::counted;
+use crate::{GroupId, Listing, Model, Origin, Person, Plan, SourceId};
 
-/// A date that is brought this near counts as a loss.
-const NEAR: TimeDelta = TimeDelta::days(7);
+/// Without a limit of its own, a group is reported when it grows so many times over, and by more than so many.
+const FLOOD_FACTOR: i64 = 10;
+const FLOOD_COUNT: i64 = 100;
 
-/// It trips when the losses are more than both.
+/// A source's limits.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Brake {
+    /// It trips when the losses are more than this share of the valid grants,
     pub percent: f64,
+    /// and also more than this many.
     pub count: usize,
+    /// How long the losses of earlier syncs count too.
+    pub window: TimeDelta,
+    /// By how many percent a group may grow.
+    pub gains: Option<f64>,
 }
 
 impl Default for Brake {
     fn default() -> Self {
-        Self { percent: 30.0, count: 10 }
+        Self { percent: 30.0, count: 10, window: TimeDelta::hours(24), gains: None }
     }
-}
-
-/// A source's grants before the sync.
-pub(super) struct ValidGrants {
-    by_group: HashMap<GroupId, usize>,
-    has_any: bool,
-}
-
-impl ValidGrants {
-    pub(super) fn count(people: &[Person], source: SourceId) -> Self {
-        let mut counted = Self { by_group: HashMap::default(), has_any: false };
-        for grant in people
-            .iter()
-            .flat_map(|person| person.grants.iter())
-            .filter(|it| it.origin == Origin::Source(source) && it.is_live())
-        {
-            counted.has_any = true;
-            *counted.by_group.entry(grant.group).or_default() += usize::from(grant.is_valid());
-        }
-        counted
-    }
-}
-
-crate::words! {
-    pub enum LossKind {
-        Removed = "removed",
-        Shortened = "shortened",
-        HeldBack = "held-back",
-        Offboarded = "offboarded",
-    }
-}
-
-/// A valid grant that someone would lose.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Loss {
-    pub login: Login,
-    pub group: GroupPath,
-    pub origin: Origin,
-    pub how: LossKind,
-}
-
-/// Each loss in an edit: where, whose grant, how, and the group whose change causes it.
-fn losses<'a>(
-    edit: &'a Edit,
-    source: SourceId,
-    model: &'a Model,
-) -> impl Iterator<Item = (GroupId, Origin, LossKind, Option<GroupId>)> {
-    let (Edit { before, after, .. }, tree) = (edit, &model.tree);
-    before.grants.iter().filter(|grant| grant.is_valid() && before.counts(grant)).filter_map(
-        move |old| {
-            let (how, cause) = match after.grants.find(old.key()).filter(|new| new.is_live()) {
-                None => (LossKind::Removed, Some(old.group)),
-                Some(new)
-                    if old.origin == Origin::Source(source)
-                        && new.expires
-                            < old
-                                .expires
-                                .min(Expiry::On(model.today + NEAR + TimeDelta::days(1))) =>
-                {
-                    (LossKind::Shortened, Some(old.group))
-                }
-                Some(new) if new.is_valid() && before.block(old, tree).is_some() => return None,
-                Some(new) => match after.block(new, tree) {
-                    Some(Block::Conflict(_)) => (LossKind::HeldBack, None),
-                    Some(Block::Offboarded(vo)) => {
-                        (LossKind::Offboarded, after.offboardings.find(vo).map(|it| it.group))
-                    }
-                    Some(Block::Lapsed(above)) => (LossKind::HeldBack, Some(above)),
-                    // An implied grant stops counting beside a new grant in the VO, which may be expired.
-                    None if !after.counts(new)
-                        && !after.counted(new.group).iter().any(|it| it.is_valid()) =>
-                    {
-                        (LossKind::HeldBack, Some(new.group))
-                    }
-                    None => return None,
-                },
-            };
-            Some((old.group, old.origin, how, cause))
-        },
-    )
-}
-
-pub(super) struct Tripped {
-    reason: String,
-    /// None when the whole sync is held.
-    groups: Option<BTreeSet<GroupId>>,
 }
 
 impl Brake {
-    fn trips(self, losses: usize, valid: usize) -> bool {
-        losses > self.count && losses as f64 * 100.0 > self.percent * valid as f64
+    fn trips(&self, changed: i64, of: i64, percent: f64) -> bool {
+        changed > self.count as i64 && changed as f64 * 100.0 > percent * of as f64
     }
+}
 
-    pub(super) fn test(
-        self,
-        edits: &[Edit],
-        valid: &ValidGrants,
-        empty: bool,
-        source: SourceId,
-        model: &Model,
-    ) -> Option<Tripped> {
-        if empty && valid.has_any {
-            return Some(Tripped {
-                reason: "the read is empty, but the source has grants".to_owned(),
-                groups: None,
-            });
+/// Numbers of a source's live grants.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Tally {
+    pub(super) all: i64,
+    valid: i64,
+    /// With a date from the source.
+    dated: i64,
+}
+
+/// How things stand before the sync.
+pub(super) struct Baseline {
+    whole: Tally,
+    by_group: HashMap<GroupId, Tally>,
+    /// Why the read counts as empty, if it does.
+    emptiness: Option<&'static str>,
+}
+
+impl Baseline {
+    pub(super) fn count(people: &[Person], listing: &Listing, source: SourceId) -> Self {
+        let mut whole = Tally::default();
+        let mut by_group = HashMap::<GroupId, Tally>::default();
+        let grants = people.iter().flat_map(|person| person.grants.iter());
+        for grant in
+            grants.filter(|grant| grant.origin == Origin::Source(source) && grant.is_live())
+        {
+            for tally in [&mut whole, by_group.entry(grant.group).or_default()] {
+                tally.all += 1;
+                tally.valid += i64::from(grant.is_valid());
+                tally.dated += i64::from(grant.sent.is_some());
+            }
         }
-        let mut by_cause: BTreeMap<Option<GroupId>, usize> = BTreeMap::new();
-        edits
-            .iter()
-            .flat_map(|edit| losses(edit, source, model))
-            .for_each(|(.., cause)| *by_cause.entry(cause).or_default() += 1);
-        let (lost, all) = (by_cause.values().sum(), valid.by_group.values().sum());
-        if self.trips(lost, all) {
-            return Some(Tripped {
-                reason: format!("{lost} grants would be lost, and the source has {all} valid ones"),
-                groups: None,
-            });
-        }
-        let in_group = |(cause, lost): (Option<GroupId>, usize)| {
-            Some((cause?, lost, valid.by_group.get(&cause?).copied().unwrap_or(0)))
-        };
-        let tripped: Vec<_> = by_cause
-            .into_iter()
-            .filter_map(in_group)
-            .filter(|&(_, lost, all)| self.trips(lost, all))
-            .collect();
-        let (group, lost, all) = tripped.first()?;
-        let others = if tripped.len() > 1 {
-            format!("; likewise in {} more groups", tripped.len() - 1)
+        let has_no_member = listing.people.iter().all(|person| person.grants.is_empty())
+            && listing.unusable.is_empty();
+        let emptiness = if listing.empty {
+            Some("the read is empty")
+        } else if has_no_member && !listing.groups.is_empty() {
+            Some("the read has groups and no member in any, so it counts as empty")
         } else {
-            String::new()
+            None
         };
-        Some(Tripped {
-            reason: format!(
-                "{lost} grants would be lost through {}, where the source has {all} valid ones{others}",
-                model.tree.path(*group)
-            ),
-            groups: Some(tripped.iter().map(|(group, ..)| *group).collect()),
-        })
+        Self { whole, by_group, emptiness }
+    }
+
+    /// Of one group, or of the whole source.
+    pub(super) fn of(&self, group: Option<GroupId>) -> Tally {
+        group.map_or(self.whole, |group| self.by_group.get(&group).copied().unwrap_or_default())
     }
 }
 
-impl Tripped {
-    /// Divides a sync into what is applied and what waits.
-    pub(super) fn split(
-        self,
-        edits: Vec<Edit>,
-        updates: Vec<PersonUpdate>,
-        source: SourceId,
-        model: &Model,
-    ) -> Outcome {
-        let (mut applied, mut waiting, mut held) = (Vec::new(), Vec::new(), Vec::new());
-        for (edit, mut update) in edits.into_iter().zip(updates) {
-            let Some(groups) = &self.groups else {
-                held.push((Some(edit.before.id).filter(|_| !edit.is_new), update));
-                waiting.push(edit);
-                continue;
-            };
-            let later = take_waiting(&mut update, &edit, groups, source);
-            if later.is_empty() {
-                applied.push(edit);
-                continue;
-            }
-            let between = update.execute(&edit.before, source, model, &mut Vec::new());
-            waiting.push(Edit::new(
-                between.clone(),
-                later.execute(&between, source, model, &mut Vec::new()),
-            ));
-            held.push((Some(between.id), later));
-            applied.push(Edit { after: between, ..edit });
-        }
-        let waiting: Plan = waiting.into_iter().collect();
-        let path = |group| model.tree.path(group).clone();
-        let mut updates: Vec<_> =
-            held.into_iter().map(|(person, update)| (person, update.with_groups(path))).collect();
-        updates.sort_by(|a, b| a.1.login.cmp(&b.1.login));
-        updates.iter_mut().for_each(|(_, update)| update.steps.sort_by(|a, b| a.0.cmp(&b.0)));
-        let groups = self.groups.iter().flatten().map(|&group| path(group)).collect();
-        let hold = Hold {
-            reason: self.reason,
-            groups,
-            losses: Hold::losses_in(&waiting, source, model),
-            updates,
+/// What has to wait, and why.
+#[derive(Default)]
+pub(super) struct Verdict {
+    pub(super) reasons: Vec<String>,
+    pub(super) holds_all: bool,
+    /// All changes in these wait.
+    pub(super) groups: BTreeSet<GroupId>,
+    /// The additions in these wait.
+    pub(super) growing: BTreeSet<GroupId>,
+    /// What would give someone one of these groups waits.
+    pub(super) full: BTreeSet<GroupId>,
+    /// A source that has left the configuration, and seems to be this one.
+    pub(super) former_source: Option<SourceId>,
+}
+
+impl Verdict {
+    /// Holds one group, or the whole sync.
+    fn hold(&mut self, group: Option<GroupId>, reason: String) {
+        let is_new = match group {
+            Some(group) => !self.holds_all && self.groups.insert(group),
+            None => !std::mem::replace(&mut self.holds_all, true),
         };
-        Outcome {
-            plan: applied.into_iter().collect(),
-            hold: Some(hold),
-            waiting,
-            ..Outcome::default()
+        if is_new {
+            self.reasons.push(reason);
         }
     }
 }
 
-/// Moves out of `update` the changes in held groups, and the removals that hang on a held addition.
-fn take_waiting(
-    update: &mut PersonUpdate,
-    edit: &Edit,
-    groups: &BTreeSet<GroupId>,
-    source: SourceId,
-) -> PersonUpdate {
-    let date = |person: &Person, group| {
-        person
-            .grants
-            .find((group, Origin::Source(source)))
-            .filter(|it| it.is_live())
-            .map(|it| it.expires)
-    };
-    // No grant at all is earlier than any date.
-    let moves = |group| date(&edit.after, group).cmp(&date(&edit.before, group));
-    let addition_waits = update.steps.iter().any(|(group, _)| {
-        groups.contains(group) && date(&edit.before, *group).is_none() && moves(*group).is_gt()
-    });
-    let waits = |(group, _): &mut (GroupId, Step)| {
-        groups.contains(group) || (addition_waits && moves(*group).is_lt())
-    };
-    let steps: Vec<_> = update.steps.extract_if(.., waits).collect();
-    let link = update.link.take_if(|link| link.listed.is_none() && !steps.is_empty());
-    PersonUpdate { login: update.login.clone(), rename: false, link, conflict: None, steps }
+/// What one sync does, by group and, under `None`, in all.
+#[derive(Default)]
+struct Effects {
+    lost: BTreeMap<Option<GroupId>, i64>,
+    undated: BTreeMap<Option<GroupId>, i64>,
+    net: BTreeMap<Option<GroupId>, i64>,
 }
 
-/// Changes that wait for approval.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Hold {
-    pub reason: String,
-    /// Empty when the whole sync is held.
-    pub groups: Vec<GroupPath>,
-    pub losses: Vec<Loss>,
-    /// A person without an id is new.
-    #[serde(rename = "orders")]
-    updates: Vec<(Option<PersonId>, PersonUpdate<GroupPath>)>,
-}
-
-impl Hold {
-    pub fn losses_in(plan: &Plan, source: SourceId, model: &Model) -> Vec<Loss> {
-        let mut all = Vec::new();
-        for edit in &plan.edits {
-            let loss = |(group, origin, how, _)| Loss {
-                login: edit.before.login.clone(),
-                group: model.tree.path(group).clone(),
-                origin,
-                how,
-            };
-            all.extend(losses(edit, source, model).map(loss));
-        }
-        all.sort();
-        all
-    }
-
-    pub fn has_same_changes(&self, other: &Self) -> bool {
-        self.updates == other.updates && self.losses == other.losses
-    }
-
-    pub fn people(&self) -> impl Iterator<Item = (Option<PersonId>, &Login)> {
-        self.updates.iter().map(|(person, update)| (*person, &update.login))
-    }
-
-    pub fn paths(&self) -> impl Iterator<Item = &GroupPath> {
-        self.updates.iter().flat_map(|(_, update)| &update.steps).map(|(path, _)| path)
-    }
-
-    /// The held changes as a plan for today, or the login that is no longer whose it was.
-    ///
-    /// `people` must have everyone whom [`Self::people`] names, and the tree all [`Self::paths`].
-    pub fn release(
-        &self,
-        people: Vec<Person>,
-        mut next_person: PersonId,
-        source: SourceId,
-        model: &Model,
-    ) -> Result<Plan, Login> {
-        let mut taken: BTreeSet<Login> = people.iter().map(|person| person.login.clone()).collect();
-        let mut people: HashMap<PersonId, Person> =
-            people.into_iter().map(|person| (person.id, person)).collect();
-        for (person, _) in self.updates.iter().filter(|(_, update)| update.rename) {
-            person.and_then(|id| people.get(&id)).inspect(|person| _ = taken.remove(&person.login));
-        }
-        let mut edits = Vec::new();
-        for (person, update) in &self.updates {
-            let before = match person {
-                Some(id) => people
-                    .remove(id)
-                    .filter(|person| !person.is_retired())
-                    .ok_or_else(|| update.login.clone())?,
-                None => Person::new(next_person, update.login.clone()),
-            };
-            next_person.0 += u32::from(person.is_none());
-            if (person.is_none() || update.rename) && !taken.insert(update.login.clone()) {
-                return Err(update.login.clone());
+impl Effects {
+    fn of(planned: &[Planned], source: SourceId, model: &Model) -> Self {
+        let mut effects = Self::default();
+        for Planned { edit, .. } in planned {
+            for lost in lost_grants(edit, source, model) {
+                count_one(&mut effects.lost, lost.cause);
             }
-            let mut steps = Vec::new();
-            for (path, step) in &update.steps {
-                steps.push((model.tree.find(path).ok_or_else(|| update.login.clone())?, *step));
+            let origin = Origin::Source(source);
+            for old in edit
+                .before
+                .grants
+                .iter()
+                .filter(|old| old.origin == origin && old.is_live() && old.sent.is_some())
+            {
+                if edit.after.live_grant(old.group, origin).is_some_and(|new| new.sent.is_none()) {
+                    count_one(&mut effects.undated, Some(old.group));
+                }
             }
-            let update =
-                PersonUpdate { steps, ..update.clone().with_groups(|_| GroupId::default()) };
-            let after = update.execute(&before, source, model, &mut Vec::new());
-            edits.push(Edit { is_new: person.is_none(), ..Edit::new(before, after) });
         }
-        Ok(edits.into_iter().collect())
+        let net = NetChange::of(planned.iter().map(|planned| &planned.edit), source);
+        effects.net.insert(None, net.total());
+        effects.net.extend(net.by_group().map(|(group, change)| (Some(group), change)));
+        effects
     }
+}
+
+fn count_one(counts: &mut BTreeMap<Option<GroupId>, i64>, group: Option<GroupId>) {
+    *counts.entry(None).or_default() += 1;
+    if group.is_some() {
+        *counts.entry(group).or_default() += 1;
+    }
+}
+
+pub(super) fn test(
+    planned: &[Planned],
+    renames: &[GroupRename],
+    baseline: &Baseline,
+    input: &Input,
+    model: &Model,
+) -> Verdict {
+    let mut verdict = Verdict::default();
+    if input.allow_all {
+        return verdict;
+    }
+    if baseline.whole.all == 0 {
+        test_former_source(&mut verdict, planned, input.source, model);
+    }
+    for rename in renames.iter().filter(|rename| !rename.moves_grants) {
+        let reason = format!(
+            "{} seems to be renamed to {}",
+            model.tree.path(rename.old),
+            model.tree.path(rename.new)
+        );
+        verdict.hold(Some(rename.old), reason);
+    }
+    if let Some(brake) = &input.brake {
+        if let Some(emptiness) = baseline.emptiness
+            && baseline.whole.all > 0
+        {
+            verdict.hold(None, format!("{emptiness}, but the source has grants"));
+        }
+        let effects = Effects::of(planned, input.source, model);
+        test_losses(&mut verdict, brake, &effects, baseline, input, model);
+        test_gains(&mut verdict, brake, &effects, input, model);
+    }
+    // A rename waits as a whole.
+    for rename in renames {
+        if verdict.groups.contains(&rename.old) || verdict.groups.contains(&rename.new) {
+            verdict.groups.extend([rename.old, rename.new]);
+        }
+    }
+    test_max_members(&mut verdict, planned, input, model);
+    verdict
+}
+
+fn test_losses(
+    verdict: &mut Verdict,
+    brake: &Brake,
+    effects: &Effects,
+    baseline: &Baseline,
+    input: &Input,
+    model: &Model,
+) {
+    let grants = |count: i64| counted(count as usize, "grant", "grants");
+    let place = |group: Option<GroupId>| {
+        group.map(|group| format!(" in {}", model.tree.path(group))).unwrap_or_default()
+    };
+    for (&group, &lost) in &effects.lost {
+        let valid = baseline.of(group).valid;
+        if brake.trips(lost, valid, brake.percent) {
+            let reason = match group {
+                Some(group) => format!(
+                    "{} would be lost through {}, where the source has {valid} valid",
+                    grants(lost),
+                    model.tree.path(group)
+                ),
+                None => format!("{} would be lost, and the source has {valid} valid", grants(lost)),
+            };
+            verdict.hold(group, reason);
+        }
+    }
+    for (&group, &net) in effects.net.iter().filter(|(_, net)| **net < 0) {
+        let earlier = input.shrinkage.of(group);
+        let highest = baseline.of(group).valid + earlier;
+        let shrunk = earlier - net;
+        if earlier > 0 && brake.trips(shrunk, highest, brake.percent) {
+            let reason = format!(
+                "with the syncs before it, the source's valid grants{} would shrink from {highest} to {}",
+                place(group),
+                highest - shrunk
+            );
+            verdict.hold(group, reason);
+        }
+    }
+    for (&group, &undated) in &effects.undated {
+        let dated = baseline.of(group).dated;
+        if brake.trips(undated, dated, brake.percent) {
+            verdict.hold(
+                group,
+                format!(
+                    "the source has withdrawn the date of {}{}, of {dated} that had one",
+                    grants(undated),
+                    place(group)
+                ),
+            );
+        }
+    }
+}
+
+fn test_gains(
+    verdict: &mut Verdict,
+    brake: &Brake,
+    effects: &Effects,
+    input: &Input,
+    model: &Model,
+) {
+    let Some(percent) = brake.gains else { return };
+    for (&group, &gained) in &effects.net {
+        let Some(group) = group else { continue };
+        let (members, _) = input.known.size(group);
+        if members > 0 && brake.trips(gained, members, percent) {
+            verdict.growing.insert(group);
+            verdict
+                .reasons
+                .push(format!("{} would grow from {members} by {gained}", model.tree.path(group)));
+        }
+    }
+}
+
+fn test_max_members(verdict: &mut Verdict, planned: &[Planned], input: &Input, model: &Model) {
+    let limit = |group| model.tree.group(group).policy.max_members.map(i64::from);
+    if model.tree.existing().all(|group| group.policy.max_members.is_none()) {
+        return;
+    }
+    let mut joining = BTreeMap::<GroupId, i64>::new();
+    let mut leaving = BTreeMap::<GroupId, i64>::new();
+    for Planned { edit, .. } in planned {
+        let diff = edit.diff(&model.tree);
+        for (groups, counts) in [(diff.gained, &mut joining), (diff.lost, &mut leaving)] {
+            for group in groups.into_iter().filter(|&group| limit(group).is_some()) {
+                *counts.entry(group).or_default() += 1;
+            }
+        }
+    }
+    let members_after = |group, left: i64| {
+        input.known.size(group).0 + joining.get(&group).copied().unwrap_or(0) - left
+    };
+    let overflows =
+        |group, left| limit(group).is_some_and(|limit| members_after(group, left) > limit);
+    let left = |group| leaving.get(&group).copied().unwrap_or(0);
+    // Once anything waits, a removal that would have made room may wait with it.
+    let anything_waits =
+        !verdict.reasons.is_empty() || joining.keys().any(|&group| overflows(group, left(group)));
+    for &group in joining.keys().filter(|&&group| anything_waits && overflows(group, 0)) {
+        verdict.full.insert(group);
+        let limit = limit(group).unwrap_or_default();
+        verdict.reasons.push(format!(
+            "the additions would take {} past its max_members of {limit}",
+            model.tree.path(group)
+        ));
+    }
+}
+
+/// A first sync that lists mostly what a source gave that has left the configuration.
+fn test_former_source(verdict: &mut Verdict, planned: &[Planned], source: SourceId, model: &Model) {
+    let mut listed = 0;
+    let mut shared = BTreeMap::<SourceId, usize>::new();
+    for Planned { edit, .. } in planned {
+        for grant in edit.after.grants.iter().filter(|grant| grant.origin == Origin::Source(source))
+        {
+            listed += 1;
+            let others =
+                edit.before.counted(grant.group).iter().filter_map(|other| other.origin.source());
+            for other in others.filter(|&other| !model.sources.policy(other).configured) {
+                *shared.entry(other).or_default() += 1;
+            }
+        }
+    }
+    if let Some((former, count)) = shared.into_iter().max_by_key(|(_, count)| *count)
+        && count * 2 > listed
+    {
+        verdict.former_source = Some(former);
+        let name = model.sources.name(former);
+        verdict.hold(None, format!("this new source lists mostly the same grants as {name}, which has left the configuration"));
+    }
+}
+
+/// A group that has no limit, and grows tenfold.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Flood {
+    /// The group.
+    pub group: GroupId,
+    /// Its valid members before.
+    pub members: i64,
+    /// The valid grants that it gains.
+    pub gained: i64,
+}
+
+pub(super) fn floods(plan: &Plan, input: &Input, model: &Model) -> Vec<Flood> {
+    let had_members = input.known.sizes.iter().any(|(valid, _)| *valid > 0);
+    if !had_members || input.brake.is_some_and(|brake| brake.gains.is_some()) {
+        return Vec::new();
+    }
+    let mut floods = Vec::new();
+    for (group, gained) in NetChange::of(&plan.edits, input.source).by_group() {
+        let (members, _) = input.known.size(group);
+        let is_tenfold = members > 0 && members + gained >= members * FLOOD_FACTOR;
+        if is_tenfold
+            && gained > FLOOD_COUNT
+            && model.tree.group(group).policy.max_members.is_none()
+        {
+            floods.push(Flood { group, members, gained });
+        }
+    }
+    floods
 }

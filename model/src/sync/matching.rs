@@ -1,11 +1,10 @@
 //! Which person each record means.
 
-use crate::Listing;
 use foldhash::{HashMap, HashSet};
 
-use super::Skipped;
+use super::{SkipKind, Skipped};
 use crate::identity::remedies;
-use crate::{ExternalId, Login, Model, Person, PersonId, SourceId};
+use crate::{ExternalId, ListedPerson, Listing, Login, Model, Person, PersonId, SourceId};
 
 /// A person whom the sync may have to change.
 pub(super) struct Candidate {
@@ -18,34 +17,9 @@ pub(super) struct Candidate {
     /// An unusable record names them, so nothing about them is certain.
     pub(super) unusable: bool,
     /// They are the claimant in a conflict.
-    pub(super) claiming: bool,
+    claiming: bool,
     /// The record that disputes their login, and the known person that it means.
     pub(super) disputed_by: Option<(u32, Option<PersonId>)>,
-}
-
-/// A record that gives a known login to another id.
-pub struct Clash {
-    record: u32,
-    pub holder: PersonId,
-    pub id: ExternalId,
-    /// The known person with that id.
-    pub claimant: Option<Login>,
-}
-
-pub(super) struct Matched {
-    pub(super) candidates: Vec<Candidate>,
-    clashes: Vec<Clash>,
-    source: SourceId,
-}
-
-/// The conflicts that a sync of this listing would find.
-pub fn clashes(
-    listing: &Listing,
-    people: Vec<Person>,
-    source: SourceId,
-    next_person: PersonId,
-) -> Vec<Clash> {
-    Matched::new(listing, people, source, next_person).clashes
 }
 
 impl Candidate {
@@ -60,186 +34,265 @@ impl Candidate {
             disputed_by: None,
         }
     }
+
+    /// Whether their records say all that the source has on them.
+    pub(super) fn is_certain(&self) -> bool {
+        !self.unusable && !self.claiming && self.disputed_by.is_none()
+    }
 }
 
+/// A record that gives a known login to another id.
+pub struct Clash {
+    record: u32,
+    /// Whose login it is.
+    pub holder: PersonId,
+    /// The record's id.
+    pub id: ExternalId,
+    /// The known person with that id.
+    pub claimant: Option<Login>,
+}
+
+/// The conflicts that a sync of this listing would find.
+pub fn clashes(
+    listing: &Listing,
+    people: Vec<Person>,
+    source: SourceId,
+    next_person: PersonId,
+) -> Vec<Clash> {
+    Matched::new(listing, people, &HashSet::default(), source, next_person).clashes
+}
+
+pub(super) struct Matched {
+    pub(super) candidates: Vec<Candidate>,
+    pub(super) warnings: Vec<String>,
+    clashes: Vec<Clash>,
+    source: SourceId,
+}
+
+/// Positions among the candidates.
+#[derive(Default)]
 struct Index {
     /// Follows the renames as they are decided.
     by_login: HashMap<Login, usize>,
+    /// By the old login under which the source still lists them.
     by_alias: HashMap<Login, usize>,
+    /// For each record of the listing, the person whom its id or its clue means.
+    known: Vec<Option<usize>>,
+    /// Those whom an unusable record may mean.
+    doubtful: Vec<usize>,
+}
+
+impl Index {
+    fn new(listing: &Listing, people: &[Person], pinned: &HashSet<u32>, source: SourceId) -> Self {
+        let mut index = Self::default();
+        let mut by_id: HashMap<&ExternalId, usize> = HashMap::default();
+        index.by_login.reserve(people.len());
+        for (at, person) in people.iter().enumerate() {
+            index.by_login.insert(person.login.clone(), at);
+            let Some(link) = person.links.find(source) else { continue };
+            if let Some(id) = &link.id {
+                by_id.insert(id, at);
+            }
+            if let Some(alias) = &link.alias
+                && link.listed.is_some()
+            {
+                index.by_alias.insert(alias.clone(), at);
+            }
+        }
+        let find = |id: &Option<ExternalId>| by_id.get(id.as_ref()?).copied();
+        for (position, record) in (0..).zip(&listing.people) {
+            let is_pinned = pinned.contains(&position);
+            index.known.push(if is_pinned {
+                index.by_login.get(&record.login).copied()
+            } else {
+                find(&record.id)
+            });
+        }
+        for record in &listing.unusable {
+            index.doubtful.extend(find(&record.id));
+            for login in &record.logins {
+                index.doubtful.extend(index.by_login.get(login));
+                index.doubtful.extend(index.by_alias.get(login));
+            }
+        }
+        index
+    }
 }
 
 impl Matched {
     pub(super) fn new(
         listing: &Listing,
         people: Vec<Person>,
+        pinned: &HashSet<u32>,
         source: SourceId,
         next_person: PersonId,
     ) -> Self {
-        let links = || {
-            people
-                .iter()
-                .enumerate()
-                .filter_map(|(at, person)| Some((at, person.links.find(source)?)))
-        };
-        let mut index = Index {
-            by_login: people
-                .iter()
-                .enumerate()
-                .map(|(at, person)| (person.login.clone(), at))
-                .collect(),
-            by_alias: links()
-                .filter(|(_, link)| link.listed.is_some())
-                .filter_map(|(at, link)| Some((link.alias.clone()?, at)))
-                .collect(),
-        };
-        let by_id: HashMap<&ExternalId, usize> =
-            links().filter_map(|(at, link)| Some((link.id.as_ref()?, at))).collect();
-        let find = |id: &Option<ExternalId>| by_id.get(id.as_ref()?).copied();
-        let known: Vec<Option<usize>> =
-            listing.people.iter().map(|record| find(&record.id)).collect();
-        let doubtful: HashSet<&Login> =
-            listing.unusable.iter().flat_map(|record| &record.logins).collect();
-        let named = doubtful
-            .iter()
-            .flat_map(|&login| [index.by_login.get(login), index.by_alias.get(login)])
-            .flatten()
-            .copied();
-        let unusable: Vec<usize> =
-            named.chain(listing.unusable.iter().filter_map(|record| find(&record.id))).collect();
-        drop(by_id);
-
-        let unknown = listing.people.iter().filter(|it| !index.by_login.contains_key(&it.login));
-        let mut candidates = Vec::with_capacity(people.len() + unknown.count());
+        let mut index = Index::new(listing, &people, pinned, source);
+        let newcomers =
+            listing.people.iter().filter(|record| !index.by_login.contains_key(&record.login));
+        let mut candidates = Vec::with_capacity(people.len() + newcomers.count());
         candidates.extend(people.into_iter().map(|person| Candidate::new(person, false)));
-        let mut matched = Self { candidates, clashes: Vec::new(), source };
-        unusable.into_iter().for_each(|at| matched.candidates[at].unusable = true);
-        matched.match_by_id(listing, &known, &mut index);
-        let mut next_person = next_person;
-        for (record, listed) in
-            (0..).zip(&listing.people).filter(|(record, _)| known[*record as usize].is_none())
-        {
-            let at = matched
-                .find_by_login(&listed.login, listed.id.is_some(), &index)
-                .unwrap_or_else(|| {
-                    index.by_login.insert(listed.login.clone(), matched.candidates.len());
-                    matched
-                        .candidates
-                        .push(Candidate::new(Person::new(next_person, listed.login.clone()), true));
-                    next_person.0 += 1;
-                    matched.candidates.len() - 1
-                });
-            matched.candidates[at].unusable |= doubtful.contains(&listed.login);
-            matched.match_by_login(listing, record, at);
+        for &at in &index.doubtful {
+            candidates[at].unusable = true;
         }
+
+        let mut matched = Self { candidates, warnings: Vec::new(), clashes: Vec::new(), source };
+        let renames = matched.match_by_id(listing, &index);
+        matched.follow_renames(listing, renames, &mut index);
+        matched.match_by_login(listing, &mut index, next_person);
         matched
     }
 
-    /// A known id under another login is a rename, once that login is free.
-    fn match_by_id(&mut self, listing: &Listing, known: &[Option<usize>], index: &mut Index) {
-        let mut ready = Vec::new();
-        for (record, at) in (0..).zip(known).filter_map(|(record, at)| Some((record, (*at)?))) {
-            let (candidate, login) =
-                (&mut self.candidates[at], &listing.people[record as usize].login);
+    /// Gives each record whose login is new for its person, with that person.
+    fn match_by_id(&mut self, listing: &Listing, index: &Index) -> Vec<(u32, usize)> {
+        let mut renames = Vec::new();
+        for ((position, record), known) in (0..).zip(&listing.people).zip(&index.known) {
+            let Some(at) = *known else { continue };
+            let candidate = &mut self.candidates[at];
+            candidate.records.push(position);
             let alias =
                 candidate.person.links.find(self.source).and_then(|link| link.alias.as_ref());
-            candidate.records.push(record);
-            if *login != candidate.person.login && Some(login) != alias && !candidate.unusable {
-                ready.push((record, at));
+            let has_new_login =
+                record.login != candidate.person.login && Some(&record.login) != alias;
+            if has_new_login && !candidate.unusable {
+                renames.push((position, at));
             }
         }
+        renames
+    }
+
+    /// A rename goes through once its login is free, which another rename may bring about. The rest are conflicts.
+    fn follow_renames(
+        &mut self,
+        listing: &Listing,
+        mut ready: Vec<(u32, usize)>,
+        index: &mut Index,
+    ) {
+        let login_in = |position: u32| &listing.people[position as usize].login;
         let mut blocked: HashMap<&Login, Vec<(u32, usize)>> = HashMap::default();
-        while let Some((record, at)) = ready.pop() {
-            let login = &listing.people[record as usize].login;
+        while let Some((position, at)) = ready.pop() {
+            let login = login_in(position);
             if index.by_login.contains_key(login) {
-                blocked.entry(login).or_default().push((record, at));
+                blocked.entry(login).or_default().push((position, at));
                 continue;
             }
             let candidate = &mut self.candidates[at];
-            candidate.renamed_by = Some(record);
+            candidate.renamed_by = Some(position);
             index.by_login.remove(&candidate.person.login);
             index.by_login.insert(login.clone(), at);
             ready.extend(blocked.remove(&candidate.person.login).unwrap_or_default());
         }
+
         let mut blocked: Vec<(u32, usize)> = blocked.into_values().flatten().collect();
         blocked.sort_unstable();
-        for (record, claimant) in blocked {
+        for (position, claimant) in blocked {
             self.candidates[claimant].claiming = true;
-            if let Some(&holder) = index.by_login.get(&listing.people[record as usize].login) {
-                self.dispute(listing, record, holder, Some(claimant));
+            if let Some(&holder) = index.by_login.get(login_in(position)) {
+                self.dispute(listing, position, holder, Some(claimant));
             }
         }
     }
 
-    fn find_by_login(&self, login: &Login, has_id: bool, index: &Index) -> Option<usize> {
+    /// The records that no known id explains. A login that nobody has makes a new person.
+    fn match_by_login(&mut self, listing: &Listing, index: &mut Index, mut next_person: PersonId) {
+        let doubtful: HashSet<&Login> =
+            listing.unusable.iter().flat_map(|record| &record.logins).collect();
+        for (position, record) in (0..).zip(&listing.people) {
+            if index.known[position as usize].is_some() {
+                continue;
+            }
+            let at = self.find_by_login(record, index).unwrap_or_else(|| {
+                index.by_login.insert(record.login.clone(), self.candidates.len());
+                self.candidates
+                    .push(Candidate::new(Person::new(next_person, record.login.clone()), true));
+                next_person.0 += 1;
+                self.candidates.len() - 1
+            });
+            self.candidates[at].unusable |= doubtful.contains(&record.login);
+            self.accept_or_dispute(listing, position, at);
+        }
+    }
+
+    fn stored_id(&self, at: usize) -> Option<&ExternalId> {
+        self.candidates[at].person.links.find(self.source)?.id.as_ref()
+    }
+
+    fn find_by_login(&self, record: &ListedPerson, index: &Index) -> Option<usize> {
         // Under a new id, an old login is someone new: the person who had it is known by their own id.
-        let without_id = |at: &&usize| {
-            self.candidates[**at]
-                .person
-                .links
-                .find(self.source)
-                .is_some_and(|link| link.id.is_none())
+        let fits = |at: &&usize| match (&record.id, self.stored_id(**at)) {
+            (Some(id), Some(stored)) => id.is_respelling_of(stored),
+            _ => true,
         };
         index
             .by_alias
-            .get(login)
-            .filter(|at| !has_id || without_id(at))
-            .or_else(|| index.by_login.get(login))
+            .get(&record.login)
+            .filter(fits)
+            .or(index.by_login.get(&record.login))
             .copied()
     }
 
-    fn match_by_login(&mut self, listing: &Listing, record: u32, at: usize) {
-        let candidate = &mut self.candidates[at];
-        let stored = candidate.person.links.find(self.source).is_some_and(|link| link.id.is_some());
-        let has_id = |record: &u32| listing.people[*record as usize].id.is_some();
-        if has_id(&record) && (stored || candidate.records.iter().any(has_id)) {
-            self.dispute(listing, record, at, None);
-        } else {
-            candidate.records.push(record);
+    /// A known login under a new id is a conflict, unless that is the old id written another way.
+    fn accept_or_dispute(&mut self, listing: &Listing, position: u32, at: usize) {
+        let record = &listing.people[position as usize];
+        if let Some(id) = &record.id {
+            let has_id = |position: &u32| listing.people[*position as usize].id.is_some();
+            let stored = self.stored_id(at);
+            if self.candidates[at].records.iter().any(has_id)
+                || stored.is_some_and(|stored| !id.is_respelling_of(stored))
+            {
+                return self.dispute(listing, position, at, None);
+            }
+            if let Some(stored) = stored {
+                let warning = format!(
+                    "{}: the id of {} was {stored} and is now {id}; it is taken to be the same, written another way",
+                    record.place, record.login
+                );
+                self.warnings.push(warning);
+            }
         }
+        self.candidates[at].records.push(position);
     }
 
     fn dispute(&mut self, listing: &Listing, record: u32, holder: usize, claimant: Option<usize>) {
         let Some(id) = listing.people[record as usize].id.clone() else { return };
-        let claimant = claimant
-            .map(|at| &self.candidates[at].person)
-            .map(|person| (person.id, person.login.clone()));
-        let (claimant_id, claimant) = claimant.unzip();
-        self.candidates[holder].disputed_by.get_or_insert((record, claimant_id));
-        self.clashes.push(Clash {
-            record,
-            holder: self.candidates[holder].person.id,
-            id,
-            claimant,
-        });
+        let claimant = claimant.map(|at| &self.candidates[at].person);
+        let claimant_id = claimant.map(|person| person.id);
+        let claimant = claimant.map(|person| person.login.clone());
+        let holder = &mut self.candidates[holder];
+        holder.disputed_by.get_or_insert((record, claimant_id));
+        self.clashes.push(Clash { record, holder: holder.person.id, id, claimant });
     }
 
     /// The unusable records, conflicts included.
     pub(super) fn skipped(&self, listing: &Listing, model: &Model) -> Vec<Skipped> {
-        let unusable = listing.unusable.iter().map(|it| Skipped {
-            place: it.place.clone(),
-            reason: it.reason.clone(),
-            is_conflict: false,
-        });
-        let conflicts = self.clashes.iter().map(|clash| {
-            let listed = &listing.people[clash.record as usize];
+        let mut skipped = Vec::new();
+        for record in &listing.unusable {
+            let login = record.logins.first().cloned();
+            skipped.push(Skipped {
+                kind: SkipKind::Unusable,
+                place: record.place.clone(),
+                login,
+                reason: record.reason.clone(),
+            });
+        }
+        for clash in &self.clashes {
+            let ListedPerson { login, place, .. } = &listing.people[clash.record as usize];
             let cause = match &clash.claimant {
-                Some(claimant) => format!(
-                    "{claimant} is renamed to {}, which is another person's login",
-                    listed.login
-                ),
-                None => format!(
-                    "the login {} is known under another id than {}",
-                    listed.login, clash.id
-                ),
+                Some(claimant) => {
+                    format!("{claimant} is renamed to {login}, which is another person's login")
+                }
+                None => format!("the login {login} is known under another id than {}", clash.id),
             };
             let remedies =
-                remedies(&listed.login, model.sources.name(self.source), clash.claimant.as_ref());
-            Skipped {
-                place: listed.place.clone(),
-                reason: format!("conflict: {cause}; {remedies}"),
-                is_conflict: true,
-            }
-        });
-        unusable.chain(conflicts).collect()
+                remedies(login, model.sources.name(self.source), clash.claimant.as_ref());
+            let reason = format!("conflict: {cause}; {remedies}");
+            skipped.push(Skipped {
+                kind: SkipKind::Conflict,
+                place: place.clone(),
+                login: Some(login.clone()),
+                reason,
+            });
+        }
+        skipped
     }
 }

@@ -1,83 +1,222 @@
-//! From a listing to a plan: match records to people, work out each one's update, apply the brake.
+//! From a listing to a plan: match records to people, work out each one's update, test the brake.
 
 mod brake;
+mod cut;
+mod finding;
+mod hold;
+mod losses;
 mod matching;
+mod renames;
+mod shrinkage;
+mod steps;
+#[cfg(test)]
+mod tests;
 mod update;
 
-use crate::{Listing, Place};
+use foldhash::{HashMap, HashSet};
 
-pub use brake::{Brake, Hold, Loss};
+pub use brake::{Brake, Flood};
+pub use finding::Clues;
+pub use hold::Hold;
+pub use losses::{Loss, LossKind};
+use matching::Matched;
 pub use matching::clashes;
-use matching::{Candidate, Matched};
+pub use renames::GroupRename;
+pub use shrinkage::{NetChange, Shrinkage};
 use update::PersonUpdate;
 
-use super::{Edit, GroupId, Login, Model, Person, PersonId, Plan, Refusal, SourceId};
+use crate::{
+    Edit, ExternalId, GroupId, Listing, Login, Model, Person, PersonId, Place, Plan, Refusal,
+    SourceId,
+};
+
+/// A read with no more unusable records than this is never failed for them.
+const FEW_UNUSABLE: usize = 3;
+const USUAL_UNUSABLE_PERCENT: f64 = 5.0;
 
 /// One source's listing, with all that planning needs.
+#[derive(Default)]
 pub struct Input {
+    /// Whose listing it is.
     pub source: SourceId,
+    /// What the read gave.
     pub listing: Listing,
     /// The id of each of the listing's groups.
     pub groups: Vec<GroupId>,
-    /// Everyone whom the source knows, and everyone whose login it lists.
+    /// Everyone whom the source knows, whose login it lists, or to whom its [`Clues`] point.
     pub people: Vec<Person>,
     /// The id for the first new person.
     pub next_person: PersonId,
+    /// What is stored about groups.
+    pub known: KnownGroups,
+    /// None with `brake = false`. Renames and `max_members` hold changes all the same.
     pub brake: Option<Brake>,
+    /// How far the syncs within the brake's window have shrunk the source.
+    pub shrinkage: Shrinkage,
+    /// The operator has asked for whatever comes.
+    pub allow_all: bool,
 }
 
+/// What planning has to know of groups beyond the tree.
+#[derive(Default)]
+pub struct KnownGroups {
+    /// The valid and the expired members of each group, in the order of their ids.
+    pub sizes: Vec<(i64, i64)>,
+    /// The group that each of the source's stable ids has stood for so far.
+    pub by_id: HashMap<ExternalId, GroupId>,
+    /// Those that the configuration, a setting, a token, an application or a suspension names.
+    pub in_use: HashSet<GroupId>,
+}
+
+impl KnownGroups {
+    fn size(&self, group: GroupId) -> (i64, i64) {
+        self.sizes.get(group.0 as usize).copied().unwrap_or_default()
+    }
+}
+
+/// What a sync would do.
 #[derive(Default)]
 pub struct Outcome {
+    /// What is applied now.
     pub plan: Plan,
+    /// What waits for approval.
     pub hold: Option<Hold>,
     /// What approving the hold would do on top of `plan`.
     pub waiting: Plan,
+    /// The groups whose grants `plan` moves to a new path.
+    pub renames: Vec<GroupRename>,
+    /// Groups that `plan` grows suspiciously.
+    pub floods: Vec<Flood>,
+    /// Records that give nothing.
     pub skipped: Vec<Skipped>,
     /// Grants that an LoA rule does not allow.
     pub refused: Vec<(Login, GroupId, Refusal)>,
+    /// What was accepted, but should be looked at.
+    pub warnings: Vec<String>,
 }
 
+impl Outcome {
+    /// The skipped records, without those that only wait for their person.
+    pub fn unusable(&self) -> impl Iterator<Item = &Skipped> {
+        self.skipped.iter().filter(|record| record.kind != SkipKind::Unmatched)
+    }
+}
+
+crate::words! {
+    /// Why a record gives nothing.
+    pub enum SkipKind {
+        /// It cannot be read, or could mean two people.
+        Unusable = "unusable",
+        /// Its login is another person's.
+        Conflict = "conflict",
+        /// It has no login, and finds nobody yet.
+        Unmatched = "unmatched",
+    }
+}
+
+/// A record that gives nothing.
 #[derive(Debug, Clone)]
 pub struct Skipped {
+    /// Why, in a word.
+    pub kind: SkipKind,
+    /// Where it stands.
     pub place: Place,
+    /// Whom it names, if that is known.
+    pub login: Option<Login>,
+    /// Why, in a sentence.
     pub reason: String,
-    pub is_conflict: bool,
 }
 
-/// So much of the read is unusable that the rest cannot be trusted.
+/// Why a complete read cannot be trusted.
 #[derive(Debug)]
-pub struct TooManyUnusable {
-    pub skipped: Vec<Skipped>,
-    pub records: usize,
+pub enum Untrusted {
+    /// So much of it is unusable.
+    TooManyUnusable {
+        /// The unusable records.
+        skipped: Vec<Skipped>,
+        /// All records.
+        records: usize,
+        /// The limit.
+        percent: f64,
+    },
+    /// Its last value is the beginning of what was there before.
+    CutOff {
+        /// The last row.
+        place: Place,
+        /// The value as it is now.
+        short: String,
+        /// The value as it was.
+        long: String,
+    },
 }
 
-pub fn plan(input: Input, model: &Model) -> Result<Outcome, TooManyUnusable> {
-    let Input { source, listing, groups, people, next_person, brake } = input;
-    let valid = brake::ValidGrants::count(&people, source);
-    let mut matched = Matched::new(&listing, people, source, next_person);
-    let skipped = matched.skipped(&listing, model);
-    if skipped.len() > 3 && skipped.len() * 20 > listing.records {
-        return Err(TooManyUnusable { skipped, records: listing.records });
-    }
-    let (mut changing, mut updates) = (std::mem::take(&mut matched.candidates), Vec::new());
-    changing.retain(|candidate| {
-        let update = PersonUpdate::for_candidate(candidate, &listing, &groups, source, model);
-        update.map(|update| updates.push(update)).is_some()
-    });
-    let empty = listing.empty;
-    // The edits take the listing's place in memory.
-    drop((listing, matched));
+/// One person's update, and what it comes to today.
+struct Planned {
+    update: PersonUpdate,
+    edit: Edit,
+}
 
+/// Works out what a listing changes, and how much of that has to wait.
+pub fn plan(mut input: Input, model: &Model) -> Result<Outcome, Untrusted> {
+    let source = input.source;
+    let people = std::mem::take(&mut input.people);
+    let open_end = if input.allow_all { None } else { input.listing.open_end.take() };
+    let found = finding::find_people(&mut input.listing, &people, source);
+    let baseline = brake::Baseline::count(&people, &input.listing, source);
+    cut::check_id(open_end.as_ref(), &people, source)?;
+
+    let matched = Matched::new(&input.listing, people, &found.pinned, source, input.next_person);
+    let mut skipped = matched.skipped(&input.listing, model);
+    check_unusable(&skipped, &input.listing)?;
+    skipped.extend(found.unmatched);
+    let warnings = matched.warnings;
+
+    let mut renames = renames::by_id(&matched.candidates, &input, model);
     let mut refused = Vec::new();
-    let execute = |(Candidate { person, is_new, .. }, update): (Candidate, &PersonUpdate)| {
-        let after = update.execute(&person, source, model, &mut refused);
-        Edit { is_new, ..Edit::new(person, after) }
-    };
-    let edits: Vec<Edit> = changing.into_iter().zip(&updates).map(execute).collect();
-    let tripped = brake.and_then(|brake| brake.test(&edits, &valid, empty, source, model));
-    let outcome = match tripped {
-        Some(tripped) => tripped.split(edits, updates, source, model),
-        None => Outcome { plan: edits.into_iter().collect(), ..Outcome::default() },
-    };
-    Ok(Outcome { skipped, refused, ..outcome })
+    let mut planned = plan_people(matched.candidates, &mut input, &renames, model, &mut refused);
+    cut::check_edits(open_end.as_ref(), &planned, source, model)?;
+    renames::add_look_alikes(&mut renames, &mut planned, &baseline, &input, model);
+
+    let verdict = brake::test(&planned, &renames, &baseline, &input, model);
+    let mut outcome = hold::split(planned, renames, verdict, source, model);
+    outcome.floods = brake::floods(&outcome.plan, &input, model);
+    Ok(Outcome { skipped, refused, warnings, ..outcome })
+}
+
+fn check_unusable(skipped: &[Skipped], listing: &Listing) -> Result<(), Untrusted> {
+    let percent = listing.unusable_percent.unwrap_or(USUAL_UNUSABLE_PERCENT);
+    // With 0, the operator wants no unusable record at all.
+    let is_few = skipped.len() <= FEW_UNUSABLE && percent > 0.0;
+    if is_few || skipped.len() as f64 * 100.0 <= percent * listing.records as f64 {
+        return Ok(());
+    }
+    Err(Untrusted::TooManyUnusable { skipped: skipped.to_vec(), records: listing.records, percent })
+}
+
+/// Everyone who is not yet as the listing says. It uses up the listing's people.
+fn plan_people(
+    mut candidates: Vec<matching::Candidate>,
+    input: &mut Input,
+    renames: &[GroupRename],
+    model: &Model,
+    refused: &mut Vec<(Login, GroupId, Refusal)>,
+) -> Vec<Planned> {
+    let mut updates = Vec::new();
+    candidates.retain(|candidate| {
+        let Some(update) = PersonUpdate::for_candidate(candidate, input, renames, model) else {
+            return false;
+        };
+        updates.push(update);
+        true
+    });
+    // The edits take the listing's place in memory.
+    input.listing.people = Vec::new();
+
+    let mut planned = Vec::with_capacity(updates.len());
+    for (candidate, update) in candidates.into_iter().zip(updates) {
+        let after = update.execute(&candidate.person, input.source, model, refused);
+        let edit = Edit { is_new: candidate.is_new, ..Edit::new(candidate.person, after) };
+        planned.push(Planned { update, edit });
+    }
+    planned
 }

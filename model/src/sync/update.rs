@@ -1,14 +1,15 @@
 //! What a sync wants done to one person, apart from the day on which it is done.
 
-use crate::{ListedPerson, Listing};
-use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 
 use super::matching::Candidate;
-use crate::person::{Dropped, Fact, Link};
+use super::steps::{self, Step};
+use super::{GroupRename, Input};
+use crate::facts::Fact;
+use crate::person::{Dropped, Link};
 use crate::{
-    Conflict, DatedBy, Details, Expiry, ExternalId, Grant, GroupId, Login, Model, Origin, Person,
-    PersonId, Refusal, SourceId, is_default,
+    Conflict, Details, ExternalId, Grant, GroupId, ListedPerson, Login, Model, Origin, Person,
+    PersonId, Refusal, SourceId, Suspension, is_default,
 };
 
 /// A hold stores updates with paths for groups, since a held sync creates none.
@@ -23,6 +24,9 @@ pub(super) struct PersonUpdate<G = GroupId> {
     pub(super) link: Option<Box<Link>>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(super) conflict: Option<Box<Dispute>>,
+    /// The renamed groups that concern them. The steps come after these.
+    #[serde(default = "Vec::new", skip_serializing_if = "Vec::is_empty")]
+    pub(super) moves: Vec<GroupRename<G>>,
     pub(super) steps: Vec<(G, Step)>,
 }
 
@@ -33,28 +37,42 @@ pub(super) enum Dispute {
     Ends,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub(super) enum Step {
-    /// The source lists the group, with this date or none.
-    List(Option<NaiveDate>),
-    Drop,
-}
-
 impl<G> PersonUpdate<G> {
-    pub(super) fn with_groups<H>(self, mut convert: impl FnMut(G) -> H) -> PersonUpdate<H> {
-        let Self { login, rename, link, conflict, steps } = self;
-        PersonUpdate {
+    /// One that changes nothing.
+    pub(super) fn new(login: Login) -> Self {
+        Self {
             login,
-            rename,
-            link,
-            conflict,
-            steps: steps.into_iter().map(|(group, step)| (convert(group), step)).collect(),
+            rename: false,
+            link: None,
+            conflict: None,
+            moves: Vec::new(),
+            steps: Vec::new(),
         }
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        !self.rename && self.link.is_none() && self.conflict.is_none() && self.steps.is_empty()
+        let Self { login: _, rename, link, conflict, moves, steps } = self;
+        !rename && link.is_none() && conflict.is_none() && moves.is_empty() && steps.is_empty()
+    }
+
+    /// The same with groups named another way. Nothing if one cannot be.
+    pub(super) fn with_groups<H>(
+        &self,
+        convert: impl Fn(&G) -> Option<H>,
+    ) -> Option<PersonUpdate<H>> {
+        let step = |(group, step): &(G, Step)| Some((convert(group)?, *step));
+        Some(PersonUpdate {
+            login: self.login.clone(),
+            rename: self.rename,
+            link: self.link.clone(),
+            conflict: self.conflict.clone(),
+            moves: self
+                .moves
+                .iter()
+                .map(|rename| rename.with_groups(&convert))
+                .collect::<Option<_>>()?,
+            steps: self.steps.iter().map(step).collect::<Option<_>>()?,
+        })
     }
 }
 
@@ -62,40 +80,39 @@ impl PersonUpdate {
     /// Nothing if the person already is as the listing says.
     pub(super) fn for_candidate(
         candidate: &Candidate,
-        listing: &Listing,
-        groups: &[GroupId],
-        source: SourceId,
+        input: &Input,
+        renames: &[GroupRename],
         model: &Model,
     ) -> Option<Self> {
-        let (person, record) = (&candidate.person, |at: u32| &listing.people[at as usize]);
-        let login = candidate.renamed_by.map_or(&person.login, |at| &record(at).login).clone();
-        let known =
-            person.conflicts.find(source).map(|it| Dispute::Begins(it.id.clone(), it.claimant));
-        let found = candidate
-            .disputed_by
-            .and_then(|(at, claimant)| Some(Dispute::Begins(record(at).id.clone()?, claimant)));
-        let conflict = match found {
-            _ if found == known => None,
-            None if candidate.unusable => None,
-            found => Some(Box::new(found.unwrap_or(Dispute::Ends))),
-        };
-        let mut update = Self {
-            login,
-            rename: candidate.renamed_by.is_some(),
-            link: None,
-            conflict,
-            steps: Vec::new(),
-        };
-        if !candidate.unusable && !candidate.claiming && candidate.disputed_by.is_none() {
-            let records = || candidate.records.iter().map(|&at| record(at));
+        let person = &candidate.person;
+        let source = input.source;
+        let record = |position: u32| input.listing.people.get(position as usize);
+        let new_login = candidate.renamed_by.and_then(record).map(|record| &record.login);
+
+        let mut update = Self::new(new_login.unwrap_or(&person.login).clone());
+        update.rename = new_login.is_some();
+        update.conflict = changed_dispute(candidate, input).map(Box::new);
+        update.moves = renames
+            .iter()
+            .filter(|rename| rename.concerns(person, source, model))
+            .copied()
+            .collect();
+        if candidate.is_certain() {
+            let records = || candidate.records.iter().filter_map(|&position| record(position));
             update.link = changed_link(person.links.find(source), records(), &update.login, source)
                 .map(Box::new);
-            update.steps = steps(person, records(), groups, source, model);
-            update.steps.shrink_to_fit();
+            update.steps = if update.moves.is_empty() {
+                steps::between(person, records, input, model)
+            } else {
+                let mut moved = person.clone();
+                update.follow_moves(&mut moved, source, model);
+                steps::between(&moved, records, input, model)
+            };
         }
-        Some(update).filter(|update| !update.is_empty())
+        (!update.is_empty() || person.has_stale_vouches(model)).then_some(update)
     }
 
+    /// The person after this update, on the model's day.
     pub(super) fn execute(
         &self,
         before: &Person,
@@ -103,11 +120,38 @@ impl PersonUpdate {
         model: &Model,
         refused: &mut Vec<(Login, GroupId, Refusal)>,
     ) -> Person {
-        let mut person = before.clone();
+        let mut person = before.caught_up(model);
+        self.change_identity(&mut person, source, model);
+        self.follow_moves(&mut person, source, model);
+
+        let mut drops = Vec::new();
+        for &(group, step) in &self.steps {
+            match step {
+                Step::List(sent) => {
+                    if let Err(refusal) = steps::list(&mut person, group, sent, source, model) {
+                        refused.push((person.login.clone(), group, refusal));
+                    }
+                }
+                Step::Cover(cover) => person.set_cover(group, source, cover),
+                Step::Drop => drops.push(group),
+            }
+        }
+        drops.sort_unstable();
+        let is_dropped = |grant: &Grant| {
+            grant.origin == Origin::Source(source) && drops.binary_search(&grant.group).is_ok()
+        };
+        for grant in person.take_away(model, is_dropped) {
+            person.dropped.put(Dropped { grant, on: model.today });
+        }
+        person.settle(model);
+        person
+    }
+
+    fn change_identity(&self, person: &mut Person, source: SourceId, model: &Model) {
         if self.rename {
-            person.change_login(self.login.clone(), |link| {
-                link.source != source && (link.id.is_some() || link.listed.is_some())
-            });
+            let still_sends_old_login =
+                |link: &Link| link.source != source && (link.id.is_some() || link.listed.is_some());
+            person.change_login(self.login.clone(), still_sends_old_login);
         }
         if let Some(link) = &self.link {
             person.links.put((**link).clone());
@@ -116,31 +160,47 @@ impl PersonUpdate {
             Some(Dispute::Begins(id, claimant)) => {
                 person.conflicts.put(Conflict { source, id, claimant, since: model.today })
             }
-            Some(Dispute::Ends) => _ = person.conflicts.take(source),
+            Some(Dispute::Ends) => drop(person.conflicts.take(source)),
             None => {}
         }
-        for &(group, step) in &self.steps {
-            if let Step::List(sent) = step
-                && let Err(refusal) = list(&mut person, group, sent, source, model)
-            {
-                refused.push((person.login.clone(), group, refusal));
+    }
+
+    /// Moves the source's grants as they are. A suspension follows even where the grants do not.
+    fn follow_moves(&self, person: &mut Person, source: SourceId, model: &Model) {
+        for rename in &self.moves {
+            if let Some(suspension) = rename.escaped_suspension(person, model) {
+                person.add_suspension(Suspension { scope: Some(rename.new), ..suspension.clone() });
+            }
+            if !rename.moves_grants {
+                continue;
+            }
+            let old = (rename.old, Origin::Source(source));
+            if let Some(grant) = person.grants.take(old) {
+                person.grants.put(Grant { group: rename.new, ..grant });
+            }
+            if let Some(mut dropped) = person.dropped.take(old) {
+                dropped.grant.group = rename.new;
+                if person.grants.find(dropped.key()).is_none() {
+                    person.dropped.put(dropped);
+                }
             }
         }
-        let mut drops: Vec<GroupId> = self
-            .steps
-            .iter()
-            .filter(|(_, step)| *step == Step::Drop)
-            .map(|(group, _)| *group)
-            .collect();
-        drops.sort_unstable();
-        let is_dropped = |grant: &Grant| {
-            grant.origin == Origin::Source(source) && drops.binary_search(&grant.group).is_ok()
-        };
-        for grant in person.take_away(before, model, is_dropped) {
-            person.dropped.put(Dropped { grant, on: model.today });
-        }
-        person.settle(before, model);
-        person
+    }
+}
+
+fn changed_dispute(candidate: &Candidate, input: &Input) -> Option<Dispute> {
+    let known = candidate.person.conflicts.find(input.source);
+    let known = known.map(|conflict| Dispute::Begins(conflict.id.clone(), conflict.claimant));
+    let found = candidate.disputed_by.and_then(|(position, claimant)| {
+        let record = input.listing.people.get(position as usize)?;
+        Some(Dispute::Begins(record.id.clone()?, claimant))
+    });
+    match found {
+        _ if found == known => None,
+        Some(dispute) => Some(dispute),
+        // The record that cannot be read may be the very one that disputes the login.
+        None if candidate.unusable => None,
+        None => Some(Dispute::Ends),
     }
 }
 
@@ -150,94 +210,30 @@ fn changed_link<'a>(
     login: &Login,
     source: SourceId,
 ) -> Option<Link> {
-    let mut link =
-        Link { source, id: old.and_then(|old| old.id.clone()), alias: None, listed: None };
+    let mut link = Link::new(source);
     for record in records {
-        let details =
-            Details { name: record.name.clone(), email: record.email.clone(), loa: record.loa };
-        link.id = link.id.or_else(|| record.id.clone());
-        link.alias =
-            link.alias.or_else(|| Some(&record.login).filter(|sent| *sent != login).cloned());
+        if link.id.is_none() {
+            link.id.clone_from(&record.id);
+        }
+        if link.alias.is_none() && record.login != *login {
+            link.alias = Some(record.login.clone());
+        }
+        let details = record.details();
         link.listed = Some(match link.listed {
             Some(first) => Details { loa: first.loa.max(details.loa), ..first.or(&details) },
             None => details,
         });
     }
-    if link.listed.is_none() {
-        // With an id, coming back under the same old login is still no rename.
-        link.alias = old?.alias.clone().filter(|_| link.id.is_some());
+    if link.id.is_none() {
+        link.id = old.and_then(|old| old.id.clone());
     }
-    Some(link).filter(|link| Some(link) != old)
-}
-
-fn steps<'a>(
-    person: &Person,
-    records: impl Iterator<Item = &'a ListedPerson>,
-    groups: &[GroupId],
-    source: SourceId,
-    model: &Model,
-) -> Vec<(GroupId, Step)> {
-    let mut listed: Vec<_> = records
-        .flat_map(|record| &record.grants)
-        .map(|grant| (groups[grant.group as usize], grant.expires))
-        .collect();
-    listed.sort_unstable_by_key(|&(group, sent)| (group, std::cmp::Reverse(Expiry::from(sent))));
-    listed.dedup_by_key(|(group, _)| *group);
-    let origin = Origin::Source(source);
-    let held = |group| person.grants.find((group, origin)).filter(|grant| grant.is_live());
-    let changed = listed.iter().filter(|&&(group, sent)| {
-        held(group).is_none_or(|grant| needs_new_date(grant, sent, source, model))
-    });
-    let gone = person.grants.iter().filter(|it| {
-        it.origin == origin
-            && it.is_live()
-            && listed.binary_search_by_key(&it.group, |it| it.0).is_err()
-    });
-    changed
-        .map(|&(group, sent)| (group, Step::List(sent)))
-        .chain(gone.map(|grant| (grant.group, Step::Drop)))
-        .collect()
-}
-
-/// The source's date has changed, or its `expiry` setting has.
-fn needs_new_date(grant: &Grant, sent: Option<NaiveDate>, source: SourceId, model: &Model) -> bool {
-    grant.sent != sent
-        || match grant.dated_by {
-            DatedBy::Rule(_) => sent.is_none() && model.sources.policy(source).while_listed,
-            DatedBy::WhileListed => !model.sources.policy(source).while_listed,
-            _ => false,
+    if link.listed.is_none() {
+        let old = old?;
+        link.vouched_until_dropped = old.vouched_until_dropped;
+        // With an id, coming back under the same old login is still no rename.
+        if link.id.is_some() {
+            link.alias.clone_from(&old.alias);
         }
-}
-
-fn list(
-    person: &mut Person,
-    group: GroupId,
-    sent: Option<NaiveDate>,
-    source: SourceId,
-    model: &Model,
-) -> Result<(), Refusal> {
-    let (origin, loa) = (Origin::Source(source), person.loa());
-    let date = match sent {
-        Some(date) => (Expiry::On(date), DatedBy::Source),
-        None if model.sources.policy(source).while_listed => (Expiry::Never, DatedBy::WhileListed),
-        None => model.tree.rules(group).first_date(loa, model.today),
-    };
-    let fresh = Grant { sent, ..Grant::new(group, origin, date, model.today) };
-    let is_current = |grant: &Grant| !needs_new_date(grant, sent, source, model);
-    let grant = match person.grants.find(fresh.key()).filter(|grant| grant.is_live()) {
-        Some(held) if is_current(held) => *held,
-        Some(held) if held.expires == fresh.expires => Grant { status: held.status, ..fresh },
-        Some(_) => fresh,
-        None => {
-            model.tree.admit(group, loa)?;
-            let remembered =
-                person.dropped.take(fresh.key()).filter(|dropped| model.remembers(dropped.on));
-            let mut grant =
-                remembered.map(|dropped| dropped.grant).filter(is_current).unwrap_or(fresh);
-            grant.refresh(model.today);
-            grant
-        }
-    };
-    person.receive(grant);
-    Ok(())
+    }
+    (Some(&link) != old).then_some(link)
 }

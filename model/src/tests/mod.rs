@@ -1,5 +1,7 @@
+mod events;
 mod properties;
 mod rules;
+mod world;
 
 use chrono::NaiveDate;
 

@@ -1,239 +1,220 @@
-//! Seeded lives of one person, with what must hold at every step.
+//! What holds after any life of the world.
 
-use fastrand::Rng;
+use std::collections::BTreeSet;
 
-use serde_json::json;
+use chrono::{Days, NaiveDate};
+use proptest::prelude::*;
 
-use super::day;
+use super::events::{Action, Event, after_any_life, change, event, time};
+use super::world::{PATHS, PEOPLE, SOURCES, World};
 use crate::forecast::Projection;
-use crate::sync::{self, Input};
+use crate::undo::Later;
 use crate::*;
 
-const PATHS: [&str; 7] = ["vo", "vo/a", "vo/a/x", "vo/a/x/deep", "vo/a/y", "vo/b", "other"];
-const SOURCES: [SourceId; 2] = [SourceId(1), SourceId(2)];
+const HORIZON: u64 = 45;
 
-struct World {
-    rng: Rng,
-    model: Model,
-    person: Person,
-    listed: [Vec<ListedGrant>; 2],
+fn always(property: impl Fn(World)) {
+    after_any_life(Just(()), |world, ()| property(world));
 }
 
-impl World {
-    fn new(seed: u64, authoritative: bool) -> Self {
-        let (mut rng, mut tree, mut sources) =
-            (Rng::with_seed(seed), Tree::default(), Sources::default());
-        for path in PATHS {
-            let rules = [
-                json!({}),
-                json!({}),
-                json!({ "period": "+10d" }),
-                json!({ "period": "+1m", "gracePeriod": "10d" }),
-                json!({ "period": "1.2." }),
-            ];
-            let policy = Policy {
-                rules: serde_json::from_value(rng.choice(rules).unwrap()).unwrap(),
-                cascade: rng.u8(..5) > 0,
+/// The world with nothing left for a sync to do, so that the next one does only what is asked.
+fn in_step(mut world: World) -> World {
+    for source in 0..2 {
+        world.live(Event::Sync { source });
+        world.live(Event::Approve { source });
+    }
+    world
+}
+
+#[track_caller]
+fn gives_nothing(before: &World, after: &World, what: impl std::fmt::Debug) {
+    for (when, before, after) in [
+        ("now", before.access(), after.access()),
+        ("after the pass", before.after_pass().access(), after.after_pass().access()),
+    ] {
+        let gained: Vec<_> = after.iter().filter(|pair| !before.contains(pair)).collect();
+        assert!(gained.is_empty(), "{what:?} gives {gained:?} {when}");
+    }
+}
+
+#[test]
+fn taking_away_never_gives_access() {
+    always(|world| {
+        let world = in_step(world);
+        for slot in 0..PATHS.len() {
+            let removal = Event::ByHand { who: 0, slot, action: Action::Remove };
+            let drops = [0, 1].map(|source| Event::Unlist { source, who: 0, slot: Some(slot) });
+            for event in drops.into_iter().chain([removal]) {
+                gives_nothing(&world, &world.after(event), event);
+            }
+        }
+        for (source, id) in SOURCES.into_iter().enumerate() {
+            gives_nothing(
+                &world,
+                &world.after(Event::Wipe { source }).after(Event::Approve { source }),
+                "a wipe",
+            );
+            let mut dropped = world.clone();
+            dropped.people[0] = identity::drop_source(&world.people[0], id, &world.model);
+            gives_nothing(&world, &dropped, "dropping a source");
+        }
+        let mut tidied = world.clone();
+        tidied.people[0] = reconcile::remove_redundant(&world.people[0], None, &world.model);
+        gives_nothing(&world, &tidied, "removing what is redundant");
+    });
+}
+
+#[test]
+fn an_earlier_date_never_gives_access() {
+    after_any_life(-10..20_i64, |world, days| {
+        let world = in_step(world);
+        let date = Expiry::from(world.date(Some(days)));
+        for (slot, &group) in world.groups.iter().enumerate() {
+            let grants = world.people[0].counted(group);
+            if grants.iter().all(|grant| date < grant.expires) {
+                let by_hand = Event::ByHand {
+                    who: 0,
+                    slot,
+                    action: Action::SetExpiry { date: Some(days), now: false },
+                };
+                gives_nothing(&world, &world.after(by_hand), by_hand);
+            }
+            for (source, id) in SOURCES.into_iter().enumerate() {
+                if grants.iter().any(|grant| {
+                    grant.origin == Origin::Source(id) && grant.is_valid() && date < grant.expires
+                }) {
+                    let by_source = Event::List { source, who: 0, slot, date: Some(days) };
+                    gives_nothing(&world, &world.after(by_source), by_source);
+                }
+            }
+        }
+    });
+}
+
+#[test]
+fn a_change_before_the_pass_and_after_it_comes_to_the_same() {
+    after_any_life(prop::collection::vec(change(), 12), |world, changes| {
+        // Between a removal and the pass, a left-over grant may be there only to bridge that time.
+        let grants = world.people.iter().flat_map(|person| person.grants.iter());
+        let is_bridging = grants.filter_map(|grant| grant.left_over).any(|mark| mark.until_pass);
+        let world = if is_bridging { world.after_pass().after(Event::Wait(1)) } else { world };
+        for change in changes {
+            // The pass can change whether the brake trips, so what it holds is approved.
+            let changed = |world: &World| match change {
+                Event::ByHand { .. } | Event::Suspend { .. } | Event::Unsuspend { .. } => {
+                    world.after(change)
+                }
+                Event::List { source, .. } | Event::Unlist { source, .. } => {
+                    world.after(change).after(Event::Approve { source })
+                }
+                _ => world.after(change).after(Event::Approve { source: 0 }),
             };
-            tree.ensure(&path.parse().unwrap(), &|_| policy.clone());
+            let change_first = changed(&world).after_pass();
+            let pass_first = changed(&world.after_pass()).after_pass();
+            assert_eq!(
+                change_first.access(),
+                pass_first.access(),
+                "{change:?}\n{:?}\n{:?}\n{:?}",
+                world.people[0],
+                change_first.people[0],
+                pass_first.people[0]
+            );
         }
-        for id in SOURCES {
-            let policy = SourcePolicy {
-                authoritative: authoritative && rng.bool(),
-                while_listed: rng.u8(..4) == 0,
+    });
+}
+
+#[test]
+fn a_rename_changes_no_status_and_no_date() {
+    always(|world| {
+        let world = in_step(world);
+        let groups = (0..PATHS.len()).map(|slot| Event::RenameGroup { slot });
+        let others = [Event::RenamePerson { who: 0 }, Event::RenameSource { source: 0 }];
+        for rename in groups.chain(others) {
+            let renamed = world.after(rename);
+            if !matches!(rename, Event::RenamePerson { .. }) {
+                assert_eq!(renamed.answer(), world.answer(), "{rename:?}");
+            }
+            for days in [0, 15] {
+                let [with, without] = [&renamed, &world]
+                    .map(|world| in_step(world.after(Event::Night(days))).answer());
+                assert_eq!(with, without, "{rename:?}, {days} days on");
+            }
+        }
+    });
+}
+
+#[test]
+fn only_unsuspend_or_its_date_lifts_a_suspension() {
+    let scope = prop::option::of(0..PATHS.len());
+    let extra = (scope, prop::option::of(1..60_i64), prop::collection::vec(event(), 15));
+    after_any_life(extra, |mut world, (slot, days, events)| {
+        let until = Expiry::from(world.date(days));
+        world.live(Event::Suspend { who: 0, slot, days });
+        for event in events.into_iter().filter(|event| !matches!(event, Event::Unsuspend { .. })) {
+            world.live(event);
+            let tree = &world.model.tree;
+            let is_inside = |other: usize| {
+                slot.is_none_or(|slot| tree.is_within(world.groups[other], world.groups[slot]))
             };
-            sources.insert(id, format!("s{id}").parse().unwrap(), policy);
+            let has_access =
+                world.access().into_iter().any(|(who, other)| who == 0 && is_inside(other));
+            assert!(!has_access || until.has_passed(world.model.today), "after {event:?}");
         }
-        let person = Person::new(PersonId(1), "ann".parse().unwrap());
-        Self {
-            rng,
-            model: Model { tree, sources, today: day("2027-01-01") },
-            person,
-            listed: Default::default(),
+    });
+}
+
+#[test]
+fn an_undo_however_late_gives_what_would_have_held_without_the_run() {
+    let extra = (change(), prop::collection::vec(time(), 0..6), prop::option::of(0..PATHS.len()));
+    after_any_life(extra, |world, (change, later, renamed)| {
+        let mut without = in_step(world);
+        let mut with = without.after(change);
+        if with.runs.len() == without.runs.len() {
+            with = without.after(Event::Unlist { source: 0, who: 0, slot: None });
         }
-    }
-
-    fn groups() -> impl Iterator<Item = GroupId> {
-        (0..PATHS.len() as u32).map(GroupId)
-    }
-
-    fn date(&mut self) -> Option<chrono::NaiveDate> {
-        self.rng.bool().then(|| self.model.today + chrono::TimeDelta::days(self.rng.i64(-5..25)))
-    }
-
-    fn synced(&self, source: usize, grants: &[ListedGrant]) -> Person {
-        let record = ListedPerson {
-            grants: grants.to_vec(),
-            ..ListedPerson::new(self.person.login.clone(), Place::Line(2))
-        };
-        let listing = Listing {
-            people: Vec::from_iter((!grants.is_empty()).then_some(record)),
-            records: 1,
-            ..Listing::default()
-        };
-        let input = Input {
-            source: SOURCES[source],
-            listing,
-            groups: Self::groups().collect(),
-            people: vec![self.person.clone()],
-            next_person: PersonId(2),
-            brake: None,
-        };
-        sync::plan(input, &self.model)
-            .unwrap()
-            .plan
-            .edits
-            .pop()
-            .map_or_else(|| self.person.clone(), |edit| edit.after)
-    }
-
-    fn step(&mut self) {
-        let (group, date, flag, source) = (
-            GroupId(self.rng.u32(..PATHS.len() as u32)),
-            self.date(),
-            self.rng.bool(),
-            self.rng.usize(..2),
+        for event in later.into_iter().chain(renamed.map(|slot| Event::RenameGroup { slot })) {
+            with.live(event);
+            without.live(event);
+        }
+        with.live(Event::Undo { runs_back: 0 });
+        assert_eq!(
+            with.after_pass().access(),
+            without.after_pass().access(),
+            "{:?}\n{:?}",
+            with.after_pass().people[0],
+            without.after_pass().people[0]
         );
-        let (person, model) = (&self.person, &self.model);
-        let after = match self.rng.u8(..12) {
-            0 | 1 => manual::add(person, group, date.map(Expiry::On), flag, model).ok(),
-            2 => manual::remove(person, group, model).ok(),
-            3 => manual::extend(person, group, model).ok(),
-            4 => manual::set_expiry(person, group, date.into(), flag, model).ok(),
-            5 => manual::release(person, group, model).ok(),
-            kind @ 6..=9 => {
-                self.listed[source].retain(|grant| grant.group != group.0 && kind != 9);
-                self.listed[source]
-                    .extend((kind < 8).then_some(ListedGrant { group: group.0, expires: date }));
-                Some(self.synced(source, &self.listed[source]))
-            }
-            _ => {
-                self.model.today += chrono::TimeDelta::days(self.rng.i64(1..20));
-                Some(pass::run(&self.person, &self.model))
-            }
-        };
-        self.person = after.unwrap_or_else(|| self.person.clone());
-    }
-
-    fn valid(&self, person: &Person) -> Vec<GroupId> {
-        person
-            .memberships(&self.model.tree)
-            .into_iter()
-            .filter(Membership::is_valid)
-            .map(|it| it.group)
-            .collect()
-    }
-}
-
-fn always(seeds: u64, authoritative: bool, holds: impl Fn(&mut World, u64)) {
-    for seed in 0..seeds {
-        let mut world = World::new(seed, authoritative);
-        for _ in 0..40 {
-            world.step();
-            holds(&mut world, seed);
-        }
-    }
-}
-
-#[test]
-fn a_second_sync_changes_nothing() {
-    always(400, true, |world, seed| {
-        for source in 0..2 {
-            world.person = world.synced(source, &world.listed[source]);
-            assert_eq!(world.synced(source, &world.listed[source]), world.person, "seed {seed}");
-        }
     });
 }
 
 #[test]
-fn a_second_pass_changes_nothing_and_a_pass_with_work_is_known_to_be_due() {
-    always(400, true, |world, seed| {
-        let model = Model {
-            today: world.model.today + chrono::TimeDelta::days(world.rng.i64(0..40)),
-            ..world.model.clone()
-        };
-        let (once, today) = (pass::run(&world.person, &model), model.today);
-        assert_eq!(pass::run(&once, &model), once, "seed {seed}");
-        let is_due = pass::due_from(&world.person).is_some_and(|day| day <= today)
-            || pass::due_before(&world.person).is_some_and(|day| day > today);
-        assert!(is_due || once == world.person, "seed {seed}: {:?}", world.person);
+fn one_pass_mends_what_a_clock_that_was_ahead_has_done() {
+    after_any_life(1..800_i64, |world, days| {
+        let world = world.after_pass();
+        assert_eq!(world.after(Event::WrongClock(days)).answer(), world.answer());
     });
 }
 
 #[test]
-fn taking_a_grant_away_never_makes_anyone_valid() {
-    always(600, true, |world, seed| {
-        let (person, model, had) = (&world.person, &world.model, world.valid(&world.person));
-        let mut outcomes: Vec<Person> =
-            World::groups().filter_map(|group| manual::remove(person, group, model).ok()).collect();
-        for (source, listed) in world.listed.iter().enumerate() {
-            outcomes.extend([
-                identity::drop_source(person, SOURCES[source], model),
-                world.synced(source, &[]),
-            ]);
-            outcomes.extend(
-                (0..listed.len())
-                    .map(|at| world.synced(source, &[&listed[..at], &listed[at + 1..]].concat())),
-            );
-        }
-        outcomes.push(reconcile::remove_redundant(person, None, model));
-        for after in outcomes {
-            assert!(
-                world.valid(&after).iter().all(|group| had.contains(group)),
-                "seed {seed}:\n{person:?}\n{after:?}"
-            );
-        }
+fn a_second_sync_and_a_second_pass_change_nothing() {
+    always(|world| {
+        let synced = in_step(world);
+        assert_eq!(in_step(synced.clone()).people, synced.people);
+        let passed = synced.after_pass();
+        assert_eq!(passed.after_pass().people, passed.people);
     });
 }
 
-/// The rules of the manual, word for word and without regard to speed.
-fn plainly_valid(person: &Person, group: GroupId, tree: &Tree) -> bool {
-    let counts = |grant: &&Grant| {
-        grant.origin != Origin::Implied
-            || person.grants.iter().filter(|other| other.group == grant.group).count() == 1
-    };
-    let held_by = |grant: &Grant, above: &Group| {
-        let there: Vec<&Grant> =
-            person.grants.iter().filter(counts).filter(|other| other.group == above.id).collect();
-        let spared = grant.origin.source().is_some()
-            && there.iter().all(|other| other.origin == Origin::Implied);
-        above.policy.cascade
-            && !there.is_empty()
-            && there.iter().all(|other| !other.is_valid())
-            && !spared
-    };
-    let mut below =
-        person.grants.iter().filter(counts).filter(|grant| tree.is_within(grant.group, group));
-    below.any(|grant| {
-        grant.is_valid() && !tree.lineage(grant.group).any(|above| held_by(grant, above))
-    })
-}
-
-#[test]
-fn memberships_are_those_that_the_rules_give_when_read_plainly() {
-    always(400, false, |world, seed| {
-        let plain: Vec<GroupId> = World::groups()
-            .filter(|&group| plainly_valid(&world.person, group, &world.model.tree))
-            .collect();
-        assert_eq!(world.valid(&world.person), plain, "seed {seed}");
-    });
-}
-
-/// Each day on which really running the passes takes a group.
-fn losses_by_running(world: &World, days: usize) -> Vec<(chrono::NaiveDate, GroupId)> {
-    let (mut model, mut person, mut losses) =
-        (world.model.clone(), world.person.clone(), Vec::new());
-    for today in world.model.today.iter_days().take(days + 1) {
+/// Each day on which really running the passes takes a group from the first person.
+fn losses_by_running(world: &World) -> BTreeSet<(NaiveDate, GroupId)> {
+    let mut losses = BTreeSet::new();
+    let mut model = world.model.clone();
+    let mut person = world.people[0].clone();
+    for today in world.model.today.iter_days().take(HORIZON as usize + 1) {
         model.today = today;
         let after = pass::run(&person, &model);
-        let still = world.valid(&after);
-        losses.extend(
-            world
-                .valid(&person)
-                .into_iter()
-                .filter(|group| !still.contains(group))
-                .map(|group| (today, group)),
-        );
+        let lost = Edit::new(person, after.clone()).diff(&model.tree).lost;
+        losses.extend(lost.into_iter().map(|group| (today, group)));
         person = after;
     }
     losses
@@ -241,54 +222,82 @@ fn losses_by_running(world: &World, days: usize) -> Vec<(chrono::NaiveDate, Grou
 
 #[test]
 fn the_forecast_is_what_the_passes_then_do() {
-    always(60, true, |world, seed| {
+    always(|world| {
         let today = world.model.today;
-        let foreseen = Projection::new(&world.model, today, today + chrono::Days::new(45))
-            .run(world.person.clone())
-            .1;
-        assert_eq!(
-            foreseen.iter().map(|lapse| (lapse.day, lapse.group)).collect::<Vec<_>>(),
-            losses_by_running(world, 45),
-            "seed {seed}"
-        );
+        let (_, lapses) = Projection::new(&world.model, today, today + Days::new(HORIZON))
+            .run(world.people[0].clone());
+        let foreseen: BTreeSet<_> = lapses.iter().map(|lapse| (lapse.day, lapse.group)).collect();
+        assert_eq!(foreseen, losses_by_running(&world));
     });
 }
 
+/// Reminders go by this date.
 #[test]
-fn a_membership_ends_on_the_day_that_it_states() {
-    always(60, false, |world, seed| {
-        world.person = pass::run(&world.person, &world.model);
-        let (losses, horizon) =
-            (losses_by_running(world, 45), world.model.today + chrono::Days::new(45));
-        for membership in
-            world.person.memberships(&world.model.tree).into_iter().filter(Membership::is_valid)
-        {
+fn a_membership_ends_on_the_day_that_it_states_offboarding_included() {
+    always(|mut world| {
+        // The end of a suspension gives access, which a membership's date does not foresee.
+        world.people[0].suspensions.take_all(|suspension| suspension.until != Expiry::Never);
+        let world = world.after_pass();
+        let losses = losses_by_running(&world);
+        let horizon = world.model.today + Days::new(HORIZON);
+        for (_, slot, expires) in world.answer().into_iter().filter(|(who, ..)| *who == 0) {
             let ended =
-                losses.iter().find(|(_, group)| *group == membership.group).map(|(day, _)| *day);
+                losses.iter().find(|(_, group)| *group == world.groups[slot]).map(|(day, _)| *day);
             assert_eq!(
-                membership.expires.date().filter(|day| *day <= horizon),
+                expires.date().filter(|day| *day <= horizon),
                 ended,
-                "seed {seed}: {:?}",
-                world.person
+                "{} of {:?}",
+                PATHS[slot],
+                world.people[0]
             );
         }
     });
 }
 
+/// The rules of the manual, word for word and without regard to speed.
+fn plainly_valid(person: &Person, group: GroupId, tree: &Tree) -> bool {
+    let in_group = |group| person.grants.iter().filter(move |grant: &&Grant| grant.group == group);
+    let counts =
+        |grant: &&Grant| grant.origin != Origin::Implied || in_group(grant.group).count() == 1;
+    let is_held_by = |grant: &Grant, above: &Group| {
+        let there: Vec<&Grant> = in_group(above.id).filter(counts).collect();
+        let is_spared = grant.origin.source().is_some()
+            && there.iter().all(|other| other.origin == Origin::Implied);
+        let has_lapsed = !there.is_empty() && there.iter().all(|other| !other.is_valid());
+        above.policy.cascade && has_lapsed && !is_spared
+    };
+    let mut below = person.grants_within(group, tree).filter(counts);
+    below.any(|grant| {
+        grant.is_valid() && !tree.lineage(grant.group).any(|above| is_held_by(grant, above))
+    })
+}
+
+#[test]
+fn memberships_are_those_that_the_rules_give_when_read_plainly() {
+    always(|mut world| {
+        let mut plain = Vec::new();
+        for who in 0..PEOPLE {
+            let person = &mut world.people[who];
+            person.suspensions.take_all(|_| true);
+            person.offboardings.take_all(|_| true);
+            let slots = (0..PATHS.len())
+                .filter(|&slot| plainly_valid(person, world.groups[slot], &world.model.tree));
+            plain.extend(slots.map(|slot| (who, slot)));
+        }
+        assert_eq!(world.access(), plain);
+    });
+}
+
 #[test]
 fn stored_history_leads_back_to_the_state_before() {
-    always(200, true, |world, seed| {
-        let before = world.person.clone();
-        world.step();
-        let stored = serde_json::to_string(
-            &Edit::new(before.clone(), world.person.clone()).diff(&world.model.tree),
-        )
-        .unwrap();
-        let mut person = Person {
-            id: before.id,
-            ..serde_json::from_str(&serde_json::to_string(&world.person).unwrap()).unwrap()
-        };
-        serde_json::from_str::<Diff>(&stored).unwrap().revert(&mut person, true);
-        assert_eq!(person, before, "seed {seed}");
+    after_any_life(change(), |world, change| {
+        let after = world.after(change);
+        let mut person = after.people[0].clone();
+        for Later::Other(diff) | Later::Pass(diff) in
+            after.history[0][world.history[0].len()..].iter().rev()
+        {
+            diff.revert(&mut person, true);
+        }
+        assert_eq!(person, world.people[0]);
     });
 }

@@ -9,8 +9,26 @@ use crate::jobs::ApplicationId;
 
 #[derive(Subcommand)]
 pub enum GroupCommand {
-    /// Create a VO, or a group below a known one
+    /// Create a VO or a group below a known one, or adopt one that has left the configuration
     Create { group: GroupPath },
+    /// Move a group and all below it, with grants, dates, settings, applications and tokens
+    Rename {
+        old: GroupPath,
+        new: GroupPath,
+        /// List the changes, and make none
+        #[arg(long)]
+        dry_run: bool,
+    },
+    /// Delete a group and all below it; history stays
+    Delete {
+        group: GroupPath,
+        /// Also take away the grants in it
+        #[arg(long)]
+        with_members: bool,
+        /// List the changes, and make none
+        #[arg(long)]
+        dry_run: bool,
+    },
     /// Show a group's settings, and which of them the configuration locks
     Show { group: GroupPath },
     /// Change settings, like rules.period=+1y reminders=30,7,1 form.approval=auto

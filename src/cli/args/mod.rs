@@ -16,7 +16,7 @@ use super::output::Format;
 use crate::jobs::{Access, RunId};
 use crate::logging::LogFormat;
 pub use groups::{ApplicationCommand, GroupCommand};
-pub use people::{MemberCommand, PersonCommand, PersonDetails};
+pub use people::{ImportArgs, ImportOrigin, MemberCommand, PersonCommand, PersonDetails};
 pub use server::{DatabaseCommand, MailCommand, TokenCommand};
 pub use sources::{HoldsCommand, SourceCommand, SyncArgs};
 
@@ -139,19 +139,21 @@ pub enum Command {
         #[arg(long, requires = "remove_redundant")]
         dry_run: bool,
     },
+    /// List the suspensions in force
+    Suspensions,
     /// Give, take and date a person's grants
     #[command(subcommand)]
     Member(MemberCommand),
-    /// Set a person's details, settle conflicts, erase
+    /// Set a person's details, suspend them, settle conflicts, erase
     #[command(subcommand)]
     Person(PersonCommand),
-    /// Create groups, and change the settings that managers own
+    /// Create, rename and delete groups, and change the settings that managers own
     #[command(subcommand)]
     Group(GroupCommand),
     /// Submit and decide applications
     #[command(subcommand)]
     Application(ApplicationCommand),
-    /// Preview, pause, resume or drop a source
+    /// Preview, pause, resume, rename or drop a source
     #[command(subcommand)]
     Source(SourceCommand),
     /// List what the brake holds, or approve it
@@ -167,7 +169,7 @@ pub enum Command {
         #[arg(long)]
         limit: Option<u32>,
     },
-    /// Reverse one sync, and pause its source
+    /// Reverse one run; after a sync, also pause its source
     Undo {
         run: RunId,
         /// List the changes, and make none
@@ -205,9 +207,21 @@ impl Command {
             | Self::Nightly { dry_run, .. }
             | Self::Undo { dry_run, .. } => *dry_run,
             Self::Reconcile { remove_redundant, dry_run, .. } => !remove_redundant || *dry_run,
+            Self::Member(
+                MemberCommand::Import(ImportArgs { dry_run, .. })
+                | MemberCommand::ApplyRules { dry_run, .. },
+            )
+            | Self::Person(PersonCommand::Unbind { dry_run, .. })
+            | Self::Group(
+                GroupCommand::Rename { dry_run, .. } | GroupCommand::Delete { dry_run, .. },
+            )
+            | Self::Source(
+                SourceCommand::Drop { dry_run, .. } | SourceCommand::Rename { dry_run, .. },
+            ) => *dry_run,
             Self::Verify { repair } => !repair,
             Self::Status
             | Self::Groups
+            | Self::Suspensions
             | Self::Members { .. }
             | Self::Explain { .. }
             | Self::History { .. }

@@ -1,7 +1,10 @@
 //! The arguments of `member` and `person`.
 
+use std::path::PathBuf;
+
+use chrono::NaiveDate;
 use clap::{Args, Subcommand};
-use rosterd_model::{Expiry, GroupPath, Loa, Login, SourceName};
+use rosterd_model::{Expiry, GroupPath, Loa, Login, SharedKey, parse_date};
 
 use crate::jobs::people::Detail;
 use crate::mail::Address;
@@ -42,6 +45,40 @@ pub enum MemberCommand {
         #[arg(long)]
         now: bool,
     },
+    /// Give direct grants from a file: all rows, or none
+    Import(ImportArgs),
+    /// Date the grants in a group that have no date, by its rules
+    ApplyRules {
+        group: GroupPath,
+        /// List the changes, and make none
+        #[arg(long)]
+        dry_run: bool,
+    },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum ImportOrigin {
+    /// CSV, .xlsx or .ods, with the columns login, group, expires or valid_until, name, email and loa
+    Table,
+    /// The JSON that Perun's getCompleteRichMembers returns
+    Perun,
+}
+
+#[derive(Args)]
+pub struct ImportArgs {
+    pub file: PathBuf,
+    /// For the rows that name no group
+    #[arg(long, required_if_eq("from", "perun"))]
+    pub group: Option<GroupPath>,
+    /// What kind of file it is
+    #[arg(long, default_value = "table", value_name = "KIND")]
+    pub from: ImportOrigin,
+    /// Which of a Perun user's logins to take
+    #[arg(long, value_name = "NS", required_if_eq("from", "perun"))]
+    pub login_namespace: Option<String>,
+    /// List the changes, and make none
+    #[arg(long)]
+    pub dry_run: bool,
 }
 
 #[derive(Args)]
@@ -54,6 +91,9 @@ pub struct PersonDetails {
     pub name: Option<String>,
     #[arg(long)]
     pub email: Option<Address>,
+    /// What sources without logins find them by, such as an employee number
+    #[arg(long)]
+    pub key: Option<SharedKey>,
     /// Let the sources give this value again
     #[arg(long, value_name = "WHICH")]
     pub unset: Vec<Detail>,
@@ -63,10 +103,42 @@ pub struct PersonDetails {
 pub enum PersonCommand {
     /// Set values that win over the sources'; creates the person if new
     Set(PersonDetails),
-    /// Settle a conflict: it is the same person, under a new id
-    Relink {
-        source: SourceName,
+    /// Lock a person out at once, whatever their grants say
+    Suspend {
+        login: Login,
+        /// Why; explain shows it
+        #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+        reason: String,
+        /// Only in this group and below it [default: everywhere]
+        #[arg(long)]
+        group: Option<GroupPath>,
+        /// The day whose pass lifts it
+        #[arg(long, value_name = "DATE", value_parser = parse_date)]
+        until: Option<NaiveDate>,
+    },
+    /// Lift a suspension
+    Unsuspend {
+        login: Login,
+        /// The group that the suspension was given for [default: everywhere]
+        #[arg(long)]
+        group: Option<GroupPath>,
+    },
+    /// Let the next OpenID sign-in under a login bind it afresh
+    Unbind {
         #[arg(required_unless_present = "all")]
+        login: Option<Login>,
+        /// Everyone, as after a change of provider
+        #[arg(long, conflicts_with = "login")]
+        all: bool,
+        /// List the changes, and make none
+        #[arg(long)]
+        dry_run: bool,
+    },
+    /// Settle a conflict: it is the same person, under a new id. Or confirm who a manager's login means
+    Relink {
+        /// The source; or, alone, the login of a manager or operator that has changed hands
+        #[arg(value_name = "SOURCE")]
+        source: String,
         login: Option<Login>,
         /// Everyone whom the source lists under a new id
         #[arg(long, conflicts_with = "login")]

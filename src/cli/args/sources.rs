@@ -27,7 +27,20 @@ pub enum SourceCommand {
     /// Sync a paused source again
     Resume { name: SourceName },
     /// Take away the grants of a source that is no longer configured
-    Drop { name: SourceName },
+    Drop {
+        name: SourceName,
+        /// List the changes, and make none
+        #[arg(long)]
+        dry_run: bool,
+    },
+    /// Keep the grants, dates, ids and runs of a source that has a new name in the configuration
+    Rename {
+        old: SourceName,
+        new: SourceName,
+        /// List the changes, and make none
+        #[arg(long)]
+        dry_run: bool,
+    },
 }
 
 #[derive(Subcommand)]

@@ -1,5 +1,6 @@
 //! A sync: read completely, plan, test the brake, apply in one transaction.
 
+mod applying;
 mod planning;
 mod report;
 
@@ -16,7 +17,7 @@ use crate::store::{Actor, Lease, Outcome, Run, RunKind};
 use planning::Planned;
 pub(super) use planning::candidates;
 pub use report::log_failure;
-use rosterd_model::sync::{self, Hold};
+use rosterd_model::sync;
 use rosterd_model::{Model, Reason, Refusal, SourceId, SourceName};
 
 /// After so many failures in a row, the operators get mail.
@@ -46,20 +47,21 @@ pub async fn read(
     survey: bool,
     progress: Progress,
 ) -> Result<Reading> {
+    let context = Context { survey, ..context(config, progress) };
+    let source = &sources::configured(config, name)?.source;
+    source.read_after(&context, memory).await.map_err(|error| Error::Failed(error.to_string()))
+}
+
+pub(super) fn context(config: &Config, progress: Progress) -> Context {
     let today = clock::day(clock::now(), config.zone);
-    let context = Context {
+    Context {
         folder: config.folder.clone(),
         today,
         zone: config.zone,
         progress,
         cache: None,
-        survey,
-    };
-    sources::configured(config, name)?
-        .source
-        .read_after(&context, memory)
-        .await
-        .map_err(|error| Error::Failed(error.to_string()))
+        survey: false,
+    }
 }
 
 pub async fn dry_run(
@@ -132,21 +134,25 @@ async fn start(
 ) -> Result<Option<(Run, Memory)>> {
     let mut txn = app.write().await?;
     refuse_if_paused(&txn, name)?;
-    if options.only_if_due && !txn.stored_source(source).is_some_and(|stored| stored.requested) {
-        let last = txn.store.last_run(Some(source), RunKind::Sync).await?.map(|last| last.started);
-        if sources::configured(&app.config, name)?
-            .schedule
-            .next(last, txn.now, app.config.zone)
-            .is_none_or(|due| due > txn.now)
-        {
-            return Ok(None);
-        }
+    if options.only_if_due && !is_due(&mut txn, source, name).await? {
+        return Ok(None);
     }
     txn.register().await?;
-    let run = txn.store.start_run(RunKind::Sync, Some(source), &app.actor, txn.now).await?;
+    let mut run = txn.start_run(RunKind::Sync, Some(source)).await?;
+    run.report.sync_days = Some(txn.sync_days(source).await?);
     let memory = txn.store.source_memory(source).await?;
     txn.commit().await?;
     Ok(Some((run, memory)))
+}
+
+/// Whether a request or the schedule calls for a sync.
+async fn is_due(txn: &mut Transaction, source: SourceId, name: &SourceName) -> Result<bool> {
+    if txn.stored_source(source).is_some_and(|stored| stored.requested) {
+        return Ok(true);
+    }
+    let last = txn.store.last_run(Some(source), RunKind::Sync).await?.map(|last| last.started);
+    let schedule = &sources::configured(&txn.config, name)?.schedule;
+    Ok(schedule.next(last, txn.now, txn.config.zone).is_some_and(|due| due <= txn.now))
 }
 
 fn refuse_if_paused(txn: &Transaction, name: &SourceName) -> Result<()> {
@@ -184,66 +190,43 @@ impl Job<'_> {
             ));
         }
         refuse_if_paused(&txn, self.name)?;
+        self.app.require_steady_clock()?;
         let old_tree = txn.model.tree.clone();
         let planned =
             planning::plan(&mut txn, self.name, reading, preloaded, self.options.allow_removals)
                 .await?;
         report::log_findings(&planned, self.name, &txn.model);
-        let outcome = planned.outcome;
-        if outcome.hold.as_ref().is_some_and(|hold| hold.groups.is_empty()) {
-            // A sync that is held whole does not even make groups.
-            txn.model.tree = old_tree;
-        }
-        (run.report.unusable, run.report.refused) = (outcome.skipped.len(), outcome.refused.len());
-        run.report.counts = txn.apply(&outcome.plan, "sync", Some(run.id)).await?;
-        run.outcome = if outcome.hold.is_some() { Outcome::Held } else { Outcome::Ok };
-        run.report.message = match &outcome.hold {
-            Some(hold) => Some(self.keep_hold(&mut txn, hold, run).await?),
-            None => {
-                txn.store.clear_hold(self.source).await?.then(|| "the hold is cleared".to_owned())
+        if let Some(hold) = &planned.outcome.hold {
+            note_interruption(run);
+            if hold.is_whole() {
+                // A sync that is held whole does not even make groups.
+                txn.model.tree = old_tree;
             }
-        };
+        }
+        applying::apply(&mut txn, &planned, self.name, run).await?;
+        run.report.is_approved = self.options.allow_removals;
         if fresh_memory != memory {
             txn.store.set_source_memory(self.source, &fresh_memory).await?;
         }
         txn.store.finish_run(run, clock::now()).await?;
         txn.commit().await?;
-        report::log_applied(run, &outcome.plan, self.name);
+        report::log_applied(run, &planned.outcome.plan, self.name);
         Ok(())
     }
 
-    /// Stores the hold, under its old id if the changes are the same. Gives what to tell the operator.
-    async fn keep_hold(&self, txn: &mut Transaction, hold: &Hold, run: &Run) -> Result<String> {
-        let known = txn.store.holds().await?.into_iter().find(|known| known.source == self.source);
-        let same =
-            txn.store.hold(self.source).await?.is_some_and(|stored| stored.has_same_changes(hold));
-        let id = known.as_ref().filter(|_| same).map_or(run.id, |known| known.id);
-        if !same {
-            txn.store.put_hold(self.source, id, txn.now, hold).await?;
-        }
-        let message = format!(
-            "held by the brake: {}\n  rosterd holds shows who would lose what; rosterd holds approve {id} applies it",
-            hold.reason
-        );
-        if known.is_none() {
-            notify::operators(
-                txn,
-                &format!("The sync of {} is held", self.name),
-                &format!("The sync of {} is {message}", self.name),
-            )
-            .await?;
-        }
-        Ok(message)
-    }
-
     async fn fail(&self, run: &mut Run, error: &Error) -> Result<()> {
-        (run.outcome, run.report.message, run.report.counts) =
-            (Outcome::Failed, Some(error.to_string()), Default::default());
+        run.outcome = Outcome::Failed;
+        run.report.message = Some(error.to_string());
+        run.report.counts = Default::default();
+        run.report.floods = 0;
         let was_cut_off = !self.lease.is_alive().await;
         let mut txn = self.app.write().await?;
         if !is_running(&mut txn, run).await? {
             return Ok(());
         }
+        // As they are stored, since the attempt may have counted today as a success before it failed.
+        run.report.sync_days = Some(txn.sync_days(self.source).await?);
+        note_interruption(run);
         txn.store.finish_run(run, clock::now()).await?;
         // The next scheduled run may be a day away. Only once, in case the lease is lost each time.
         if was_cut_off && run.report.totals.failures_in_a_row == 1 {
@@ -258,6 +241,12 @@ impl Job<'_> {
                 .await?;
         }
         txn.commit().await.map(drop)
+    }
+}
+
+fn note_interruption(run: &mut Run) {
+    if let Some(days) = &mut run.report.sync_days {
+        days.interrupt();
     }
 }
 

@@ -1,21 +1,27 @@
 //! Gathers what the pure planner needs.
 
-use crate::jobs::sources;
 use foldhash::HashSet;
 use rosterd_connectors::Reading;
-use rosterd_model::Listing;
+use rosterd_model::sync::{
+    self, Brake, Clues, Input, KnownGroups, Outcome, Shrinkage, SkipKind, Untrusted,
+};
+use rosterd_model::text::quote;
+use rosterd_model::{GroupId, Listing, Login, Person, SourceId, SourceName};
 
 use crate::error::{Error, Result};
-use crate::jobs::{App, Transaction};
-use crate::store::{People, Revision};
-use rosterd_model::sync::{self, Input, Outcome, TooManyUnusable};
-use rosterd_model::{Login, Person, SourceId, SourceName};
+use crate::jobs::{App, Transaction, sources};
+use crate::store::{People, Revision, SourceGroup};
+
+/// A failure names so many unusable records.
+const RECORDS_NAMED: usize = 10;
 
 pub struct Planned {
     pub outcome: Outcome,
     /// What the connector wants an operator to know.
     pub notes: Vec<String>,
-    pub warnings: Vec<String>,
+    /// The groups that the source has listed so far, and those that it lists now. Both are sorted.
+    pub known_groups: Vec<SourceGroup>,
+    pub listed_groups: Vec<SourceGroup>,
 }
 
 /// Everyone whom the source knew while it was being read.
@@ -30,7 +36,7 @@ pub(super) async fn preload(app: App, source: SourceId) -> Result<Preloaded> {
     Ok(Preloaded { revision, people: txn.people(People::KnownTo(source)).await? })
 }
 
-/// Everyone whom the source knows, and everyone whose login it lists.
+/// Everyone whom the source knows, whose login it lists, or whose key or address it seeks.
 pub async fn candidates(
     txn: &mut Transaction,
     source: SourceId,
@@ -38,22 +44,30 @@ pub async fn candidates(
     preloaded: Option<Preloaded>,
 ) -> Result<Vec<Person>> {
     let revision = txn.store.revision().await?;
-    let mut people = match preloaded.filter(|it| it.revision == revision) {
-        Some(current) => current.people,
-        None => txn.people(People::KnownTo(source)).await?,
+    let mut people = match preloaded {
+        Some(preloaded) if preloaded.revision == revision => preloaded.people,
+        _ => txn.people(People::KnownTo(source)).await?,
     };
-    if txn.store.next_person().await?.0 as usize == people.len() + 1 {
+    let knows_everyone = txn.store.next_person().await?.0 as usize == people.len() + 1;
+    if knows_everyone {
         return Ok(people);
     }
+
     let known: HashSet<&Login> = people.iter().map(|person| &person.login).collect();
-    let others: Vec<&Login> = listing
-        .people
-        .iter()
-        .map(|listed| &listed.login)
-        .filter(|login| !known.contains(login))
-        .collect();
-    drop(known);
-    people.append(&mut txn.people(People::Logins(others)).await?);
+    let listed = listing.people.iter().map(|listed| &listed.login);
+    let mut others =
+        txn.people(People::Logins(listed.filter(|login| !known.contains(login)).collect())).await?;
+    if let Some(clues) = Clues::of(listing) {
+        let keep_if_sought = |person: Person| {
+            if !known.contains(&person.login) && clues.point_to(&person, source) {
+                others.push(person);
+            }
+        };
+        txn.store.each_person(People::All, &txn.model.tree, keep_if_sought).await?;
+        others.sort_by_key(|person| person.id);
+        others.dedup_by_key(|person| person.id);
+    }
+    people.append(&mut others);
     Ok(people)
 }
 
@@ -62,32 +76,85 @@ pub(super) async fn plan(
     name: &SourceName,
     reading: Reading,
     preloaded: Option<Preloaded>,
-    allow_removals: bool,
+    allow_all: bool,
 ) -> Result<Planned> {
     let source = txn.source(name)?;
-    let Reading { listing, notes, warnings, .. } = reading;
+    let brake = sources::configured(&txn.config, name)?.brake;
+    let Reading { listing, notes, mut warnings, .. } = reading;
+    let groups: Vec<GroupId> =
+        listing.groups.iter().map(|group| txn.ensure_group(&group.path)).collect();
+    let known_groups = txn.store.source_groups(Some(source)).await?;
+    let ids = listing.groups.iter().map(|listed| listed.id.clone());
+    let mut listed_groups: Vec<_> =
+        groups.iter().zip(ids).map(|(&group, id)| SourceGroup { source, group, id }).collect();
+    listed_groups.sort();
+
+    let by_id = known_groups.iter().filter(|known| txn.model.tree.contains(known.group));
+    let known = KnownGroups {
+        by_id: by_id.filter_map(|known| Some((known.id.clone()?, known.group))).collect(),
+        sizes: txn.store.group_sizes().await?,
+        in_use: txn.groups_in_use().await?,
+    };
     let input = Input {
         source,
-        groups: listing.groups.iter().map(|group| txn.ensure_group(&group.path)).collect(),
+        groups,
         people: candidates(txn, source, &listing, preloaded).await?,
         next_person: txn.store.next_person().await?,
-        brake: sources::configured(&txn.config, name)?.brake.filter(|_| !allow_removals),
+        known,
+        brake,
+        shrinkage: shrinkage(txn, source, brake).await?,
+        allow_all,
         listing,
     };
     let outcome = tokio::task::block_in_place(|| sync::plan(input, &txn.model));
-    Ok(Planned { outcome: outcome.map_err(too_many)?, notes, warnings })
+    let mut outcome = outcome.map_err(|untrusted| explain(untrusted, name))?;
+    outcome.warnings.append(&mut warnings);
+    Ok(Planned { outcome, notes, known_groups, listed_groups })
 }
 
-fn too_many(TooManyUnusable { skipped, records }: TooManyUnusable) -> Error {
-    let first: String =
-        skipped.iter().take(10).map(|it| format!("\n  {}: {}", it.place, it.reason)).collect();
-    let relink = if skipped.iter().all(|it| it.is_conflict) {
-        "\n  if the source has given everyone new ids: rosterd person relink SOURCE --all"
-    } else {
-        ""
-    };
-    Error::Failed(format!(
-        "{} of {records} records cannot be used, which is more than 5%{first}{relink}",
-        skipped.len()
-    ))
+/// How far the source's runs have shrunk it within the brake's window, since the last approval.
+async fn shrinkage(
+    txn: &mut Transaction,
+    source: SourceId,
+    brake: Option<Brake>,
+) -> Result<Shrinkage> {
+    let mut shrinkage = Shrinkage::default();
+    let Some(brake) = brake else { return Ok(shrinkage) };
+    let since = txn.now.checked_sub_signed(brake.window).unwrap_or_default();
+    for run in txn.store.runs_since(source, since).await? {
+        // A run in the future comes from a wrong clock, and would stay in the window until that day.
+        if run.report.is_approved
+            || run.started > txn.now + brake.window.min(chrono::TimeDelta::days(1))
+        {
+            shrinkage = Shrinkage::default();
+        } else {
+            shrinkage.follow(&run.report.net_change);
+        }
+    }
+    Ok(shrinkage)
+}
+
+fn explain(untrusted: Untrusted, name: &SourceName) -> Error {
+    Error::Failed(match untrusted {
+        Untrusted::TooManyUnusable { skipped, records, percent } => {
+            let mut text = format!(
+                "{} of {records} records cannot be used, which is more than {percent}%",
+                skipped.len()
+            );
+            for record in skipped.iter().take(RECORDS_NAMED) {
+                text += &format!("\n  {}: {}", record.place, record.reason);
+            }
+            if skipped.iter().all(|record| record.kind == SkipKind::Conflict) {
+                text += &format!(
+                    "\n  if the source has given everyone new ids: rosterd person relink {name} --all"
+                );
+            }
+            text
+        }
+        Untrusted::CutOff { place, short, long } => format!(
+            "{place}: the file seems cut off, since it has no line end after {}, which was {} before\n  if it is whole, add a line end, or run rosterd sync {name} --allow-removals",
+            quote(&short),
+            quote(&long)
+        ),
+    })
 }

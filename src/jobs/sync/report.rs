@@ -1,9 +1,11 @@
 //! What a sync says in the log.
 
+use rosterd_model::sync::{Flood, SkipKind, Skipped};
+use rosterd_model::{Model, Plan, SourceName};
+
 use super::Planned;
 use crate::error::Error;
 use crate::store::{Outcome, Run};
-use rosterd_model::{Model, Plan, SourceName};
 
 /// Of each kind, since every sync repeats them.
 const MOST_LINES: usize = 100;
@@ -12,27 +14,62 @@ pub fn log_failure(name: &SourceName, error: &Error) {
     tracing::error!(source = name.as_str(), "{error}\n  nothing was changed");
 }
 
-fn warn_of(name: &SourceName, what: &str, lines: impl ExactSizeIterator<Item = String>) {
-    let (source, count) = (name.as_str(), lines.len());
-    lines.take(MOST_LINES).for_each(|line| tracing::warn!(source, "{line}"));
-    if count > MOST_LINES {
-        tracing::warn!(source, "{} more {what}", count - MOST_LINES);
+/// Logs the first lines, and counts the rest as so many more of `what`.
+fn warn_of(name: &SourceName, what: &str, mut lines: impl Iterator<Item = String>) {
+    let source = name.as_str();
+    for line in lines.by_ref().take(MOST_LINES) {
+        tracing::warn!(source, "{line}");
+    }
+    let more = lines.count();
+    if more > 0 {
+        tracing::warn!(source, "{more} more {what}");
     }
 }
 
+pub(super) fn flood_warning(Flood { group, members, gained }: &Flood, model: &Model) -> String {
+    let path = model.tree.path(*group);
+    format!(
+        "{path} grows tenfold, from {members} by {gained}; max_members on the group or brake.gains on the source would hold such a change"
+    )
+}
+
 pub(super) fn log_findings(
-    Planned { outcome, notes, warnings }: &Planned,
+    Planned { outcome, notes, .. }: &Planned,
     name: &SourceName,
     model: &Model,
 ) {
-    notes.iter().for_each(|note| tracing::info!(source = name.as_str(), "{note}"));
-    warn_of(name, "warnings", warnings.iter().cloned());
-    let skipped = outcome.skipped.iter().map(|it| format!("skipped {}: {}", it.place, it.reason));
-    warn_of(name, "records were skipped; rosterd source preview lists them all", skipped);
+    for note in notes {
+        tracing::info!(source = name.as_str(), "{note}");
+    }
+    warn_of(name, "warnings", outcome.warnings.iter().cloned());
+    warn_of(
+        name,
+        "groups grow tenfold",
+        outcome.floods.iter().map(|flood| flood_warning(flood, model)),
+    );
+
+    let skipped = |record: &Skipped| format!("skipped {}: {}", record.place, record.reason);
+    warn_of(
+        name,
+        "records were skipped; rosterd source preview lists them all",
+        outcome.unusable().map(skipped),
+    );
+    let unmatched = outcome.skipped.iter().filter(|record| record.kind == SkipKind::Unmatched);
+    let unmatched =
+        unmatched.map(|record| format!("unmatched {}: {}", record.place, record.reason));
+    warn_of(name, "records are unmatched; rosterd reconcile lists them all", unmatched);
     let refused = outcome.refused.iter().map(|(login, group, refusal)| {
         format!("{login} is refused in {}: {refusal}", model.tree.path(*group))
     });
     warn_of(name, "grants were refused by an LoA rule", refused);
+
+    for rename in &outcome.renames {
+        let (old, new) = (model.tree.path(rename.old), model.tree.path(rename.new));
+        tracing::warn!(
+            source = name.as_str(),
+            "the source has renamed {old} to {new}; its grants move with their dates"
+        );
+    }
 }
 
 pub(super) fn log_applied(run: &Run, plan: &Plan, name: &SourceName) {
@@ -43,10 +80,7 @@ pub(super) fn log_applied(run: &Run, plan: &Plan, name: &SourceName) {
     warn_of(
         name,
         "people were offboarded",
-        offboarded
-            .map(|edit| format!("{} is offboarded", edit.after.login))
-            .collect::<Vec<_>>()
-            .into_iter(),
+        offboarded.map(|edit| format!("{} is offboarded", edit.after.login)),
     );
     match &run.report.message {
         Some(message) if run.outcome == Outcome::Held => {

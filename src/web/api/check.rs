@@ -39,7 +39,7 @@ pub(super) struct Admitted {
 #[utoipa::path(get, path = "/api/v1/check", params(Question), responses(
     (status = 200, description = "A valid member", body = Admitted),
     (status = 401, description = "No valid token", body = Denial),
-    (status = 403, description = "expired, not-a-member, out-of-scope or bad-request", body = Denial),
+    (status = 403, description = "expired, suspended, not-a-member, out-of-scope or bad-request", body = Denial),
     (status = 503, description = "The database does not answer", body = Denial),
 ))]
 pub(super) async fn check(
@@ -51,7 +51,7 @@ pub(super) async fn check(
     let app = site.app();
     let about = question.as_ref().ok().map(|asked| (asked.login.clone(), asked.group.clone()));
     let inquiry = Inquiry { token: bearer::presented(&headers), about };
-    let Some(Standing { token, membership }) = inquiries.ask(inquiry).await? else {
+    let Some(Standing { token, membership, .. }) = inquiries.ask(inquiry).await? else {
         return Err(bearer::deny_stranger(&app).await);
     };
     let refuse = |reason, message: String| Denial::new(StatusCode::FORBIDDEN, reason, message);
@@ -61,6 +61,9 @@ pub(super) async fn check(
     match membership {
         Some(membership) if membership.is_valid() => {
             Ok(Json(Admitted { reason: "valid", expires: membership.expires }))
+        }
+        Some(membership) if membership.suspended => {
+            Err(refuse("suspended", format!("{login} is suspended in {group}")))
         }
         Some(_) => Err(refuse("expired", format!("{login} has expired in {group}"))),
         None => Err(refuse("not-a-member", format!("{login} is not a member of {group}"))),

@@ -28,6 +28,8 @@ struct Item {
     kind: Kind,
     #[schema(value_type = Option<String>, format = Date)]
     expires: Expiry,
+    /// It is expired, and a suspension is among the causes.
+    suspended: bool,
 }
 
 impl Item {
@@ -39,6 +41,7 @@ impl Item {
             status: member.membership.status,
             kind: member.membership.kind,
             expires: member.membership.expires,
+            suspended: member.membership.suspended,
         }
     }
 }
@@ -96,6 +99,7 @@ pub(super) async fn members(
     let mut txn = bearer.app.read().await?;
     let size = page_size(query.limit);
     let filter = MemberFilter {
+        by_date: None,
         status: query.status,
         after: PersonId(query.cursor.unwrap_or(0)),
         limit: Some(size + 1),

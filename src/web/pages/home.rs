@@ -100,6 +100,7 @@ fn why_expired(context: &PageContext, membership: &Membership) -> Markup {
         WhyExpired::LapsedBelow(subgroup) => {
             format!("It came from {}, which has expired.", txn.path(subgroup))
         }
+        WhyExpired::Suspended => "It is suspended. A manager can tell you more.".to_owned(),
         WhyExpired::TakenAway => "It had expired, and was then taken away.".to_owned(),
         WhyExpired::DatePassed => "Its date has passed.".to_owned(),
     };

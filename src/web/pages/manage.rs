@@ -11,7 +11,7 @@ use super::widgets::{Control, table};
 use super::{ErrorPage, Reply, decision};
 use crate::error::Error;
 use crate::jobs::lists::{self, GroupSize};
-use crate::jobs::{Application, applications, settings};
+use crate::jobs::{Application, applications, groups};
 
 const LONGEST_QUEUE: usize = 200;
 const LONGEST_NAME: usize = 100;
@@ -100,9 +100,9 @@ pub(super) async fn create(visit: Visit) -> Reply {
         Ok(path) => path,
         Err(error) => return context.refuse(error, &here),
     };
-    match settings::create(&mut context.txn, &path).await {
-        Ok(true) => context.commit(format!("{path} is created."), &here).await,
-        Ok(false) => context.commit(format!("{path} exists already."), &here).await,
+    match groups::create(&mut context.txn, &path).await {
+        Ok(creation) => context.commit(format!("{path} {}.", creation.phrase()), &here).await,
+
         Err(error) => context.refuse(error, &here),
     }
 }

@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 use rosterd_model::forecast::Extension;
-use rosterd_model::{Expiry, Grant, GroupId, Login, Model, Person};
+use rosterd_model::{Expiry, Grant, GroupId, Login, Model, Person, Suspension, parse_date};
 
 use super::Reply;
 use super::context::PageContext;
@@ -10,6 +10,7 @@ use super::visit::{Fields, Visit};
 use super::widgets::{Control, badge, day, expiry, table};
 use crate::error::{Error, Result};
 use crate::jobs::members::{self, Action};
+use crate::jobs::suspensions::{self, Terms};
 
 pub(super) async fn show(visit: Visit) -> Reply {
     let mut context = visit.read().await?;
@@ -84,6 +85,13 @@ const REMOVE: Button = Button {
     explanation: "Take away the direct grants in this group and below it.",
 };
 
+const UNSUSPEND: Button = Button {
+    action: "unsuspend",
+    label: "Lift the suspension",
+    class: "secondary",
+    explanation: "They are suspended in this group and below it.",
+};
+
 impl Button {
     fn controls(&self) -> Markup {
         html! {
@@ -100,6 +108,17 @@ fn date_controls() -> Markup {
         (Control::new("expires", "First day without access").date())
         button.secondary #set-date name="action" value="set-date" { "Set the date" }
         button.secondary #never name="action" value="never" { "Never expire" }
+    }
+}
+
+fn suspension_controls() -> Markup {
+    html! {
+        div.field {
+            label for="reason" { "Reason for suspending" }
+            input #reason name="reason" required maxlength="1000";
+        }
+        (Control::new("until", "Until (optional)").date())
+        button.danger #suspend name="action" value="suspend" { "Suspend" }
     }
 }
 
@@ -127,6 +146,11 @@ fn actions_section(context: &PageContext, person: &Person, group: GroupId) -> Ma
             @if choices.can_grant { (form(GRANT.controls())) }
             @if choices.can_release { (form(RELEASE.controls())) }
             @if choices.can_remove { (form(REMOVE.controls())) }
+            @if person.suspensions.find(Some(group)).is_some_and(Suspension::is_in_force) {
+                (form(UNSUSPEND.controls()))
+            } @else {
+                (form(suspension_controls()))
+            }
         }
     }
 }
@@ -168,8 +192,20 @@ pub(super) async fn act(visit: Visit) -> Reply {
 /// Gives the message for the next page.
 async fn perform(context: &mut PageContext<'_>, group: GroupId) -> Result<String> {
     let login: Login = context.visit.form.parsed("login")?;
-    let action = posted_action(&context.visit.form)?;
-    let report = members::act(&mut context.txn, &login, group, action).await?;
+    let posted = &context.visit.form;
+    let txn = &mut context.txn;
+    let report = match posted.text("action") {
+        "suspend" => {
+            let until = match posted.text("until") {
+                "" => None,
+                text => Some(parse_date(text)?),
+            };
+            let terms = Terms { scope: Some(group), reason: posted.text("reason"), until };
+            suspensions::suspend(txn, &login, &terms).await?
+        }
+        "unsuspend" => suspensions::unsuspend(txn, &login, Some(group)).await?,
+        _ => members::act(txn, &login, group, posted_action(posted)?).await?,
+    };
     let mut lines = vec![report.summary];
     lines.extend(report.warnings);
     Ok(lines.join("\n"))

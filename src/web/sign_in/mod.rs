@@ -39,6 +39,7 @@ fn details(name: Option<&str>, email: Option<&str>, loa: Option<&str>) -> Detail
     let mut addresses = email.unwrap_or_default().split(';');
     let address = addresses.find_map(|text| text.parse::<Address>().ok());
     Details {
+        key: None,
         name: if name.is_empty() { None } else { Some(name.into()) },
         email: address.map(|address| address.bare().into()),
         loa: loa.and_then(|loa| loa.parse().ok()),

@@ -5,6 +5,7 @@ mod claims;
 mod jwt;
 mod provider;
 
+use crate::jobs::sign_in::Subject;
 use axum::extract::{Query, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{AppendHeaders, IntoResponse, Redirect, Response};
@@ -106,9 +107,15 @@ pub(in crate::web) async fn finish(
     let Identity { issuer, subject, login, details } =
         identify(config, oidc, &code, &attempt).await.map_err(failed)?;
     tracing::debug!(issuer, subject, "{login} signs in");
-    let secret = sign_in::start_session(&app, &login, details).await?;
+    let secret = sign_in::start_session(
+        &app,
+        &Subject { issuer: &issuer, subject: &subject },
+        &login,
+        details,
+    )
+    .await?;
     let mut jar = vec![attempt.forget(config)];
-    if super::by_session(&app, &headers).await? == Some(login) {
+    if super::by_session(&app, &headers).await? == sign_in::by_session(&app, &secret).await? {
         // Another tab was quicker, and its forms are tied to its session.
         sign_in::end_session(&app, &secret).await?;
     } else {

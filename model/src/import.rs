@@ -1,0 +1,110 @@
+//! Direct grants from the rows of a file, for one person.
+
+use crate::{
+    DatedBy, Details, Expiry, Grant, GroupId, ImportRow, Model, Origin, Person, Place, Refusal,
+};
+
+/// What the rows of one person come to.
+#[derive(Debug)]
+pub struct Imported {
+    /// The person afterwards.
+    pub person: Person,
+    /// The rows that an LoA rule does not allow.
+    pub refused: Vec<(Place, Refusal)>,
+    /// The rows that are passed over, since only `member add --renew` keeps an offboarded person on.
+    pub offboarded: Vec<(Place, GroupId)>,
+}
+
+/// Gives a person the grants of their rows. The same rows a second time change nothing.
+pub fn run(person: &Person, rows: &[(GroupId, &ImportRow)], model: &Model) -> Imported {
+    let mut imported =
+        Imported { person: person.caught_up(model), refused: Vec::new(), offboarded: Vec::new() };
+    let person = &mut imported.person;
+    set_details(person, rows, model);
+
+    // Of several rows for one group the latest counts, as in a source.
+    let mut rows = rows.to_vec();
+    rows.sort_by_key(|(group, row)| {
+        (*group, row.is_expired, std::cmp::Reverse(row.expires.unwrap_or_default()))
+    });
+    rows.dedup_by_key(|(group, _)| *group);
+
+    let mut given = Vec::new();
+    for (group, row) in rows {
+        let vo = model.tree.vo(group);
+        if person.is_offboarded(vo) {
+            imported.offboarded.push((row.place.clone(), vo));
+            continue;
+        }
+        match grant_for(person, group, row, model) {
+            Ok(Some(grant)) => {
+                person.receive(grant);
+                given.push(grant);
+            }
+            Ok(None) => {}
+            Err(refusal) => imported.refused.push((row.place.clone(), refusal)),
+        }
+    }
+    person.settle(model);
+    for grant in given.iter().filter(|grant| grant.is_valid()) {
+        lengthen_implied(person, grant, model);
+    }
+    imported
+}
+
+/// A value that a source gives already is not set by hand, where it would outlive later changes.
+fn set_details(person: &mut Person, rows: &[(GroupId, &ImportRow)], model: &Model) {
+    let given = rows.iter().fold(Details::default(), |known, (_, row)| known.or(&row.details));
+    let shown = person.details(&model.sources);
+    let differing = Details {
+        name: given.name.filter(|name| Some(name) != shown.name.as_ref()),
+        email: given.email.filter(|email| Some(email) != shown.email.as_ref()),
+        loa: given.loa.filter(|loa| Some(*loa) != shown.loa),
+        key: None,
+    };
+    if differing != Details::default() {
+        let own = person.own.take().unwrap_or_default();
+        person.own = Some(Box::new(differing.or(&own)));
+    }
+}
+
+/// Nothing if the person has what the row gives.
+fn grant_for(
+    person: &Person,
+    group: GroupId,
+    row: &ImportRow,
+    model: &Model,
+) -> Result<Option<Grant>, Refusal> {
+    let held = person.live_grant(group, Origin::Direct);
+    let stated = row.expires.filter(|expires| !row.is_expired || expires.has_passed(model.today));
+    let date = match (stated, held) {
+        (Some(expires), Some(held)) if held.expires == expires => return Ok(None),
+        (Some(expires), _) => (expires, DatedBy::Hand),
+        (None, Some(held)) if !row.is_expired || held.expires.has_passed(model.today) => {
+            return Ok(None);
+        }
+        (None, _) if row.is_expired => (Expiry::On(model.today), DatedBy::Shortened),
+        (None, _) => model.tree.rules(group).first_date(person.loa(), model.today),
+    };
+    // Someone who came in expired stays so when the file's later date has come and gone.
+    if row.is_expired && held.is_some_and(|held| held.expires <= date.0) {
+        return Ok(None);
+    }
+    if held.is_none() {
+        model.tree.admit(group, person.loa())?;
+    }
+    Ok(Some(Grant::new(group, Origin::Direct, date, model.today)))
+}
+
+fn lengthen_implied(person: &mut Person, grant: &Grant, model: &Model) {
+    let vo = model.tree.vo(grant.group);
+    if person.live_grant(vo, Origin::Implied).is_some_and(|implied| implied.expires < grant.expires)
+    {
+        person.grants.put(Grant::new(
+            vo,
+            Origin::Implied,
+            (grant.expires, DatedBy::Hand),
+            model.today,
+        ));
+    }
+}

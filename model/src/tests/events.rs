@@ -1,0 +1,189 @@
+//! What can happen to the world, and random lives made of that.
+
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
+
+use super::world::{PATHS, PEOPLE, World};
+use crate::{Expiry, GroupId, Person, Refusal, manual};
+
+/// Dates are days from today. A slot is a position in `PATHS`; none stands for all.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Event {
+    List {
+        source: usize,
+        who: usize,
+        slot: usize,
+        date: Option<i64>,
+    },
+    Unlist {
+        source: usize,
+        who: usize,
+        slot: Option<usize>,
+    },
+    /// A record of the authoritative source without a group.
+    Cover {
+        who: usize,
+        date: Option<i64>,
+    },
+    Uncover {
+        who: usize,
+    },
+    /// Large enough to be held.
+    Wipe {
+        source: usize,
+    },
+    Sync {
+        source: usize,
+    },
+    Approve {
+        source: usize,
+    },
+    Undo {
+        runs_back: usize,
+    },
+    /// Days without a pass.
+    Wait(i64),
+    /// Days, and then a pass.
+    Night(i64),
+    /// A pass with the clock ahead, and one with the right time.
+    WrongClock(i64),
+    RenamePerson {
+        who: usize,
+    },
+    RenameGroup {
+        slot: usize,
+    },
+    RenameSource {
+        source: usize,
+    },
+    ByHand {
+        who: usize,
+        slot: usize,
+        action: Action,
+    },
+    Suspend {
+        who: usize,
+        slot: Option<usize>,
+        days: Option<i64>,
+    },
+    Unsuspend {
+        who: usize,
+        slot: Option<usize>,
+    },
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Action {
+    Add { date: Option<i64>, renew: bool },
+    Remove,
+    Extend,
+    Release,
+    SetExpiry { date: Option<i64>, now: bool },
+}
+
+impl Action {
+    pub(super) fn on(
+        self,
+        person: &Person,
+        group: GroupId,
+        world: &World,
+    ) -> Result<Person, Refusal> {
+        let model = &world.model;
+        match self {
+            Self::Add { date, renew } => {
+                manual::add(person, group, world.date(date).map(Expiry::On), renew, model)
+            }
+            Self::Remove => manual::remove(person, group, model),
+            Self::Extend => manual::extend(person, group, model),
+            Self::Release => manual::release(person, group, model),
+            Self::SetExpiry { date, now } => {
+                manual::set_expiry(person, group, world.date(date).into(), now, model)
+            }
+        }
+    }
+}
+
+fn date() -> impl Strategy<Value = Option<i64>> {
+    prop::option::weighted(0.7, -5..25_i64)
+}
+
+fn action() -> impl Strategy<Value = Action> {
+    prop_oneof![
+        4 => (date(), any::<bool>()).prop_map(|(date, renew)| Action::Add { date, renew }),
+        2 => Just(Action::Remove),
+        1 => Just(Action::Extend),
+        1 => Just(Action::Release),
+        3 => (date(), any::<bool>()).prop_map(|(date, now)| Action::SetExpiry { date, now }),
+    ]
+}
+
+/// Mostly the first person, so that events meet.
+fn who() -> impl Strategy<Value = usize> {
+    prop_oneof![2 => Just(0), 1 => 0..PEOPLE]
+}
+
+fn slot() -> impl Strategy<Value = usize> {
+    prop_oneof![0..3_usize, 0..PATHS.len()]
+}
+
+/// What a source or a manager changes.
+pub(super) fn change() -> impl Strategy<Value = Event> {
+    let source = || 0..2_usize;
+    let scope = || prop::option::weighted(0.7, slot());
+    prop_oneof![
+        8 => (source(), who(), slot(), date()).prop_map(|(source, who, slot, date)| Event::List { source, who, slot, date }),
+        4 => (source(), who(), scope()).prop_map(|(source, who, slot)| Event::Unlist { source, who, slot }),
+        1 => (who(), date()).prop_map(|(who, date)| Event::Cover { who, date }),
+        1 => who().prop_map(|who| Event::Uncover { who }),
+        12 => (who(), slot(), action()).prop_map(|(who, slot, action)| Event::ByHand { who, slot, action }),
+        1 => (who(), scope(), prop::option::of(1..25_i64)).prop_map(|(who, slot, days)| Event::Suspend { who, slot, days }),
+        1 => (who(), scope()).prop_map(|(who, slot)| Event::Unsuspend { who, slot }),
+    ]
+}
+
+pub(super) fn time() -> impl Strategy<Value = Event> {
+    prop_oneof![
+        3 => (1..20_i64).prop_map(Event::Wait),
+        4 => (0..20_i64).prop_map(Event::Night),
+        1 => (1..400_i64).prop_map(Event::WrongClock),
+    ]
+}
+
+pub(super) fn event() -> impl Strategy<Value = Event> {
+    prop_oneof![
+        28 => change(),
+        8 => time(),
+        1 => (0..2_usize).prop_map(|source| Event::Wipe { source }),
+        1 => (0..2_usize).prop_map(|source| Event::Sync { source }),
+        2 => (0..2_usize).prop_map(|source| Event::Approve { source }),
+        2 => (0..4_usize).prop_map(|runs_back| Event::Undo { runs_back }),
+        1 => who().prop_map(|who| Event::RenamePerson { who }),
+        1 => slot().prop_map(|slot| Event::RenameGroup { slot }),
+        1 => (0..2_usize).prop_map(|source| Event::RenameSource { source }),
+    ]
+}
+
+/// Checks a property at the end of many lives. `ROSTERD_CASES` sets how many, and a failure is shrunk.
+pub(super) fn after_any_life<T: std::fmt::Debug>(
+    extra: impl Strategy<Value = T>,
+    property: impl Fn(World, T),
+) {
+    let cases = std::env::var("ROSTERD_CASES").map_or(150, |cases| cases.parse().unwrap());
+    let config =
+        Config { cases, failure_persistence: None, max_shrink_iters: 5000, ..Config::default() };
+    let mut runner =
+        TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha));
+    let setup = prop::collection::vec((0..5_usize, prop::bool::weighted(0.8)), PATHS.len());
+    let life = prop::collection::vec(event(), 0..40);
+    let outcome = runner.run(&(setup, life, extra), |(setup, life, extra)| {
+        let mut world = World::new(&setup);
+        for event in life {
+            world.live(event);
+        }
+        property(world, extra);
+        Ok(())
+    });
+    if let Err(failure) = outcome {
+        panic!("{}", format!("{failure:?}").replace("\\n", "\n").replace("\\\"", ""));
+    }
+}

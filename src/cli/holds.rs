@@ -1,0 +1,116 @@
+//! `holds`.
+
+use rosterd_model::sync::Loss;
+use rosterd_model::{Reason, Sources};
+use serde_json::{Value, json};
+
+use super::Session;
+use super::output::{self, Format, row};
+use crate::error::{Error, Result};
+use crate::jobs::RunId;
+use crate::jobs::holds::{self, Review};
+
+const JSON_COLUMNS: [&str; 10] = [
+    "id", "source", "since", "reason", "losses", "gains", "redated", "groups", "changes",
+    "remedies",
+];
+const CSV_COLUMNS: [&str; 6] = ["id", "source", "login", "group", "origin", "how"];
+const GROUP_COLUMNS: [&str; 4] = ["group", "lost", "gained", "redated"];
+const PERSON_COLUMNS: [&str; 4] = ["login", "group", "origin", "how"];
+
+impl Session {
+    pub(super) async fn holds(&self) -> Result<()> {
+        let mut txn = self.read().await?;
+        let reviews = holds::review(&mut txn).await?;
+        let sources = &txn.model.sources;
+        match self.format {
+            Format::Json => self
+                .format
+                .list(JSON_COLUMNS, reviews.iter().map(|review| self.json_row(review, sources))),
+            Format::Csv => {
+                let mut rows = self.format.rows(CSV_COLUMNS);
+                for review in &reviews {
+                    let source = sources.name(review.summary.source);
+                    for [login, group, origin, how] in person_rows(review, sources) {
+                        rows.push(row![review.summary.id, source, login, group, origin, how])?;
+                    }
+                }
+                rows.finish()
+            }
+            Format::Table if reviews.is_empty() => output::line("nothing is held"),
+            Format::Table => reviews.iter().try_for_each(|review| self.print_hold(review, sources)),
+        }
+    }
+
+    fn json_row(&self, review: &Review, sources: &Sources) -> [Value; 10] {
+        let Review { summary, losses, gains, redated, groups, counts, remedies } = review;
+        let loss = |loss: &Loss| json!({ "login": loss.login, "group": loss.group, "origin": sources.label(loss.origin), "how": loss.how });
+        let losses: Vec<Value> = losses.iter().map(loss).collect();
+        row![
+            summary.id,
+            sources.name(summary.source),
+            self.time(summary.since),
+            summary.reason,
+            losses,
+            gains,
+            redated,
+            groups,
+            counts,
+            remedies
+        ]
+    }
+
+    fn print_hold(&self, review: &Review, sources: &Sources) -> Result<()> {
+        let summary = &review.summary;
+        let source = sources.name(summary.source);
+        output::line(format_args!(
+            "hold {} of {source}, since {}: {}\n",
+            summary.id,
+            self.time(summary.since),
+            summary.reason
+        ))?;
+        self.format.list(
+            GROUP_COLUMNS,
+            review
+                .groups
+                .iter()
+                .map(|tally| row![tally.group, tally.lost, tally.gained, tally.redated]),
+        )?;
+        output::line("")?;
+        self.format.list(PERSON_COLUMNS, person_rows(review, sources))?;
+        output::line(format_args!("\nin all: {}", review.counts))?;
+        for remedy in &review.remedies {
+            output::line(format_args!("{}: {}", remedy.when, remedy.command))?;
+        }
+        output::line(format_args!("to apply it: rosterd holds approve {}\n", summary.id))
+    }
+
+    pub(super) async fn approve(&self, id: RunId) -> Result<()> {
+        let outcome = self.change(async |txn| holds::approve(txn, id).await).await;
+        if matches!(&outcome, Err(Error::Refused(refusal)) if refusal.reason == Reason::HoldChanged)
+        {
+            // The refusal matters more than a failure to show what is held now.
+            _ = self.holds().await;
+        }
+        outcome
+    }
+}
+
+fn person_rows(review: &Review, sources: &Sources) -> Vec<[Value; 4]> {
+    let mut rows = Vec::new();
+    for loss in &review.losses {
+        rows.push(row![loss.login, loss.group, sources.label(loss.origin), loss.how]);
+    }
+    for gain in &review.gains {
+        rows.push(row![gain.login, gain.group, gain.origin, "gained"]);
+    }
+    for change in &review.redated {
+        rows.push(row![
+            change.login,
+            change.group,
+            change.origin,
+            format!("redated to {}", change.after)
+        ]);
+    }
+    rows
+}

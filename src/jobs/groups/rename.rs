@@ -1,0 +1,179 @@
+//! `group rename`.
+
+use rosterd_model::groups::Renaming;
+use rosterd_model::text::counted;
+use rosterd_model::{Edit, GroupId, GroupPath, Person, Plan, Reason, Refusal};
+
+use super::{path_note, require_unconfigured};
+use crate::config::Principal;
+use crate::error::{Error, Result};
+use crate::jobs::members::ChangeReport;
+use crate::jobs::{Mode, Transaction};
+use crate::store::{MadeBy, People};
+
+pub(in crate::jobs) const ACTION: &str = "group rename";
+
+/// Moves a subtree to a new path, with its grants, dates, settings, applications and tokens.
+pub async fn rename(
+    txn: &mut Transaction,
+    old: &GroupPath,
+    new: &GroupPath,
+    mode: Mode,
+) -> Result<ChangeReport> {
+    txn.require_local()?;
+    let root = txn.group(old)?;
+    let old = &txn.path(root).clone();
+    if old == new {
+        return respell(txn, root, new, mode).await;
+    }
+    check_paths(txn, old, new).await?;
+
+    let mut pairs = Vec::new();
+    for group in txn.model.tree.subtree(root) {
+        let path = txn.path(group).moved(old, new)?;
+        pairs.push((group, txn.ensure_group(&path)));
+    }
+    let plan = plan(txn, &pairs).await?;
+    let summary = format!(
+        "{old} {} {new}, with {} and the grants of {}",
+        mode.verb("is now", "would become"),
+        counted(pairs.len() - 1, "subgroup", "subgroups"),
+        counted(plan.edits.len(), "person", "people"),
+    );
+    let mut report = ChangeReport::new(plan, summary);
+    report.warnings = still_listed(txn, root, new).await?;
+    if mode == Mode::Apply {
+        txn.apply(&report.plan, ACTION, None).await?;
+        move_references(txn, old, new).await?;
+        for (old, new) in pairs {
+            move_belongings(txn, old, new).await?;
+        }
+    }
+    Ok(report)
+}
+
+/// Paths match in any letter case, so this only changes how the group is shown.
+async fn respell(
+    txn: &mut Transaction,
+    group: GroupId,
+    new: &GroupPath,
+    mode: Mode,
+) -> Result<ChangeReport> {
+    let old = txn.path(group).clone();
+    txn.model.tree.respell(group, new);
+    let new = txn.path(group).clone();
+    if old.as_str() == new.as_str() {
+        return Err(Error::usage("give two different paths"));
+    }
+    if mode == Mode::Apply {
+        let tree = &txn.model.tree;
+        let respelled: Vec<_> =
+            tree.subtree(group).into_iter().map(|id| tree.group(id).clone()).collect();
+        txn.store.put_groups(&respelled).await?;
+        txn.note(vec![path_note(group, Some(&old), Some(&new))], ACTION).await?;
+    }
+    let summary = format!("{old} {} {new}", mode.verb("is now spelled", "would be spelled"));
+    Ok(ChangeReport::new(Plan::default(), summary))
+}
+
+async fn check_paths(txn: &mut Transaction, old: &GroupPath, new: &GroupPath) -> Result<()> {
+    if new.is_within(old) || old.is_within(new) {
+        return Err(Error::usage(format!(
+            "{old} cannot become {new}, since one lies within the other"
+        )));
+    }
+    if old.parent().is_none() != new.parent().is_none() {
+        return Err(Error::usage(
+            "a VO can only become a VO, and a group in a VO only a group in a VO",
+        ));
+    }
+    require_unconfigured(txn, old)?;
+    let Some(existing) = txn.model.tree.find(new) else { return Ok(()) };
+    if txn.size(existing).await? != (0, 0) {
+        let sentence = format!(
+            "{new} has grants already, and groups are not merged; choose another path, or empty it first"
+        );
+        return Err(Refusal::new(Reason::NotEmpty, sentence).into());
+    }
+    Ok(())
+}
+
+async fn plan(txn: &mut Transaction, pairs: &[(GroupId, GroupId)]) -> Result<Plan> {
+    let renaming: Renaming = pairs.iter().copied().collect();
+    let model = &txn.model;
+    let mut edits = Vec::new();
+    // Not only members: others may have a suspension there, or a grant to come back to.
+    let plan_person = |person: Person| {
+        if person.groups().any(|group| renaming.of(group) != group) {
+            let after = renaming.person(&person, model);
+            edits.push(Edit::new(person, after));
+        }
+    };
+    txn.store.each_person(People::All, &model.tree, plan_person).await?;
+    edits.sort_by_key(|edit| edit.after.id);
+
+    let mut changed = Vec::new();
+    for Edit { before, after, .. } in &edits {
+        if let Some(group) = renaming.changed_access(before, after, model) {
+            let verb = if before.is_valid_in(group, &model.tree) { "lose" } else { "gain" };
+            changed.push(format!("\n  {} would {verb} {}", before.login, model.tree.path(group)));
+        }
+    }
+    if !changed.is_empty() {
+        let people = counted(changed.len(), "person", "people");
+        changed.truncate(20);
+        let sentence = format!(
+            "under the new path, other groups above or another cascade would change the access of {people}; settle that first{}",
+            changed.concat()
+        );
+        return Err(Refusal::new(Reason::ChangesAccess, sentence).into());
+    }
+    Ok(edits.into_iter().collect())
+}
+
+/// A warning for each source that is not known to list the new path.
+async fn still_listed(txn: &mut Transaction, old: GroupId, new: &GroupPath) -> Result<Vec<String>> {
+    let mut warnings = Vec::new();
+    for source in txn.sources_that_fill(old).await? {
+        let hold = txn.store.hold(source).await?;
+        if !hold.is_some_and(|hold| hold.paths().any(|path| path.is_within(new))) {
+            let (name, old) = (txn.model.sources.name(source), txn.path(old));
+            warnings.push(format!("the source {name} has listed {old}; unless it lists {new} by its next sync, that will bring the old path back"));
+        }
+    }
+    Ok(warnings)
+}
+
+/// What names the subtree by its path.
+async fn move_references(txn: &mut Transaction, old: &GroupPath, new: &GroupPath) -> Result<()> {
+    for token in txn.store.tokens().await? {
+        if let Some(subtree) = token.subtree.filter(|subtree| subtree.is_within(old)) {
+            txn.store.set_token_subtree(&token.name, &subtree.moved(old, new)?).await?;
+        }
+    }
+    txn.rewrite_managers(|principal| match principal {
+        Principal::Members(path) if path.is_within(old) => {
+            path.moved(old, new).ok().map(Principal::Members)
+        }
+        other => Some(other.clone()),
+    })
+    .await?;
+    txn.clear_holds_within(&[old, new]).await
+}
+
+/// What belongs to one group by its id.
+async fn move_belongings(txn: &mut Transaction, old: GroupId, new: GroupId) -> Result<()> {
+    if let Some(settings) = txn.managed.get(&old).cloned() {
+        let settings = settings.or(txn.managed.remove(&new).unwrap_or_default());
+        txn.store_settings(new, settings).await?;
+    }
+    txn.store.move_group_applications(old, new).await?;
+    let sources: Vec<_> = txn.model.sources.iter().map(|(id, _)| id).collect();
+    for source in sources {
+        txn.store.move_source_group(source, old, new).await?;
+    }
+    if txn.made_by(old).is_some() && txn.made_by(new).is_none() {
+        txn.set_made_by(new, Some(MadeBy::Hand)).await?;
+    }
+    txn.retire_renamed(old, new, ACTION, None).await
+}

@@ -1,0 +1,158 @@
+//! Locking people out, and letting them back in.
+
+use chrono::NaiveDate;
+use rosterd_model::suspension::{self, Suspender};
+use rosterd_model::text::one_line;
+use rosterd_model::{Edit, GroupId, GroupPath, Login, Person, Suspension};
+use serde::Serialize;
+
+use super::Transaction;
+use super::members::ChangeReport;
+use crate::error::{Error, Result};
+use crate::store::{People, RecordedActor};
+
+const LONGEST_REASON: usize = 1000;
+
+/// Where, why and for how long.
+pub struct Terms<'a> {
+    /// None for everywhere.
+    pub scope: Option<GroupId>,
+    pub reason: &'a str,
+    /// The day whose pass lifts it.
+    pub until: Option<NaiveDate>,
+}
+
+/// Operators suspend anywhere, and managers within their own subtree.
+fn require_right(txn: &Transaction, scope: Option<GroupId>) -> Result<()> {
+    if txn.may_operate() { Ok(()) } else { txn.require_manager_of(scope) }
+}
+
+fn place(txn: &Transaction, scope: Option<GroupId>) -> String {
+    scope.map_or("everywhere".to_owned(), |scope| format!("in {} and below it", txn.path(scope)))
+}
+
+/// Checks the terms, and gives the suspension that the actor would impose today.
+pub(super) fn checked(txn: &Transaction, terms: &Terms) -> Result<Suspension> {
+    require_right(txn, terms.scope)?;
+    let reason = one_line(terms.reason);
+    if !(1..=LONGEST_REASON).contains(&reason.chars().count()) {
+        return Err(Error::usage(format!("give a reason of 1 to {LONGEST_REASON} characters")));
+    }
+    if let Some(until) = terms.until
+        && until <= txn.model.today
+    {
+        return Err(Error::usage(format!(
+            "a suspension until {until} would be over already; give the first day without it, after today"
+        )));
+    }
+    let by = match &txn.visitor {
+        Some(visitor) => Suspender::Person(visitor.id),
+        None => Suspender::Actor(txn.actor.to_string().into()),
+    };
+    Ok(Suspension {
+        scope: terms.scope,
+        since: txn.model.today,
+        until: terms.until.into(),
+        reason: reason.into(),
+        by,
+        is_over: false,
+    })
+}
+
+pub async fn suspend(
+    txn: &mut Transaction,
+    login: &Login,
+    terms: &Terms<'_>,
+) -> Result<ChangeReport> {
+    let wanted = checked(txn, terms)?;
+    let person = txn.person(login).await?;
+    let after = suspension::suspend(&person, wanted.clone());
+    let mut warnings = Vec::new();
+    if let Some(longer) =
+        after.suspensions.find(terms.scope).filter(|kept| kept.until != wanted.until)
+    {
+        warnings.push(format!(
+            "a longer suspension stays as it is ({longer}); to shorten it, lift it first"
+        ));
+    }
+    if terms.scope.is_none() {
+        txn.store.end_sessions_of(person.id).await?;
+    }
+    let summary = format!("{login} is suspended {}", place(txn, terms.scope));
+    let plan = txn.apply_edits(vec![Edit::new(person, after)], "person suspend").await?;
+    Ok(ChangeReport { plan, summary, warnings })
+}
+
+pub async fn unsuspend(
+    txn: &mut Transaction,
+    login: &Login,
+    scope: Option<GroupId>,
+) -> Result<ChangeReport> {
+    require_right(txn, scope)?;
+    let person = txn.person(login).await?;
+    let after = suspension::unsuspend(&person, scope, &txn.model)?;
+    let tree = &txn.model.tree;
+    let mut warnings = Vec::new();
+    for other in after.suspensions_in_force() {
+        let overlaps = |(one, other)| tree.is_within(one, other) || tree.is_within(other, one);
+        if scope.zip(other.scope).is_none_or(overlaps) {
+            warnings.push(format!(
+                "{login} stays suspended {}; {} lifts that",
+                place(txn, other.scope),
+                other.remedy(&after, tree)
+            ));
+        }
+    }
+    let summary = format!("the suspension of {login} {} is lifted", place(txn, scope));
+    let plan = txn.apply_edits(vec![Edit::new(person, after)], "person unsuspend").await?;
+    Ok(ChangeReport { plan, summary, warnings })
+}
+
+/// A suspension as users read it.
+#[derive(Debug, Serialize)]
+pub struct Described {
+    pub login: Login,
+    /// None for everywhere.
+    pub group: Option<GroupPath>,
+    pub since: NaiveDate,
+    pub until: Option<NaiveDate>,
+    /// As history names the actor.
+    pub by: String,
+    pub reason: Box<str>,
+}
+
+/// One person's suspensions in force.
+pub(super) async fn describe(txn: &mut Transaction, person: &Person) -> Result<Vec<Described>> {
+    let mut described = Vec::new();
+    for suspension in person.suspensions_in_force() {
+        let by = match &suspension.by {
+            Suspender::Actor(actor) => actor.to_string(),
+            Suspender::Person(id) => {
+                let suspender = txn.people(People::Ids(vec![*id])).await?.pop();
+                suspender
+                    .map(|person| RecordedActor::Web(person.login).to_string())
+                    .unwrap_or_default()
+            }
+        };
+        described.push(Described {
+            login: person.login.clone(),
+            group: suspension.scope.map(|scope| txn.path(scope).clone()),
+            since: suspension.since,
+            until: suspension.until.date(),
+            by,
+            reason: suspension.reason.clone(),
+        });
+    }
+    Ok(described)
+}
+
+/// All that are in force, by login.
+pub async fn list(txn: &mut Transaction) -> Result<Vec<Described>> {
+    txn.require_operator()?;
+    let mut all = Vec::new();
+    for person in txn.people(People::Suspended).await? {
+        all.append(&mut describe(txn, &person).await?);
+    }
+    all.sort_by(|one, other| one.login.cmp(&other.login));
+    Ok(all)
+}

@@ -1,0 +1,107 @@
+//! Who has had which login, and whom rights and sign-ins belong to when a login changes hands.
+
+use foldhash::HashMap;
+use rosterd_model::{Login, PersonId};
+
+use super::row::Row;
+use super::{Cursor, Result, Tx};
+use crate::secrets::Hash;
+
+/// An entry of history that changes a login.
+pub struct Rename {
+    pub cursor: Cursor,
+    pub person: PersonId,
+    pub old_login: Login,
+}
+
+fn read_rename(row: &Row) -> Result<Rename> {
+    Ok(Rename {
+        cursor: Cursor(row.get("history_id")?),
+        person: PersonId(row.get("person_id")?),
+        old_login: row.parsed("old_login")?,
+    })
+}
+
+const SELECT_RENAMES: &str = "SELECT history_id, person_id, old_login FROM renames";
+
+impl Tx {
+    /// All renames of these people, oldest first.
+    pub async fn renames_of(&mut self, people: &[PersonId]) -> Result<Vec<Rename>> {
+        let sql = format!("{SELECT_RENAMES} WHERE person_id IN ({{rows}})");
+        let mut renames = Vec::new();
+        let take = |row: &Row| {
+            renames.push(read_rename(row)?);
+            Ok(())
+        };
+        self.bulk_each(&sql, people.iter().map(|person| [person.0.into()]).collect(), take).await?;
+        renames.sort_by_key(|rename| rename.cursor);
+        Ok(renames)
+    }
+
+    /// Each time that someone gave up this login, oldest first.
+    pub async fn renames_from(&mut self, login: &Login) -> Result<Vec<Rename>> {
+        let sql = format!("{SELECT_RENAMES} WHERE old_login = $1 ORDER BY history_id");
+        self.all(&sql, vec![login.as_str().into()], read_rename).await
+    }
+
+    /// By the hash of each login.
+    pub async fn login_owners(&mut self) -> Result<HashMap<Hash, PersonId>> {
+        let read =
+            |row: &Row| Ok((Hash::stored(row.get("login_hash")?), PersonId(row.get("person_id")?)));
+        Ok(self
+            .all("SELECT login_hash, person_id FROM login_owners", vec![], read)
+            .await?
+            .into_iter()
+            .collect())
+    }
+
+    pub async fn set_login_owner(&mut self, login: &Hash, owner: PersonId) -> Result<()> {
+        let sql = "INSERT INTO login_owners (login_hash, person_id) VALUES ($1, $2)
+            ON CONFLICT (login_hash) DO UPDATE SET person_id = excluded.person_id";
+        self.execute(sql, vec![login.as_str().into(), owner.0.into()]).await
+    }
+
+    pub async fn clear_login_owner(&mut self, login: &Hash) -> Result<()> {
+        self.execute("DELETE FROM login_owners WHERE login_hash = $1", vec![login.as_str().into()])
+            .await
+    }
+
+    /// The person to whom an OpenID subject is bound.
+    pub async fn subject_owner(&mut self, subject: &Hash) -> Result<Option<PersonId>> {
+        let sql = "SELECT person_id FROM subjects WHERE hash = $1";
+        self.first(sql, vec![subject.as_str().into()], |row| row.get("person_id").map(PersonId))
+            .await
+    }
+
+    /// Everyone who has a subject, or only this person if they have one.
+    pub async fn bound_people(&mut self, only: Option<PersonId>) -> Result<Vec<PersonId>> {
+        let (condition, params) = match only {
+            Some(person) => ("WHERE person_id = $1", vec![person.0.into()]),
+            None => ("", vec![]),
+        };
+        let sql = format!("SELECT DISTINCT person_id FROM subjects {condition}");
+        self.all(&sql, params, |row| row.get("person_id").map(PersonId)).await
+    }
+
+    pub async fn bind_subject(&mut self, subject: &Hash, person: PersonId) -> Result<()> {
+        let sql = "INSERT INTO subjects (hash, person_id) VALUES ($1, $2)";
+        self.execute(sql, vec![subject.as_str().into(), person.0.into()]).await
+    }
+
+    /// Also ends their sessions, which may be those of the wrong subject.
+    pub async fn unbind_subjects(&mut self, people: &[PersonId]) -> Result<()> {
+        for table in ["subjects", "sessions"] {
+            let sql = format!("DELETE FROM {table} WHERE person_id IN ({{rows}})");
+            self.bulk(&sql, people.iter().map(|person| [person.0.into()]).collect()).await?;
+        }
+        Ok(())
+    }
+
+    pub async fn move_subjects(&mut self, from: PersonId, into: PersonId) -> Result<()> {
+        self.execute(
+            "UPDATE subjects SET person_id = $2 WHERE person_id = $1",
+            vec![from.0.into(), into.0.into()],
+        )
+        .await
+    }
+}
