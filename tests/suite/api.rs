@@ -159,7 +159,8 @@ fn nginx_admits_a_member_and_refuses_them_after_the_pass() {
     let directives = recipe
         .replace("9477", &site.port.to_string())
         .replace("TOKEN", &site.token("nginx"))
-        .replace("/etc/nginx/users", "users");
+        .replace("/etc/nginx/users", "users")
+        .replace("location / {", "location / { client_max_body_size 10m; dav_methods PUT;");
     let (daemon, nginx) = (site.daemon(), Nginx::start(false, &directives));
     nginx.write("users", "ann:{PLAIN}pw\nbob:{PLAIN}pw\n");
     nginx.write("page", "inside");
@@ -172,6 +173,9 @@ fn nginx_admits_a_member_and_refuses_them_after_the_pass() {
     };
     has(&visit("ann").text().unwrap(), "inside");
     assert_eq!(visit("bob").status(), 403);
+    let upload = http().put(format!("http://127.0.0.1:{}/upload", nginx.port));
+    let uploaded = upload.basic_auth("ann", Some("pw")).body(vec![0; 2 << 20]).send().unwrap();
+    assert_eq!(uploaded.status(), 201);
     site.at("2026-06-02");
     becomes(|| visit("ann").status(), 403);
     daemon.stop();
