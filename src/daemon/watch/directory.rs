@@ -1,6 +1,6 @@
 //! Watching an LDAP directory.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use rosterd_connectors::{LdapSource, Mapping, WatchEnd};
@@ -21,39 +21,62 @@ pub(super) async fn follow(
     name: SourceName,
     changed: Changed,
 ) {
-    let (signal, source) = (Notify::new(), name.as_str());
-    let merging = async {
-        loop {
-            signal.notified().await;
-            let began = Instant::now();
-            while began.elapsed() < LONGEST_BURST && timeout(QUIET, signal.notified()).await.is_ok()
-            {
-            }
-            _ = changed.send((name.clone(), Sign::Changed)).await;
-        }
-    };
-    let following = async {
-        let mut pause = Duration::ZERO;
-        loop {
-            let began = Instant::now();
-            match ldap.watch(&mapping, &folder, &|| signal.notify_one()).await {
-                WatchEnd::Unsupported(cause) => {
-                    return tracing::warn!(
-                        source,
-                        "the server offers no content synchronization, so the source keeps to its schedule: {cause}"
-                    );
-                }
-                WatchEnd::Lost(cause) if pause.is_zero() || began.elapsed() > LONGEST_PAUSE => {
-                    tracing::warn!(source, "the watch is lost, and is set up again: {cause}");
-                    pause = QUIET;
-                }
-                WatchEnd::Lost(_) => pause = (pause * 2).min(LONGEST_PAUSE),
-            }
-            sleep(pause).await;
-        }
-    };
+    let signal = Notify::new();
     tokio::select! {
-        () = merging => {}
-        () = following => {}
+        () = report_bursts(&signal, &name, &changed) => {}
+        () = keep_watching(&ldap, &mapping, &folder, &name, &signal) => {}
+    }
+}
+
+/// Reports each burst of signals as one change.
+async fn report_bursts(signal: &Notify, name: &SourceName, changed: &Changed) {
+    loop {
+        signal.notified().await;
+        let began = Instant::now();
+        while began.elapsed() < LONGEST_BURST {
+            let is_quiet = timeout(QUIET, signal.notified()).await.is_err();
+            if is_quiet {
+                break;
+            }
+        }
+        if changed.send((name.clone(), Sign::Changed)).await.is_err() {
+            return;
+        }
+    }
+}
+
+/// Sets the watch up again whenever it is lost. The connector keeps a refused password back.
+async fn keep_watching(
+    ldap: &LdapSource,
+    mapping: &Mapping,
+    folder: &Path,
+    name: &SourceName,
+    signal: &Notify,
+) {
+    let source = name.as_str();
+    let mut pause = QUIET;
+    let mut reported = String::new();
+    loop {
+        let began = Instant::now();
+        let cause = match ldap.watch(mapping, folder, &|| signal.notify_one()).await {
+            WatchEnd::Lost(cause) => cause.to_string(),
+            WatchEnd::Unsupported(cause) => {
+                tracing::warn!(
+                    source,
+                    "the server offers no content synchronization, so the source keeps to its schedule: {cause}"
+                );
+                return;
+            }
+        };
+        let has_lasted = began.elapsed() > LONGEST_PAUSE;
+        if has_lasted {
+            pause = QUIET;
+        }
+        if has_lasted || cause != reported {
+            tracing::warn!(source, "the watch is lost, and is set up again: {cause}");
+            reported = cause;
+        }
+        sleep(pause).await;
+        pause = (pause * 2).min(LONGEST_PAUSE);
     }
 }

@@ -23,7 +23,10 @@ pub(crate) async fn on_its_own_thread<T: Send + 'static>(
         let nap = || std::thread::sleep(NAP);
         let runtime = match Builder::new_current_thread().enable_all().on_thread_park(nap).build() {
             Ok(runtime) => runtime,
-            Err(cause) => return drop(reply.send(Err(failed(&cause)))),
+            Err(cause) => {
+                let _ = reply.send(Err(failed(&cause)));
+                return;
+            }
         };
         runtime.block_on(async {
             tokio::select! {

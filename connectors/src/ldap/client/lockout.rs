@@ -1,0 +1,73 @@
+//! Keeps a refused password from being sent again, since directories lock an account after a few.
+//!
+//! The memory is the process's, so that every read and watch that uses the account shares it.
+
+use std::collections::BTreeMap;
+use std::hash::{BuildHasher, RandomState};
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::connection::{Connection, LoadTime};
+use crate::{ReadError, Secret};
+
+/// The pause after each refusal in a row. It has an end, as the fault may be mended at the server.
+const PAUSES: [(Duration, &str); 3] = [
+    (Duration::from_secs(5 * 60), "5 minutes"),
+    (Duration::from_secs(60 * 60), "an hour"),
+    (Duration::from_secs(6 * 60 * 60), "6 hours"),
+];
+const LONGEST_PAUSE: (Duration, &str) = (Duration::from_secs(24 * 60 * 60), "a day");
+
+/// Locked for the length of a bind, so that reads which start together cost one refusal.
+pub(super) type SharedRefusals = Arc<tokio::sync::Mutex<Refusals>>;
+
+/// What became of the latest binds with one password.
+#[derive(Default)]
+pub(super) struct Refusals {
+    in_a_row: usize,
+    last: Option<Refusal>,
+}
+
+struct Refusal {
+    when: Instant,
+    pause: Duration,
+    error: ReadError,
+}
+
+/// The refusals of this password for this account on these servers.
+pub(super) fn refusals(connection: &Connection, password: &Secret) -> SharedRefusals {
+    static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
+    static KNOWN: Mutex<BTreeMap<u64, SharedRefusals>> = Mutex::new(BTreeMap::new());
+
+    let mut servers: Vec<String> = connection.urls.iter().map(ToString::to_string).collect();
+    servers.sort();
+    let account = connection.bind_dn.map(super::dn::key);
+    let key = HASHER.hash_one((servers, account, password.expose()));
+    let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
+    known.entry(key).or_default().clone()
+}
+
+impl Refusals {
+    /// The last refusal, for as long as it stands in for a bind.
+    pub(super) fn standing(&self, loaded: LoadTime) -> Option<ReadError> {
+        let last = self.last.as_ref()?;
+        let is_over = last.when.elapsed() >= last.pause || loaded.0 > last.when;
+        if is_over { None } else { Some(last.error.clone()) }
+    }
+
+    /// Records a refusal, and adds what follows from it to the error.
+    pub(super) fn add(&mut self, error: ReadError) -> ReadError {
+        let (pause, in_words) = PAUSES.get(self.in_a_row).copied().unwrap_or(LONGEST_PAUSE);
+        let error = error.hint(format!(
+            "so as not to lock the account, no other server is tried, and a daemon waits {in_words} \
+             before it sends this password again; a new password or a reload ends the wait"
+        ));
+        self.in_a_row += 1;
+        self.last = Some(Refusal { when: Instant::now(), pause, error: error.clone() });
+        error
+    }
+
+    pub(super) fn clear(&mut self) {
+        *self = Self::default();
+    }
+}

@@ -1,0 +1,52 @@
+//! What an entry is, by its object classes.
+//!
+//! Entries are sorted out here and not in a filter: one that negates a class which the server
+//! does not know finds nothing at all.
+
+use super::settings::Tie;
+use crate::ldap::client::DirectoryEntry;
+
+/// Of groups that list their members.
+pub(super) const STATIC_GROUPS: [&str; 5] =
+    ["groupOfNames", "groupOfUniqueNames", "groupOfMembers", "posixGroup", "group"];
+pub(super) const DYNAMIC_GROUP: &str = "groupOfURLs";
+
+/// Finds the groups that nesting may run through, whatever their class.
+pub(super) const HAS_MEMBERS: &str = "(|(member=*)(uniqueMember=*)(memberUid=*)(memberURL=*)(objectClass=group)(objectClass=posixGroup))";
+
+const PEOPLE: [&str; 6] =
+    ["person", "organizationalPerson", "inetOrgPerson", "user", "posixAccount", "account"];
+/// In Active Directory, a computer is also a user and a person.
+const MACHINES: [&str; 3] = ["computer", "ipaHost", "ipaService"];
+const OTHER_THINGS: [&str; 7] = [
+    DYNAMIC_GROUP,
+    "nisNetgroup",
+    "organizationalUnit",
+    "organization",
+    "container",
+    "nsContainer",
+    "device",
+];
+
+/// Whether an entry that has a login may be a person. One of an unknown class may.
+pub(super) fn may_be_person(entry: &DirectoryEntry) -> bool {
+    if entry.has_any_class(&MACHINES) {
+        return false;
+    }
+    // Some sites keep a user's private group in the user's own entry.
+    is_person(entry) || !(entry.has_any_class(&STATIC_GROUPS) || entry.has_any_class(&OTHER_THINGS))
+}
+
+pub(super) fn is_person(entry: &DirectoryEntry) -> bool {
+    entry.has_any_class(&PEOPLE)
+}
+
+pub(super) fn is_group(entry: &DirectoryEntry) -> bool {
+    entry.has_any_class(&STATIC_GROUPS)
+        || entry.has("memberURL")
+        || Tie::IN_GROUPS.iter().any(|tie| entry.has(tie.attribute()))
+}
+
+pub(super) fn is_only_dynamic(group: &DirectoryEntry) -> bool {
+    group.has_any_class(&[DYNAMIC_GROUP]) && !group.has_any_class(&STATIC_GROUPS)
+}

@@ -1,0 +1,148 @@
+//! Following the searches of a watch.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use ldap3::controls::{
+    ControlType, EntryState, MakeCritical, RefreshMode, SyncInfo, SyncRequest, SyncState,
+    parse_syncinfo,
+};
+use ldap3::{LdapResult, ResultEntry};
+
+use super::digests::{Digests, MemberNames};
+use crate::ReadError;
+use crate::ldap::client::{DirectoryEntry, Search, Session, broken, lacks_control, refusal};
+
+/// Why a search is watched.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Purpose {
+    /// It is one of the source's own.
+    Selected,
+    /// Groups anywhere, of which those inside another group matter.
+    NestedGroups,
+    /// Groups anywhere. They give `memberOf` its values, and not every server reports those.
+    AllGroups,
+}
+
+/// What the searches on one connection share.
+pub(super) struct Watch<'a> {
+    session: &'a Session<'a>,
+    changed: &'a (dyn Fn() + Sync),
+    /// How many searches are still sending their present content.
+    refreshing: AtomicUsize,
+}
+
+/// One search of a watch.
+struct Follower<'a> {
+    watch: &'a Watch<'a>,
+    purpose: Purpose,
+    digests: Digests,
+    members: MemberNames,
+    is_refreshed: bool,
+}
+
+impl<'a> Watch<'a> {
+    pub(super) fn new(
+        session: &'a Session<'a>,
+        changed: &'a (dyn Fn() + Sync),
+        searches: usize,
+    ) -> Self {
+        Self { session, changed, refreshing: AtomicUsize::new(searches) }
+    }
+
+    /// Ends with `Ok` if the server has no content synchronization.
+    pub(super) async fn follow(
+        &self,
+        search: &Search,
+        purpose: Purpose,
+    ) -> Result<ReadError, ReadError> {
+        let mut follower = Follower {
+            watch: self,
+            purpose,
+            digests: Digests::default(),
+            members: MemberNames::default(),
+            is_refreshed: false,
+        };
+        let result = follower.run(search).await?;
+        if follower.is_refreshed {
+            return Err(refusal(&result));
+        }
+        if purpose != Purpose::Selected {
+            // The account need not be allowed so wide a search. The schedule finds such changes.
+            follower.end_refresh();
+            return std::future::pending().await;
+        }
+        if result.rc == 0 {
+            return Ok(ReadError::new("the server answered as to an ordinary search"));
+        }
+        if lacks_control(&result) { Ok(refusal(&result)) } else { Err(refusal(&result)) }
+    }
+
+    /// Silent until every search is in place, so that a watch which keeps failing triggers nothing.
+    fn signal(&self) {
+        if self.refreshing.load(Ordering::Relaxed) == 0 {
+            (self.changed)();
+        }
+    }
+}
+
+impl Follower<'_> {
+    async fn run(&mut self, search: &Search) -> Result<LdapResult, ReadError> {
+        let request =
+            SyncRequest { mode: RefreshMode::RefreshAndPersist, cookie: None, reload_hint: false };
+        let mut ldap = self.watch.session.without_timeout();
+        let started = ldap
+            .with_controls(request.critical())
+            .streaming_search(&search.base, search.scope, &search.filter, &search.attributes)
+            .await;
+        let mut stream = started.map_err(|error| broken(&error))?;
+        while let Some(item) = stream.next().await.map_err(|error| broken(&error))? {
+            if item.is_intermediate() {
+                self.take_message(parse_syncinfo(item));
+            } else if !item.is_ref() && self.take_entry(item)? {
+                self.watch.signal();
+            }
+        }
+        Ok(stream.finish().await)
+    }
+
+    fn take_message(&mut self, message: SyncInfo) {
+        match message {
+            // Sent for changes to entries that the search does not select.
+            SyncInfo::NewCookie(_) => {}
+            SyncInfo::SyncIdSet { .. } => self.watch.signal(),
+            SyncInfo::RefreshDelete { refresh_done, .. }
+            | SyncInfo::RefreshPresent { refresh_done, .. } => {
+                if refresh_done && !self.is_refreshed {
+                    self.end_refresh();
+                }
+            }
+        }
+    }
+
+    fn end_refresh(&mut self) {
+        self.is_refreshed = true;
+        self.watch.refreshing.fetch_sub(1, Ordering::Relaxed);
+        self.watch.signal();
+    }
+
+    /// Says whether the source would read anything differently now.
+    fn take_entry(&mut self, item: ResultEntry) -> Result<bool, ReadError> {
+        let control =
+            item.1.iter().find(|control| matches!(control.0, Some(ControlType::SyncState)));
+        let Some(state) = control.map(|control| control.1.parse::<SyncState>()) else {
+            return Ok(true);
+        };
+        let entry = DirectoryEntry::parse(item.0)?;
+        let changed = match state.state {
+            EntryState::Delete => self.digests.remove(&state.entry_uuid),
+            EntryState::Present => None,
+            EntryState::Add | EntryState::Modify => self.digests.update(&state.entry_uuid, &entry),
+        };
+        let Some(name) = changed else { return Ok(false) };
+        if self.purpose != Purpose::NestedGroups {
+            return Ok(true);
+        }
+        self.members.add_members_of(&entry);
+        Ok(self.members.contains(name))
+    }
+}

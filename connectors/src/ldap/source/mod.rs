@@ -1,0 +1,120 @@
+//! A directory as a source of memberships.
+//!
+//! `from_people` reads groups from attributes of each person. `join` reads group entries and ties
+//! them to people; most other files are its parts.
+
+mod attributes;
+mod classes;
+mod digests;
+mod dynamic;
+mod follow;
+mod from_people;
+mod graph;
+mod implicit;
+mod join;
+mod look_ups;
+mod people_by_dn;
+mod people_by_uid;
+mod record;
+mod selection;
+mod settings;
+mod strays;
+mod survey;
+mod ties;
+mod watch;
+
+use super::client::{LdapUrl, ServerFailure, Session, survive};
+use crate::ReadError;
+use crate::collector::Collector;
+use attributes::AttributeNames;
+use join::{Join, Outcome};
+pub use settings::LdapSource;
+pub use watch::WatchEnd;
+
+/// How often a read starts, if each time a group is renamed under it.
+const MOST_READS: usize = 3;
+
+impl LdapSource {
+    /// Each server gets a collector of its own, so that pages from two are never mixed.
+    pub(crate) async fn read<'a>(
+        &self,
+        start: impl Fn() -> Collector<'a>,
+    ) -> Result<Collector<'a>, ReadError> {
+        let mut failures = Vec::new();
+        for url in self.connection().urls {
+            let mut collector = start();
+            match survive(self.read_server(url, &mut collector)).await {
+                Ok(()) => {
+                    collector.detected("server", url);
+                    for failure in &failures {
+                        collector.note(format!("went on to the next server after {failure}"));
+                    }
+                    return Ok(collector);
+                }
+                Err(ServerFailure::Other(error)) => failures.push(error.at(url)),
+                Err(ServerFailure::Password(error)) => {
+                    failures.push(error.at(url));
+                    break;
+                }
+            }
+        }
+        Err(in_turn(failures))
+    }
+
+    async fn read_server(
+        &self,
+        url: &LdapUrl,
+        collector: &mut Collector<'_>,
+    ) -> Result<(), ServerFailure> {
+        let folder = &collector.context.folder;
+        let session = Session::open(&self.connection(), url, collector.limits(), folder).await?;
+        let outcome = session.driving(self.read_session(&session, collector)).await;
+        outcome.map_err(|error| session.explain(error))?;
+        session.close().await;
+        Ok(())
+    }
+
+    async fn read_session(
+        &self,
+        session: &Session<'_>,
+        collector: &mut Collector<'_>,
+    ) -> Result<(), ReadError> {
+        let names = AttributeNames::resolve(collector.mapping, session).await;
+        match &self.groups {
+            None => from_people::read(self, &names, session, collector).await?,
+            Some(groups) => {
+                let mut reads = 1;
+                while let Outcome::Overtaken(error) =
+                    Join::new(self, groups, &names, session, collector).read().await?
+                {
+                    if reads == MOST_READS {
+                        return Err(error);
+                    }
+                    reads += 1;
+                    *collector = collector.fresh();
+                }
+            }
+        }
+        if collector.context.survey {
+            survey::run(self, &names, session, collector).await?;
+        }
+        Ok(())
+    }
+}
+
+/// The failures of several servers as one error.
+fn in_turn(failures: Vec<ReadError>) -> ReadError {
+    let all = failures.into_iter().reduce(|all, next| all.hint(format!("then {next}")));
+    all.unwrap_or_else(|| ReadError::new("no url is given"))
+}
+
+fn note_all(notes: Vec<String>, collector: &mut Collector) {
+    for note in notes {
+        collector.note(note);
+    }
+}
+
+/// Like "1 member" or "2 members".
+fn counted(count: usize, noun: &str) -> String {
+    if count == 1 { format!("1 {noun}") } else { format!("{count} {noun}s") }
+}

@@ -1,0 +1,107 @@
+//! Finding the person whom a member value names.
+
+use std::hash::BuildHasher;
+
+use compact_str::CompactString;
+use foldhash::HashMap;
+use foldhash::fast::RandomState;
+use smallvec::SmallVec;
+
+use crate::ReadError;
+use crate::collector::PersonRef;
+use crate::ldap::client::dn;
+use crate::text::quote;
+
+/// A person whose record is unusable or filtered out is known, but has no reference.
+pub(super) type Known = Option<PersonRef>;
+
+/// Most DNs are short enough without their parent to lie in the table itself, and be found sooner.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct ShortDn {
+    text: CompactString,
+    is_cut: bool,
+}
+
+#[derive(Default)]
+pub(super) struct PeopleByDn {
+    /// The end of the first person's DN, from its first comma on.
+    usual_parent: String,
+    /// By the server's own spelling, which nearly all member values have.
+    exact: HashMap<ShortDn, Known>,
+    /// The DNs that are not their own loose key, by its hash.
+    by_loose_key: HashMap<u64, SmallVec<[ShortDn; 1]>>,
+    hasher: RandomState,
+}
+
+impl PeopleByDn {
+    pub(super) fn count(&self) -> usize {
+        self.exact.len()
+    }
+
+    pub(super) fn insert(&mut self, name: &str, known: Known) {
+        if self.exact.is_empty() {
+            let parent = name.find(',').and_then(|comma| name.get(comma..));
+            self.usual_parent = parent.unwrap_or_default().to_owned();
+        }
+        let short = self.shortened(name);
+        let loose = dn::loose_key(name);
+        if loose != name && !self.exact.contains_key(&short) {
+            let hash = self.hasher.hash_one(loose.as_str());
+            self.by_loose_key.entry(hash).or_default().push(short.clone());
+        }
+        self.exact.insert(short, known);
+    }
+
+    fn shortened(&self, name: &str) -> ShortDn {
+        match name.strip_suffix(&self.usual_parent) {
+            Some(head) => ShortDn { text: head.into(), is_cut: true },
+            None => ShortDn { text: name.into(), is_cut: false },
+        }
+    }
+
+    pub(super) fn exactly(&self, name: &str) -> Option<Known> {
+        self.exact.get(&self.shortened(name)).copied()
+    }
+
+    /// For each value, the person with that exact DN, or else with the same key.
+    pub(super) fn find_all(&self, values: &[&str]) -> Result<Vec<Option<Known>>, ReadError> {
+        let short: Vec<ShortDn> = values.iter().map(|value| self.shortened(value)).collect();
+        // Back to back, these lookups wait for memory together.
+        let mut found: Vec<_> = short.iter().map(|name| self.exact.get(name).copied()).collect();
+        for (value, known) in values.iter().zip(&mut found) {
+            if known.is_none() {
+                *known = self.with_the_key_of(value)?;
+            }
+        }
+        Ok(found)
+    }
+
+    fn with_the_key_of(&self, value: &str) -> Result<Option<Known>, ReadError> {
+        let mut names = self.look_alikes(value);
+        names.retain(|name| name.eq_ignore_ascii_case(value) || dn::key(name) == dn::key(value));
+        refuse_several(value, &names)?;
+        Ok(names.first().and_then(|name| self.exactly(name)))
+    }
+
+    /// The DNs of the people whom some server would take this value to name.
+    pub(super) fn look_alikes(&self, value: &str) -> Vec<String> {
+        let loose = dn::loose_key(value);
+        let mut names = Vec::new();
+        let hash = self.hasher.hash_one(loose.as_str());
+        for short in self.by_loose_key.get(&hash).into_iter().flatten() {
+            let parent = if short.is_cut { self.usual_parent.as_str() } else { "" };
+            names.push([short.text.as_str(), parent].concat());
+        }
+        if self.exactly(&loose).is_some() {
+            names.push(loose);
+        }
+        names
+    }
+}
+
+pub(super) fn refuse_several(value: &str, candidates: &[String]) -> Result<(), ReadError> {
+    let [one, other, ..] = candidates else { return Ok(()) };
+    let cause = format!("the member {} could be {} or {}", quote(value), quote(one), quote(other));
+    Err(ReadError::new(cause)
+        .hint("spell the value exactly as the entry is named, or narrow people.filter"))
+}

@@ -1,0 +1,71 @@
+//! Finding the people whom `memberUid` names.
+
+use foldhash::HashMap;
+use smallvec::SmallVec;
+
+use super::people_by_dn::Known;
+use crate::Login;
+use crate::collector::PersonRef;
+use crate::ldap::client::DirectoryEntry;
+
+#[derive(Default)]
+pub(super) struct PeopleByUid {
+    people: HashMap<Login, SmallVec<[Known; 1]>>,
+    /// Kept aside until some group has a `memberUid`, which most directories never use.
+    waiting: Vec<(Login, Known)>,
+    /// The values that name nobody, with the groups that have them.
+    unknown: HashMap<Login, Vec<usize>>,
+    malformed: usize,
+    /// The first value that names several people.
+    pub(super) shared: Option<Login>,
+}
+
+pub(super) fn uids_of(person: &DirectoryEntry) -> impl Iterator<Item = Login> {
+    person.texts("uid").filter_map(|uid| uid.parse().ok())
+}
+
+impl PeopleByUid {
+    pub(super) fn insert(&mut self, person: &DirectoryEntry, known: Known) {
+        self.waiting.extend(uids_of(person).map(|uid| (uid, known)));
+    }
+
+    /// Adds those whom a value of this group names to its `members`.
+    pub(super) fn find(&mut self, value: &str, group: usize, members: &mut Vec<PersonRef>) {
+        for (uid, known) in std::mem::take(&mut self.waiting) {
+            let holders = self.people.entry(uid).or_default();
+            if !holders.contains(&known) {
+                holders.push(known);
+            }
+        }
+        let Ok(uid) = value.parse::<Login>() else {
+            self.malformed += 1;
+            return;
+        };
+        let Some(holders) = self.people.get(&uid) else {
+            self.unknown.entry(uid).or_default().push(group);
+            return;
+        };
+        members.extend(holders.iter().flatten());
+        if holders.iter().flatten().count() > 1 {
+            self.shared.get_or_insert(uid);
+        }
+    }
+
+    pub(super) fn unknown_uids(&self) -> Vec<&str> {
+        self.unknown.keys().map(Login::as_str).collect()
+    }
+
+    pub(super) fn awaits(&self, person: &DirectoryEntry) -> bool {
+        uids_of(person).any(|uid| self.unknown.contains_key(&uid))
+    }
+
+    /// The groups that named this person before they were known.
+    pub(super) fn groups_awaiting(&mut self, person: &DirectoryEntry) -> Vec<usize> {
+        uids_of(person).filter_map(|uid| self.unknown.remove(&uid)).flatten().collect()
+    }
+
+    /// How many values name nobody.
+    pub(super) fn ignored(&self) -> usize {
+        self.malformed + self.unknown.values().map(Vec::len).sum::<usize>()
+    }
+}

@@ -1,0 +1,122 @@
+//! What the entries so far say about who is in which group.
+
+use foldhash::HashMap;
+
+use super::dynamic::DynamicGroups;
+use super::graph::Graph;
+use super::implicit::PosixPrimaries;
+use super::people_by_dn::{Known, PeopleByDn};
+use super::people_by_uid::PeopleByUid;
+use super::settings::{GroupSettings, Tie};
+use crate::ReadError;
+use crate::collector::PersonRef;
+use crate::ldap::client::{DirectoryEntry, Sid, dn};
+
+pub(super) struct Ties<'a> {
+    settings: &'a GroupSettings,
+    pub(super) graph: Graph,
+    pub(super) by_dn: PeopleByDn,
+    pub(super) by_uid: PeopleByUid,
+    pub(super) posix: PosixPrimaries,
+    pub(super) dynamic: DynamicGroups,
+    /// For each group that `memberOf` names, the DN of one person who has that value.
+    pub(super) witnesses: HashMap<usize, String>,
+    /// Active Directory's primary groups.
+    primaries: Vec<(Sid, PersonRef)>,
+}
+
+impl<'a> Ties<'a> {
+    pub(super) fn new(settings: &'a GroupSettings) -> Self {
+        Self {
+            settings,
+            graph: Graph::default(),
+            by_dn: PeopleByDn::default(),
+            by_uid: PeopleByUid::default(),
+            posix: PosixPrimaries::default(),
+            dynamic: DynamicGroups::default(),
+            witnesses: HashMap::default(),
+            primaries: Vec::new(),
+        }
+    }
+
+    pub(super) fn add_person(&mut self, entry: &DirectoryEntry, known: Known) {
+        self.by_dn.insert(&entry.dn, known);
+        if self.settings.uses(Tie::MemberUid) {
+            self.by_uid.insert(entry, known);
+        }
+        let Some(person) = known else { return };
+        self.posix.add_person(entry, person);
+        if let Some(sid) = self.graph.want_primary(entry) {
+            self.primaries.push((sid, person));
+        }
+        if self.settings.uses(Tie::MemberOf) {
+            for group in self.graph.nodes(entry, Tie::MemberOf.attribute()) {
+                self.graph.add_person(group, person);
+                self.witnesses.entry(group).or_insert_with(|| entry.dn.clone());
+            }
+        }
+    }
+
+    /// Gives the group's node.
+    pub(super) fn add_group(&mut self, entry: &DirectoryEntry) -> Result<usize, ReadError> {
+        let uses_member_of = self.settings.uses(Tie::MemberOf);
+        let parents = if uses_member_of { Some(Tie::MemberOf.attribute()) } else { None };
+        let group = self.graph.add_group(entry, parents)?;
+        self.posix.add_group(entry, group);
+        self.dynamic.add_group(entry, group);
+        for &tie in self.settings.ties() {
+            self.add_members(entry, tie, group).map_err(|error| error.at(entry.place()))?;
+        }
+        Ok(group)
+    }
+
+    fn add_members(
+        &mut self,
+        entry: &DirectoryEntry,
+        tie: Tie,
+        group: usize,
+    ) -> Result<(), ReadError> {
+        let texts: Vec<_> = entry.texts(tie.attribute()).collect();
+        let values = texts.iter().map(|text| &**text);
+        match tie {
+            Tie::Member => self.add_dns(&values.collect::<Vec<_>>(), group)?,
+            Tie::UniqueMember => {
+                self.add_dns(&values.map(dn::without_uid).collect::<Vec<_>>(), group)?;
+            }
+            Tie::MemberUid => {
+                let mut people = Vec::new();
+                for value in values {
+                    self.by_uid.find(value, group, &mut people);
+                }
+                self.graph.edit(group, |group| group.people.extend(people));
+            }
+            Tie::MemberOf => {}
+        }
+        Ok(())
+    }
+
+    /// Adds the people whom member values name. Anything else may be a group inside this one.
+    pub(super) fn add_dns(&mut self, values: &[&str], group: usize) -> Result<(), ReadError> {
+        let mut people = Vec::with_capacity(values.len());
+        for (value, found) in values.iter().zip(self.by_dn.find_all(values)?) {
+            match found {
+                Some(known) => people.extend(known),
+                None => {
+                    let child = self.graph.node(value);
+                    self.graph.edit(child, |child| child.parents.push(group));
+                }
+            }
+        }
+        self.graph.edit(group, |group| group.people.extend(people));
+        Ok(())
+    }
+
+    /// To be called when all groups are known.
+    pub(super) fn add_primary_members(&mut self) {
+        for (sid, person) in std::mem::take(&mut self.primaries) {
+            if let Some(group) = self.graph.primary(&sid) {
+                self.graph.add_person(group, person);
+            }
+        }
+    }
+}
