@@ -1,9 +1,12 @@
 //! A real Samba domain controller.
 
+use nix::sys::signal::Signal;
+
 use crate::examples::directory;
+use crate::support::process::Process;
 use crate::support::samba::{PASSWORD, ROOT, Samba};
 use crate::support::site::Site;
-use crate::support::{column, has};
+use crate::support::{column, has, wait_for};
 
 fn user(login: &str, more: &str) -> String {
     format!(
@@ -56,4 +59,35 @@ fn the_example_reads_primary_and_nested_groups_binary_ids_and_expiry() {
     assert_eq!(site.valid("physics/lab"), "anna bob");
     has(&site.valid("physics/Domain Users"), "anna bob cy");
     has(&column(&site.json("source preview ad")["first"], "id"), "S-1-5-21-");
+}
+
+#[test]
+fn without_a_filter_groups_and_computers_are_not_people_and_a_watch_ends_once() {
+    let computer = format!(
+        "dn: CN=pc,CN=Users,{ROOT}\nobjectClass: computer\nsAMAccountName: pc$\nuserAccountControl: 4128\n\n"
+    );
+    let entries = [
+        user("ann", ""),
+        user("off", "").replace("544", "546"),
+        computer,
+        group("inner", &["ann", "pc"]),
+        group("lab", &["inner"]),
+    ];
+    let samba = Samba::start(&entries.concat());
+    let mut site = Site::new(&format!(
+        "[sources.ad]\ntype = 'ldap'\nurl = 'ldap://127.0.0.1'\nwatch = true\nevery = '1s'\n\
+         bind_dn = 'Administrator@ad.example.org'\npassword_file = 'password'\n\
+         people = {{ base = 'CN=Users,{ROOT}' }}\ngroups = {{ base = '{ROOT}', filter = 'cn=lab' }}\n\
+         group = 'vo/{{cn}}'\nfields = {{ login = 'sAMAccountName' }}"
+    ));
+    site.wrapper = samba.wrapper();
+    site.write("password", PASSWORD);
+    site.ok("sync");
+    assert_eq!(site.valid("vo/lab"), "ann");
+    has(&site.ok("source preview ad").out, "(!(userAccountControl:1.2.840.113556.1.4.803:=2))");
+
+    let daemon = Process::start(&mut site.command("run"), &site.path("log"), Signal::SIGKILL);
+    wait_for(|| daemon.log(), |log| log.contains("keeps to its schedule"));
+    wait_for(|| site.json("runs").as_array().unwrap().len(), |runs| *runs >= 3);
+    assert_eq!(daemon.log().matches("keeps to its schedule").count(), 1);
 }

@@ -1,11 +1,10 @@
-//! Changes that trigger a sync.
+//! Changes to a file that trigger a sync.
 
 use std::io::Write;
 use std::time::Duration;
 
 use crate::support::becomes;
 use crate::support::site::Site;
-use crate::support::slapd::{Slapd, group, person};
 use crate::{crowd, file_source};
 
 #[test]
@@ -37,34 +36,4 @@ fn a_file_that_is_still_being_written_is_not_read() {
     drop(file);
     becomes(|| site.valid("vo"), "ann bob cy");
     assert_eq!(daemon.metric("sync_changes_total{source='hr',change='removed'}"), 0.0);
-}
-
-fn lab() -> String {
-    person("ann", "") + &person("bob", "") + &group("lab", &["ann"])
-}
-
-#[test]
-fn a_directory_is_followed_across_a_restart() {
-    let mut directory = Slapd::with("", "overlay syncprov", &lab());
-    let site = Site::new(&directory.source("watch = true"));
-    let daemon = site.daemon();
-    daemon.reaches("sync_runs_total{source='directory',outcome='ok'}", 2);
-    directory.set_members("lab", &["bob"]);
-    becomes(|| site.valid("vo"), "bob");
-    directory.stop();
-    daemon.logs("the watch is lost");
-    directory.resume();
-    for login in ["ann", "bob"] {
-        directory.set_members("lab", &[login]);
-        becomes(|| site.valid("vo"), login);
-    }
-}
-
-#[test]
-fn a_directory_without_content_synchronization_is_reported_once() {
-    let directory = Slapd::start(&lab());
-    let site = Site::new(&directory.source("watch = true\nevery = '1s'"));
-    let daemon = site.daemon();
-    daemon.reaches("sync_runs_total{source='directory',outcome='ok'}", 3);
-    assert_eq!(daemon.process.log().matches("keeps to its schedule").count(), 1);
 }

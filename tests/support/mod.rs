@@ -4,6 +4,7 @@
 pub mod browser;
 pub mod certificates;
 pub mod daemon;
+pub mod dirsrv;
 pub mod faketime;
 pub mod nginx;
 pub mod postgres;

@@ -92,6 +92,48 @@ pub fn start(script: impl Fn(&Search) -> Vec<Message> + Send + Sync + 'static) -
     format!("ldap://127.0.0.1:{port}")
 }
 
+/// What a client sends through a relay.
+pub enum Request {
+    Bind,
+    /// With its base.
+    Search(String),
+}
+
+/// Passes everything on to a real server, each request once `before` has seen it. Gives its URL.
+pub fn relay(server_port: u16, before: impl Fn(Request) + Send + Sync + 'static) -> String {
+    let (listener, port) = listener();
+    let before = Arc::new(before);
+    std::thread::spawn(move || {
+        for client in listener.incoming().flatten() {
+            let server = TcpStream::connect(("127.0.0.1", server_port)).unwrap();
+            let mut replies = server.try_clone().unwrap();
+            let mut back = client.try_clone().unwrap();
+            back.set_nodelay(true).unwrap();
+            server.set_nodelay(true).unwrap();
+            std::thread::spawn(move || std::io::copy(&mut replies, &mut back));
+            let before = before.clone();
+            std::thread::spawn(move || pass_on(client, server, &*before));
+        }
+    });
+    format!("ldap://127.0.0.1:{port}")
+}
+
+fn pass_on(mut client: TcpStream, mut server: TcpStream, before: &dyn Fn(Request)) {
+    while let Some((tag, message)) = element(&mut client) {
+        match &elements(&message)[1] {
+            (BIND, _) => before(Request::Bind),
+            (SEARCH, request) => {
+                before(Request::Search(String::from_utf8_lossy(&elements(request)[0].1).into()));
+            }
+            _ => {}
+        }
+        if server.write_all(&tagged(tag, &message)).is_err() {
+            return;
+        }
+    }
+    let _ = server.shutdown(std::net::Shutdown::Both);
+}
+
 fn serve(mut stream: TcpStream, script: &dyn Fn(&Search) -> Vec<Message>) -> Option<()> {
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
     loop {

@@ -62,10 +62,10 @@ impl Slapd {
         let mut it =
             Self { process: None, port: free_port(), tls_port: free_port(), folder: folder() };
         let here = it.folder.path();
-        let schemas = ["core", "cosine", "nis", "inetorgperson"]
+        let schemas = ["core", "cosine", "nis", "inetorgperson", "dyngroup"]
             .map(|name| format!("include /etc/ldap/schema/{name}.schema\n"))
             .concat();
-        let modules = "modulepath /usr/lib/ldap\nmoduleload back_mdb\nmoduleload syncprov\nmoduleload memberof";
+        let modules = "modulepath /usr/lib/ldap\nmoduleload back_mdb\nmoduleload syncprov\nmoduleload memberof\nmoduleload ppolicy\nmoduleload refint";
         let base = "database mdb\nmaxsize 4000000000\ndbnosync\nsuffix dc=example,dc=org\nrootdn cn=admin,dc=example,dc=org\nrootpw admin";
         let config = format!(
             "{schemas}{modules}\nloglevel 0\nsizelimit unlimited\n{global}\n{base}\ndirectory {}\nindex objectClass eq\n{database}\n",
@@ -125,6 +125,12 @@ impl Slapd {
             &self.url(),
         ];
         output(Command::new("ldapmodify").args(arguments).current_dir(self.folder.path()));
+    }
+
+    /// Whether the reader's account takes its right password.
+    pub fn admits_the_reader(&self) -> bool {
+        let arguments = ["-x", "-D", READER, "-w", PASSWORD, "-H", &self.url()];
+        Command::new("ldapwhoami").args(arguments).output().unwrap().status.success()
     }
 
     pub fn set_members(&self, cn: &str, members: &[&str]) {

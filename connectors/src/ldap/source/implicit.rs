@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use foldhash::{HashMap, HashSet};
+use rosterd_model::text::counted;
 
-use super::counted;
 use super::join::Join;
 use crate::collector::PersonRef;
 use crate::ldap::client::DirectoryEntry;
@@ -70,7 +70,7 @@ impl Join<'_, '_> {
         let count = left_out.values().map(HashSet::len).sum();
         let what = format!(
             "left out {} {how} alone, as in {}",
-            counted(count, "membership"),
+            counted(count, "membership", "memberships"),
             quote(&group.name)
         );
         self.collector.warn(format!(

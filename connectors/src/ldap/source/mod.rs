@@ -113,8 +113,3 @@ fn note_all(notes: Vec<String>, collector: &mut Collector) {
         collector.note(note);
     }
 }
-
-/// Like "1 member" or "2 members".
-fn counted(count: usize, noun: &str) -> String {
-    if count == 1 { format!("1 {noun}") } else { format!("{count} {noun}s") }
-}

@@ -3,12 +3,13 @@
 use std::collections::BTreeSet;
 
 use ldap3::controls::PagedResults;
+use rosterd_model::text::counted;
 
+use super::LdapSource;
 use super::attributes::AttributeNames;
 use super::record::is_member_of;
 use super::selection::Selection;
 use super::settings::Scope;
-use super::{LdapSource, counted};
 use crate::ReadError;
 use crate::collector::Collector;
 use crate::ldap::client::{DirectoryEntry, Session};
@@ -82,7 +83,7 @@ pub(super) async fn run(
     let mapped = names.of_all(names.mapping.inputs());
     for (kind, count) in DISABLED.iter().zip(disabled) {
         if count > 0 && !mapped.iter().any(|name| name.eq_ignore_ascii_case(kind.attribute)) {
-            let accounts = counted(count, "account");
+            let accounts = counted(count, "account", "accounts");
             let why = format!("The people include {accounts} that {} disables.", kind.attribute);
             collector.suggest(why, people_line(source, &people.clone().narrowed_by(kind.filter)));
         }
