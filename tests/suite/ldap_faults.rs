@@ -133,3 +133,30 @@ fn odd_bytes_in_a_name_a_member_or_a_guid_cost_nobody_else() {
     );
     assert_eq!(column(first, "group"), "vo/lab vo/lab");
 }
+
+/// Two people whose names differ only in case, and a group with this member.
+fn twins(member: &'static str) -> String {
+    start(move |search: &Search| match search.base.as_str() {
+        PEOPLE => vec![
+            entry("badge=Ab", &[("uid", &[b"upper"])]),
+            entry("badge=ab", &[("uid", &[b"lower"])]),
+            Done(0, None),
+        ],
+        GROUPS => vec![
+            entry("cn=lab", &[("cn", &[b"lab"]), ("member", &[member.as_bytes()])]),
+            Done(0, None),
+        ],
+        _ => vec![Done(32, None)],
+    })
+}
+
+#[test]
+fn the_exact_spelling_wins_and_a_member_who_could_be_two_people_fails_the_read() {
+    let site = Site::new(&on(&twins("badge=Ab"), ""));
+    site.ok("sync");
+    for member in ["badge=AB", "badge=a\u{200b}b"] {
+        site.configure(&on(&twins(member), ""));
+        site.exits(1, "sync", "could be \"badge=Ab\" or \"badge=ab\"");
+    }
+    assert_eq!(site.valid("vo/lab"), "upper");
+}

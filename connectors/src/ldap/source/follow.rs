@@ -77,9 +77,13 @@ impl<'a> Watch<'a> {
         if lacks_control(&result) { Ok(refusal(&result)) } else { Err(refusal(&result)) }
     }
 
+    pub(super) fn is_in_place(&self) -> bool {
+        self.refreshing.load(Ordering::Relaxed) == 0
+    }
+
     /// Silent until every search is in place, so that a watch which keeps failing triggers nothing.
     fn signal(&self) {
-        if self.refreshing.load(Ordering::Relaxed) == 0 {
+        if self.is_in_place() {
             (self.changed)();
         }
     }

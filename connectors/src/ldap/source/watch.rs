@@ -23,6 +23,7 @@ use crate::ldap::client::{
 use crate::mapping::Side;
 use crate::{Mapping, ReadError};
 
+const SYNC_REQUEST: &str = "1.3.6.1.4.1.4203.1.9.1.1";
 /// A dead connection is as silent as a quiet directory, so it is probed.
 const PROBE_EVERY: Duration = Duration::from_secs(30);
 
@@ -70,6 +71,7 @@ impl LdapSource {
         changed: &(dyn Fn() + Sync),
     ) -> Result<ReadError, ServerFailure> {
         let session = Session::open(&self.connection(), url, &mapping.limits, folder).await?;
+        let is_offered = session.driving(may_be_offered(&session)).await?;
         let searches = session.driving(self.watched_searches(mapping, &session)).await?;
         let watch = Watch::new(&session, changed, searches.len());
         let mut follows = Vec::new();
@@ -80,6 +82,10 @@ impl LdapSource {
             (outcome, ..) = session.driving(select_all(follows)) => outcome,
             Err(lost) = probe(&session) => Err(lost),
         };
+        // Samba hangs up on a control that it does not know, where others refuse it.
+        if outcome.is_err() && !is_offered && !watch.is_in_place() {
+            return Ok(ReadError::new("it is not among the server's supported controls"));
+        }
         Ok(outcome?)
     }
 
@@ -150,6 +156,18 @@ impl LdapSource {
         groups.with_only(&[MEMBER_URL]).read(session, look_at).await?;
         Ok(attributes.into_iter().filter(|attribute| !attribute.is_empty()).collect())
     }
+}
+
+/// False only if the server lists its controls, and content synchronization is not among them.
+async fn may_be_offered(session: &Session<'_>) -> Result<bool, ReadError> {
+    const CONTROLS: &str = "supportedControl";
+    let mut is_offered = true;
+    let look_at = |root: DirectoryEntry| {
+        is_offered = !root.has(CONTROLS) || root.texts(CONTROLS).any(|oid| oid == SYNC_REQUEST);
+        Ok(())
+    };
+    session.request(&Search::entry("").asking([CONTROLS]), None, look_at).await?;
+    Ok(is_offered)
 }
 
 async fn probe(session: &Session<'_>) -> Result<Infallible, ReadError> {
