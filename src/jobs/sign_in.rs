@@ -53,7 +53,8 @@ pub async fn start_session(
     details: Details,
 ) -> Result<String> {
     let secret = secrets::random()?;
-    let subject = Hash::of(&format!("{}\n{}", subject.issuer, subject.subject));
+    let subject =
+        Hash::of(&format!("{}\n{}", subject.issuer.trim_end_matches('/'), subject.subject));
     let mut txn = app.write().await?;
     let owner = match txn.store.subject_owner(&subject).await? {
         Some(id) => txn.people(People::Ids(vec![id])).await?.pop(),

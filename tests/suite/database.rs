@@ -256,7 +256,11 @@ pub fn answers_as_it_did(site: &Site) {
         serde_json::from_slice(&fixture("answers.json")).unwrap();
     site.at("2026-06-20").ok("verify");
     for (line, then) in &answers {
-        let now = site.json(line);
+        let mut now = site.json(line);
+        // The fixture's stored manager ann was renamed, which only later versions report.
+        if line == "reconcile" {
+            assert_eq!(now.as_array_mut().unwrap().pop().unwrap()["kind"], "reused-login");
+        }
         assert!(covers(&now, then), "{line} gives {now:#}");
     }
     site.ok(&format!("holds approve {}", answers["holds"][0]["id"]));
@@ -282,6 +286,6 @@ fn a_copy_to_postgres_answers_as_the_original_did() {
     let copy = format!("database copy {}", to.postgres.as_ref().unwrap().url());
     has(&from.ok(&copy).out, "the copy is checked");
     from.exits(1, &copy, "not empty");
-    assert_eq!(from.everything(), to.everything());
+    assert_eq!(from.stored_members(), to.stored_members());
     answers_as_it_did(&to);
 }

@@ -1,6 +1,7 @@
 //! The daemon with a directory, a file and an API together.
 
 use crate::file_source;
+use crate::support::daemon::Daemon;
 use crate::support::scripted_http::{Reply, Server, people};
 use crate::support::site::{Engine, Site};
 use crate::support::slapd::{Slapd, group, person};
@@ -21,16 +22,7 @@ fn members_and_metrics_follow_every_step(engine: Engine) {
     let site =
         Site::on(engine, &format!("[groups.'vo/own']\nrules = {{ period = '+1m' }}\n{sources}"));
     let daemon = site.at("2026-06-01").lists("hr", "cy,staff,2026-06-20").daemon();
-    let step = |members: &str, valid: f64, expired: f64| {
-        becomes(|| site.valid("vo"), members);
-        becomes(
-            || {
-                ["valid", "expired"]
-                    .map(|status| daemon.metric(&format!("memberships{{status='{status}'}}")))
-            },
-            [valid, expired],
-        );
-    };
+    let step = |members, valid, expired| reaches(&site, &daemon, members, valid, expired);
     step("ann cy eve", 6.0, 0.0);
     assert_eq!([daemon.get("/healthz").0, daemon.get("/readyz").0], [200, 200]);
 
@@ -47,7 +39,10 @@ fn members_and_metrics_follow_every_step(engine: Engine) {
     daemon.reaches("sync_changes_total{source='api',change='removed'}", 1);
     step("bob cy dan eve fay gus", 12.0, 0.0);
 
-    site.at("2026-07-01");
+    // A daemon would take a month in one step for a broken clock.
+    daemon.stop();
+    let daemon = site.at("2026-07-01").daemon();
+    let step = |members, valid, expired| reaches(&site, &daemon, members, valid, expired);
     step("bob dan eve fay gus", 9.0, 3.0);
     assert_eq!(daemon.metric("pass_changes_total{change='expired'}"), 2.0);
     assert!(daemon.metric("pass_last_success_timestamp_seconds") >= 1_782_907_200.0);
@@ -75,4 +70,10 @@ fn members_and_metrics_follow_every_step(engine: Engine) {
     has(&daemon.process.log(), "source \"directory\": sync finished");
     daemon.stop();
     site.ok("verify");
+}
+
+fn reaches(site: &Site, daemon: &Daemon, members: &str, valid: f64, expired: f64) {
+    becomes(|| site.valid("vo"), members);
+    let count = |status| daemon.metric(&format!("memberships{{status='{status}'}}"));
+    becomes(|| ["valid", "expired"].map(count), [valid, expired]);
 }

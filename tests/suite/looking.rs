@@ -189,5 +189,5 @@ fn a_copy_to_postgres_leaves_its_origin_as_it_was() {
     let before = files(&from.path(""));
     from.ok(&format!("database copy {}", to.postgres.as_ref().unwrap().url()));
     assert!(files(&from.path("")) == before);
-    assert_eq!(to.everything(), from.everything());
+    assert_eq!(to.stored_members(), from.stored_members());
 }

@@ -43,6 +43,8 @@ impl World {
             self.provider_port
         ));
         self.daemon.reload();
+        // Each dialect is another issuer.
+        self.site.ok("person unbind --all");
         self.cookies.clear();
     }
 

@@ -187,6 +187,14 @@ impl Site {
         self.sql("SELECT group_path, login, expires FROM rosterd_valid_members ORDER BY 1, 2")
     }
 
+    /// The same as stored, whatever the database's own clock says of an overdue pass.
+    pub fn stored_members(&self) -> String {
+        self.sql(
+"SELECT g.path, p.login, m.expires FROM memberships m JOIN groups g ON g.id = m.group_id
+             JOIN people p ON p.id = m.person_id WHERE m.valid = 1 ORDER BY 1, 2",
+)
+    }
+
     pub fn forget_database(&self) {
         match &self.postgres {
             Some(postgres) => _ = postgres.sql("DROP SCHEMA public CASCADE; CREATE SCHEMA public"),
