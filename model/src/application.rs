@@ -6,21 +6,30 @@ use super::{
 };
 
 crate::words! {
+    /// What an application asks for.
     pub enum Type {
+        /// A new grant.
         Initial = "initial",
+        /// A later date.
         Extension = "extension",
     }
 }
 
 crate::words! {
+    /// How far an application has come.
     pub enum State {
+        /// It waits for a decision.
         Submitted = "submitted",
+        /// It was granted.
         Approved = "approved",
+        /// A manager has turned it down.
         Rejected = "rejected",
+        /// It was taken back, or its group was deleted.
         Withdrawn = "withdrawn",
     }
 }
 
+/// An extension where they have a grant in the group that could be extended.
 pub fn type_for(person: &Person, group: GroupId) -> Type {
     let extensible = person
         .counted(group)

@@ -7,38 +7,62 @@ use serde::{Deserialize, Serialize};
 
 use super::diff::Delta;
 use super::person::Link;
-use super::{Details, Diff, Grant, GroupId, Model, Note, Origin, Status, Suspension};
+use super::{Details, Diff, Grant, GroupId, Model, Note, Origin, Suspension};
 
 crate::words! {
+    /// What a line of history or of a dry run is about.
     pub enum ChangeKind {
+        /// A new grant.
         Added = "added",
+        /// A grant is gone, or left over.
         Removed = "removed",
+        /// A grant keeps its status under another date.
         Redated = "redated",
+        /// A valid grant has ended.
         Expired = "expired",
+        /// An expired grant is valid again.
         Revalidated = "revalidated",
+        /// The person has another login.
         Renamed = "renamed",
+        /// No authoritative source of a VO vouches for them any more.
         Offboarded = "offboarded",
+        /// An offboarding is over.
         Returned = "returned",
+        /// A source disputes their login.
         Conflict = "conflict",
+        /// That dispute is over.
         Settled = "conflict-ended",
+        /// The entry was merged into another.
         Merged = "merged",
+        /// Their name, address or LoA, or how a source knows them.
         Details = "details",
+        /// A group is gained through a change somewhere else.
         AccessGained = "access-gained",
+        /// A group is lost through a change somewhere else.
         AccessLost = "access-lost",
+        /// Something other than a person has changed.
         Setting = "setting",
+        /// A derived row was worked out afresh.
         Repaired = "repaired",
-Suspended = "suspended",
-Unsuspended = "unsuspended",
+        /// A suspension is set or changed.
+        Suspended = "suspended",
+        /// A suspension is lifted.
+        Unsuspended = "unsuspended",
     }
 }
 
 /// One line of a dry run or of history.
 #[derive(Debug, Clone)]
 pub struct Change {
+    /// Its kind.
     pub what: ChangeKind,
+    /// The group that it is about, if any.
     pub group: Option<GroupId>,
+    /// The origin of the grant, or the source concerned.
     pub origin: Option<Origin>,
+    /// The old state, if there was one.
     pub before: Option<String>,
+    /// The new state, if there is one.
     pub after: Option<String>,
 }
 
@@ -61,23 +85,22 @@ impl Change {
 impl Delta<Grant> {
     /// Nothing where only the bookkeeping of a left-over grant moved.
     pub fn kind(&self) -> Option<ChangeKind> {
-        Some(match (self.before, self.after) {
-            (Some(before), Some(after)) if !before.is_live() && !after.is_live() => return None,
-            (_, None) => ChangeKind::Removed,
-            (_, Some(after)) if !after.is_live() => ChangeKind::Removed,
-            (Some(before), Some(after)) if before.is_live() => {
-                match (before.status, after.status) {
-                    (Status::Valid, Status::Expired) => ChangeKind::Expired,
-                    (Status::Expired, Status::Valid) => ChangeKind::Revalidated,
-                    _ => ChangeKind::Redated,
-                }
-            }
-            _ => ChangeKind::Added,
-        })
+        let Some(after) = self.after else { return Some(ChangeKind::Removed) };
+        let Some(before) = self.before else {
+            return Some(if after.is_live() { ChangeKind::Added } else { ChangeKind::Removed });
+        };
+        match (before.is_live(), after.is_live()) {
+            (false, false) => None,
+            (false, true) => Some(ChangeKind::Added),
+            (true, false) => Some(ChangeKind::Removed),
+            (true, true) if before.status == after.status => Some(ChangeKind::Redated),
+            (true, true) if after.is_valid() => Some(ChangeKind::Revalidated),
+            (true, true) => Some(ChangeKind::Expired),
+        }
     }
 }
 
-fn either<T>(delta: &Delta<T>, begun: ChangeKind, ended: ChangeKind) -> ChangeKind {
+fn begun_or_ended<T>(delta: &Delta<T>, begun: ChangeKind, ended: ChangeKind) -> ChangeKind {
     if delta.after.is_some() { begun } else { ended }
 }
 
@@ -85,7 +108,7 @@ impl fmt::Display for Details {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let parts = [
             self.name.as_deref().map(str::to_owned),
-            self.email.as_ref().map(|it| format!("<{it}>")),
+            self.email.as_ref().map(|email| format!("<{email}>")),
             self.loa.map(|loa| format!("LoA {loa}")),
             self.key.as_ref().map(|key| format!("key {key}")),
         ];
@@ -136,14 +159,14 @@ impl Diff {
     fn standing_changes(&self) -> Vec<Change> {
         let mut changes = Vec::new();
         for delta in &self.conflicts {
-            let kind = either(delta, ChangeKind::Conflict, ChangeKind::Settled);
+            let kind = begun_or_ended(delta, ChangeKind::Conflict, ChangeKind::Settled);
             let mut change =
                 Change::of(kind, delta, |conflict| format!("login claimed by id {}", conflict.id));
             change.origin = delta.either().map(|conflict| Origin::Source(conflict.source));
             changes.push(change);
         }
         for delta in &self.offboardings {
-            let kind = either(delta, ChangeKind::Offboarded, ChangeKind::Returned);
+            let kind = begun_or_ended(delta, ChangeKind::Offboarded, ChangeKind::Returned);
             let mut change = Change::of(kind, delta, |offboarding| {
                 format!("offboarded on {}", offboarding.since)
             });
@@ -158,7 +181,7 @@ impl Diff {
             else {
                 continue;
             };
-            let kind = either(&delta, ChangeKind::Suspended, ChangeKind::Unsuspended);
+            let kind = begun_or_ended(&delta, ChangeKind::Suspended, ChangeKind::Unsuspended);
             let mut change = Change::of(kind, &delta, Suspension::to_string);
             change.group = delta.either().and_then(|suspension| suspension.scope);
             changes.push(change);
@@ -234,6 +257,7 @@ impl From<&Note> for Change {
 pub struct Counts(BTreeMap<ChangeKind, u64>);
 
 impl Counts {
+    /// The kinds that a run's summary always shows.
     pub const KINDS: [ChangeKind; 7] = [
         ChangeKind::Added,
         ChangeKind::Removed,
@@ -244,21 +268,31 @@ impl Counts {
         ChangeKind::Offboarded,
     ];
 
+    /// Takes in one person's changes to grants, offboardings and login.
     pub fn count(&mut self, diff: &Diff) {
-        let offboardings = diff
-            .offboardings
-            .iter()
-            .map(|delta| either(delta, ChangeKind::Offboarded, ChangeKind::Returned));
-        let renames = diff.login.iter().map(|_| ChangeKind::Renamed);
-        for what in diff.grants.iter().filter_map(Delta::kind).chain(offboardings).chain(renames) {
-            *self.0.entry(what).or_default() += 1;
+        for kind in diff.grants.iter().filter_map(Delta::kind) {
+            self.raise(kind, 1);
+        }
+        for delta in &diff.offboardings {
+            self.raise(begun_or_ended(delta, ChangeKind::Offboarded, ChangeKind::Returned), 1);
+        }
+        if diff.login.is_some() {
+            self.raise(ChangeKind::Renamed, 1);
         }
     }
 
+    /// Takes in other counts.
     pub fn add(&mut self, other: &Self) {
-        other.0.iter().for_each(|(what, count)| *self.0.entry(*what).or_default() += count);
+        for (&kind, &count) in &other.0 {
+            self.raise(kind, count);
+        }
     }
 
+    fn raise(&mut self, kind: ChangeKind, by: u64) {
+        *self.0.entry(kind).or_default() += by;
+    }
+
+    /// How many there were of one kind.
     pub fn get(&self, what: ChangeKind) -> u64 {
         self.0.get(&what).copied().unwrap_or(0)
     }
@@ -266,12 +300,11 @@ impl Counts {
 
 impl fmt::Display for Counts {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.0.is_empty() {
+            return f.write_str("no grant changed");
+        }
         let parts: Vec<String> =
-            self.0.iter().map(|(what, count)| format!("{count} {what}")).collect();
-        f.write_str(&if parts.is_empty() {
-            "no grant changed".to_owned()
-        } else {
-            parts.join(", ")
-        })
+            self.0.iter().map(|(kind, count)| format!("{count} {kind}")).collect();
+        f.write_str(&parts.join(", "))
     }
 }

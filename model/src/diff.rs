@@ -10,6 +10,7 @@ use super::{
     PersonId, Suspension, is_default,
 };
 
+/// One fact before and after. It is missing on one side where it comes or goes.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(bound(deserialize = "T: Deserialize<'de>"))]
 pub struct Delta<T> {
@@ -21,44 +22,62 @@ pub struct Delta<T> {
 
 impl<T: Clone + PartialEq> Delta<T> {
     pub(crate) fn between(before: Option<&T>, after: Option<&T>) -> Option<Self> {
-        (before != after).then(|| Self { before: before.cloned(), after: after.cloned() })
+        if before == after {
+            return None;
+        }
+        Some(Self { before: before.cloned(), after: after.cloned() })
     }
 
+    /// The fact as it is afterwards, or as it was if it is gone.
     pub fn either(&self) -> Option<&T> {
         self.after.as_ref().or(self.before.as_ref())
     }
 }
 
+/// What one change did to one person. Only facts that differ are in it.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Diff {
+    /// A rename.
     #[serde(skip_serializing_if = "is_default")]
     pub login: Option<Delta<Login>>,
+    /// The details set by hand.
     #[serde(skip_serializing_if = "is_default")]
     pub own: Option<Delta<Box<Details>>>,
+    /// The details from their sign-in.
     #[serde(skip_serializing_if = "is_default")]
     pub sign_in: Option<Delta<Box<Details>>>,
+    /// The entry that took this one over.
     #[serde(skip_serializing_if = "is_default")]
     pub merged_into: Option<PersonId>,
+    /// How sources know them.
     #[serde(skip_serializing_if = "is_default")]
     pub links: Vec<Delta<Link>>,
+    /// In the order of group and origin.
     #[serde(skip_serializing_if = "is_default")]
     pub grants: Vec<Delta<Grant>>,
+    /// The grants remembered for a return.
     #[serde(skip_serializing_if = "is_default")]
     pub dropped: Vec<Delta<Dropped>>,
+    /// Those that begin, change or end.
     #[serde(skip_serializing_if = "is_default")]
     pub conflicts: Vec<Delta<Conflict>>,
+    /// Those that begin or end.
     #[serde(skip_serializing_if = "is_default")]
     pub offboardings: Vec<Delta<Offboarding>>,
+    /// What authoritative sources say of them.
     #[serde(skip_serializing_if = "is_default")]
     pub vouches: Vec<Delta<Vouch>>,
+    /// Those that are set, changed or lifted.
     #[serde(skip_serializing_if = "is_default")]
     pub suspensions: Vec<Delta<Suspension>>,
     /// Groups in which the person became a valid member.
     #[serde(skip_serializing_if = "is_default")]
     pub gained: Vec<GroupId>,
+    /// Groups in which they stopped being one.
     #[serde(skip_serializing_if = "is_default")]
     pub lost: Vec<GroupId>,
+    /// Changes outside the person's record.
     #[serde(skip_serializing_if = "is_default")]
     pub notes: Vec<Note>,
 }
@@ -69,10 +88,15 @@ pub type SentDate = Option<Expiry>;
 /// A change to something other than a person's record: a setting, or a repaired row.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Note {
+    /// Its kind in history.
     pub what: ChangeKind,
+    /// The group that it is about, if any.
     pub group: Option<GroupId>,
+    /// The name of what has changed.
     pub key: String,
+    /// The old value, if there was one.
     pub before: Option<String>,
+    /// The new value, if there is one.
     pub after: Option<String>,
 }
 
@@ -99,6 +123,20 @@ fn deltas<T: Fact>(before: &[T], after: &[T]) -> Vec<Delta<T>> {
         .collect()
 }
 
+/// The groups in which one list has a valid membership, and the other has not.
+fn valid_only_in(one: &[Membership], other: &[Membership]) -> Vec<GroupId> {
+    let mut groups = Vec::new();
+    for (here, there) in pairs(one, other, |membership| membership.group) {
+        if let Some(here) = here
+            && here.is_valid()
+            && !there.is_some_and(Membership::is_valid)
+        {
+            groups.push(here.group);
+        }
+    }
+    groups
+}
+
 /// Puts back what still is as the delta left it. Gives the deltas that no longer fit.
 fn revert<T: Fact>(facts: &mut Facts<T>, deltas: &[Delta<T>]) -> Vec<Delta<T>> {
     let mut left = Vec::new();
@@ -121,14 +159,6 @@ impl Diff {
         (before, had): (&Person, &[Membership]),
         (after, has): (&Person, &[Membership]),
     ) -> Self {
-        let (mut gained, mut lost) = (Vec::new(), Vec::new());
-        for (old, new) in pairs(had, has, |membership| membership.group) {
-            match (old.filter(|it| it.is_valid()), new.filter(|it| it.is_valid())) {
-                (None, Some(new)) => gained.push(new.group),
-                (Some(old), None) => lost.push(old.group),
-                _ => {}
-            }
-        }
         let Person {
             login,
             own,
@@ -156,8 +186,8 @@ impl Diff {
             offboardings: deltas(&before.offboardings, offboardings),
             vouches: deltas(&before.vouches, vouches),
             suspensions: deltas(&before.suspensions, suspensions),
-            gained,
-            lost,
+            gained: valid_only_in(has, had),
+            lost: valid_only_in(had, has),
             notes: Vec::new(),
         }
     }
@@ -168,6 +198,7 @@ impl Diff {
             || *self != Self { dropped: self.dropped.clone(), ..Self::default() }
     }
 
+    /// The groups under which history files it, some several times.
     pub fn groups(&self) -> impl Iterator<Item = GroupId> {
         let grants = self.grants.iter().filter_map(Delta::either).map(|grant| grant.group);
         let vos =
@@ -181,7 +212,6 @@ impl Diff {
     }
 
     /// Each changed grant of one origin: its group, and the date that its source sent before and after.
-
     pub fn grant_changes_from(
         &self,
         origin: Origin,

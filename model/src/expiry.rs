@@ -10,16 +10,20 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(from = "Option<NaiveDate>", into = "Option<NaiveDate>")]
 pub enum Expiry {
+    /// From this day on.
     On(NaiveDate),
+    /// It does not end.
     #[default]
     Never,
 }
 
 impl Expiry {
+    /// Nothing for `Never`.
     pub fn date(self) -> Option<NaiveDate> {
         self.into()
     }
 
+    /// Whether the day has come. It has on the day itself.
     pub fn has_passed(self, today: NaiveDate) -> bool {
         self <= Self::On(today)
     }
@@ -63,9 +67,10 @@ impl fmt::Display for Expiry {
 
 /// A typed date. Four-digit years only, so that `27-02-01` is not the year 27.
 pub fn parse_date(text: &str) -> Result<NaiveDate, Invalid> {
-    let date =
-        trim(text).parse::<NaiveDate>().ok().filter(|date| (1000..=9999).contains(&date.year()));
-    date.ok_or_else(|| Invalid(format!("{} is not a date; write it like 2027-02-01", quote(text))))
+    match trim(text).parse::<NaiveDate>() {
+        Ok(date) if (1000..=9999).contains(&date.year()) => Ok(date),
+        _ => Err(Invalid(format!("{} is not a date; write it like 2027-02-01", quote(text)))),
+    }
 }
 
 /// The last date that sorts rightly as text.

@@ -50,6 +50,10 @@ impl<T: Fact> Facts<T> {
         self.0.extract_if(.., |fact| which(fact)).collect()
     }
 
+    pub(super) fn clear(&mut self) {
+        self.0.clear();
+    }
+
     /// Moves them, since the allocator shrinks nothing that is at least half full.
     pub(super) fn shrink(&mut self) {
         if self.0.capacity() > self.0.len() {

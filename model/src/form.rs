@@ -10,39 +10,54 @@ use serde::{Deserialize, Serialize};
 use super::application::Type;
 use super::is_default;
 
+/// A form with more is refused.
 pub const MOST_FIELDS: usize = 50;
 
 crate::words! {
+    /// Who approves an application.
     #[derive(Default)]
     pub enum Approval {
+        /// A manager.
         #[default]
         Manual = "manual",
+        /// rosterd, where the rules allow it.
         Auto = "auto",
     }
 }
 
 crate::words! {
+    /// What a field takes.
     #[derive(Default)]
     pub enum FieldType {
+        /// One line.
         #[default]
         Text = "text",
+        /// Several lines.
         Textarea = "textarea",
+        /// An email address.
         Email = "email",
+        /// One of its options.
         Select = "select",
+        /// Yes or no.
         Checkbox = "checkbox",
     }
 }
 
 crate::words! {
+    /// Which applications have a field.
     #[derive(Default)]
     pub enum Audience {
+        /// All of them.
         #[default]
         Both = "both",
+        /// Those for a new grant.
         Initial = "initial",
+        /// Those for a later date.
         Extension = "extension",
     }
 }
 
+/// What applicants are asked, and who approves.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Form {
@@ -52,21 +67,27 @@ pub struct Form {
     /// Default manual.
     #[serde(skip_serializing_if = "is_default")]
     pub extension_approval: Option<Approval>,
+    /// The questions, in order.
     #[serde(skip_serializing_if = "is_default")]
     pub fields: Option<Vec<Field>>,
 }
 
+/// One question.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Field {
+    /// The key of its answer.
     pub name: String,
     /// By default the name.
     #[serde(default, skip_serializing_if = "is_default")]
     pub label: Option<String>,
+    /// Default text.
     #[serde(rename = "type", default)]
     pub kind: FieldType,
+    /// It has to be filled in, or ticked.
     #[serde(default, skip_serializing_if = "is_default")]
     pub required: bool,
+    /// Shown with the field.
     #[serde(default, skip_serializing_if = "is_default")]
     pub help: Option<String>,
     /// For a select.
@@ -80,12 +101,16 @@ pub struct Field {
 /// An answer with its question, since the form may change before a manager reads it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Answer {
+    /// The field's name.
     pub name: String,
+    /// The question as it was asked.
     pub label: String,
+    /// The cleaned answer.
     pub value: String,
 }
 
 impl Form {
+    /// This form, with `fallback` for each key that it lacks.
     pub fn or(self, fallback: Self) -> Self {
         Self {
             approval: self.approval.or(fallback.approval),
@@ -94,16 +119,19 @@ impl Form {
         }
     }
 
+    /// Who approves applications of this type.
     pub fn approval_of(&self, kind: Type) -> Approval {
         (if kind == Type::Initial { self.approval } else { self.extension_approval })
             .unwrap_or_default()
     }
 
+    /// The questions for applications of this type.
     pub fn fields_of(&self, kind: Type) -> impl Iterator<Item = &Field> {
         let other = if kind == Type::Initial { Audience::Extension } else { Audience::Initial };
         self.fields.iter().flatten().filter(move |field| field.audience != other)
     }
 
+    /// What is wrong with the form itself.
     pub fn problems(&self) -> Vec<String> {
         let fields = self.fields.as_deref().unwrap_or_default();
         if fields.len() > MOST_FIELDS {
@@ -117,6 +145,7 @@ impl Form {
         fields.iter().enumerate().filter_map(problem).collect()
     }
 
+    /// The answers in the form's order, or all that is wrong with them.
     pub fn check(
         &self,
         kind: Type,
@@ -144,6 +173,7 @@ impl Form {
 }
 
 impl Field {
+    /// The question as applicants see it.
     pub fn label(&self) -> &str {
         self.label.as_deref().unwrap_or(&self.name)
     }

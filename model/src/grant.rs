@@ -10,13 +10,19 @@ use super::{Expiry, GroupId, SourceId};
 /// One reason why a person is in one group.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Grant {
+    /// The group that it is in.
     pub group: GroupId,
+    /// Who gave it.
     pub origin: Origin,
+    /// The first day without access.
     pub expires: Expiry,
+    /// It may lag behind `expires` until the next pass.
     pub status: Status,
+    /// Where its date comes from.
     pub dated_by: DatedBy,
     /// The date that the source last sent, which a date set by hand may cover.
     pub sent: Option<NaiveDate>,
+    /// Set once it is taken away, while it still has to hold back others.
     pub left_over: Option<LeftOver>,
 }
 
@@ -56,6 +62,7 @@ impl Grant {
         }
     }
 
+    /// By its own status. Something else may still hold it back.
     pub fn is_valid(&self) -> bool {
         self.status == Status::Valid
     }
@@ -70,6 +77,7 @@ impl Grant {
         self.left_over.is_none()
     }
 
+    /// Live, and from no source. An implied grant is direct too.
     pub fn is_direct(&self) -> bool {
         self.origin.source().is_none() && self.is_live()
     }
@@ -88,17 +96,22 @@ impl fmt::Display for Grant {
     }
 }
 
+/// Who gave a grant.
+///
 /// The order matters: an implied grant sorts last within its group.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(from = "i32", into = "i32")]
 pub enum Origin {
+    /// From a manager, an import or an approved application.
     Direct,
+    /// From this source's syncs.
     Source(SourceId),
     /// The direct grant in a VO that comes with a direct grant in one of its groups.
     Implied,
 }
 
 impl Origin {
+    /// The source, unless the grant is direct or implied.
     pub fn source(self) -> Option<SourceId> {
         match self {
             Self::Source(source) => Some(source),
@@ -128,15 +141,19 @@ impl From<Origin> for i32 {
 }
 
 crate::words! {
+    /// Whether a grant or a membership is in effect.
     #[derive(Default)]
     pub enum Status {
+        /// In effect.
         #[default]
         Valid = "valid",
+        /// Ended, or for a membership, held back.
         Expired = "expired",
     }
 }
 
 impl Status {
+    /// The status that a date calls for on a day.
     pub fn on(today: NaiveDate, expires: Expiry) -> Self {
         if expires.has_passed(today) { Self::Expired } else { Self::Valid }
     }
@@ -145,14 +162,22 @@ impl Status {
 /// What gave a grant its date.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum DatedBy {
+    /// The group had no period, so it has no date.
     #[default]
     NoRule,
+    /// The group's period, when it was given.
     Rule(Period),
+    /// The group's period, when it was last extended.
     Extension(Period),
+    /// A manager or an import.
     Hand,
+    /// A manager who brought the date forward, so that only a manager may extend it.
     Shortened,
+    /// Its source's record.
     Source,
+    /// It has no date, and lasts as long as its source lists it.
     WhileListed,
+    /// The person's offboarding ended it.
     Offboarding,
 }
 

@@ -21,7 +21,8 @@ const DATED_BY_WORDS: [(DatedBy, &str); 5] = [
 pub fn date_text(date: NaiveDate) -> CompactString {
     let Ok(year @ ..10_000) = u32::try_from(date.year()) else { return date.to_compact_string() };
     let digit = |number: u32| b'0' + (number % 10) as u8;
-    let (month, day) = (date.month(), date.day());
+    let month = date.month();
+    let day = date.day();
     let bytes = [
         digit(year / 1000),
         digit(year / 100),
@@ -51,33 +52,14 @@ impl Serialize for Grant {
         let mut text = self.group.0.to_compact_string();
         text.push('/');
         text.push_str(&i32::from(self.origin).to_compact_string());
-        let mut word = |key: &str, value: &str| {
-            [" ", key, value].into_iter().for_each(|part| text.push_str(part))
-        };
-        match (self.dated_by, self.expires.date()) {
-            (DatedBy::Source, Some(date)) if self.sent == Some(date) => {
-                word("source=", &date_text(date))
-            }
-            (dated_by, ends) => {
-                ends.inspect(|&date| word("ends=", &date_text(date)));
-                self.sent.inspect(|&date| word("sent=", &date_text(date)));
-                match dated_by {
-                    DatedBy::Rule(period) => word("rule=", &format_compact!("{period}")),
-                    DatedBy::Extension(period) => word("extension=", &format_compact!("{period}")),
-                    other => DATED_BY_WORDS
-                        .iter()
-                        .filter(|(known, _)| *known == other)
-                        .for_each(|(_, name)| word("by=", name)),
-                }
-            }
-        }
+        push_dates(&mut text, self);
         if !self.is_valid() {
-            word("expired", "");
+            push_word(&mut text, "expired", "");
         }
         match self.left_over {
-            Some(LeftOver { until_pass: true, .. }) => word("left=", "until-pass"),
+            Some(LeftOver { until_pass: true, .. }) => push_word(&mut text, "left=", "until-pass"),
             Some(LeftOver { idle_since, .. }) => {
-                word("left=", &idle_since.map(date_text).unwrap_or_default())
+                push_word(&mut text, "left=", &idle_since.map(date_text).unwrap_or_default())
             }
             None => {}
         }
@@ -85,13 +67,40 @@ impl Serialize for Grant {
     }
 }
 
+fn push_word(text: &mut CompactString, key: &str, value: &str) {
+    text.push(' ');
+    text.push_str(key);
+    text.push_str(value);
+}
+
+fn push_dates(text: &mut CompactString, grant: &Grant) {
+    if let Some(ends) = grant.expires.date() {
+        if grant.dated_by == DatedBy::Source && grant.sent == Some(ends) {
+            push_word(text, "source=", &date_text(ends));
+            return;
+        }
+        push_word(text, "ends=", &date_text(ends));
+    }
+    if let Some(sent) = grant.sent {
+        push_word(text, "sent=", &date_text(sent));
+    }
+    match grant.dated_by {
+        DatedBy::Rule(period) => push_word(text, "rule=", &format_compact!("{period}")),
+        DatedBy::Extension(period) => push_word(text, "extension=", &format_compact!("{period}")),
+        other => {
+            if let Some((_, name)) = DATED_BY_WORDS.iter().find(|(known, _)| *known == other) {
+                push_word(text, "by=", name);
+            }
+        }
+    }
+}
+
 fn read(text: &str) -> Option<Grant> {
     let mut words = text.split_ascii_whitespace();
     let (group, origin) = words.next()?.split_once('/')?;
-    let (group, origin) = (GroupId(group.parse().ok()?), origin.parse::<i32>().ok()?.into());
     let mut grant = Grant {
-        group,
-        origin,
+        group: GroupId(group.parse().ok()?),
+        origin: origin.parse::<i32>().ok()?.into(),
         expires: Expiry::Never,
         status: Status::Valid,
         dated_by: DatedBy::NoRule,
@@ -102,8 +111,9 @@ fn read(text: &str) -> Option<Grant> {
         match word.split_once('=').unwrap_or((word, "")) {
             ("source", date) => {
                 let date = read_date(date)?;
-                (grant.expires, grant.sent, grant.dated_by) =
-                    (Expiry::On(date), Some(date), DatedBy::Source);
+                grant.expires = Expiry::On(date);
+                grant.sent = Some(date);
+                grant.dated_by = DatedBy::Source;
             }
             ("ends", date) => grant.expires = Expiry::On(read_date(date)?),
             ("sent", date) => grant.sent = Some(read_date(date)?),

@@ -10,10 +10,12 @@ impl Person {
         let old = std::mem::replace(&mut self.login, login);
         for link in self.links.iter_mut() {
             let sent = link.alias.take().unwrap_or_else(|| old.clone());
-            link.alias = Some(sent).filter(|sent| *sent != self.login && aliased(link));
+            if sent != self.login && aliased(link) {
+                link.alias = Some(sent);
+            }
         }
         // They were about the old login, which is now free.
-        self.conflicts.take_all(|_| true);
+        self.conflicts.clear();
     }
 }
 
@@ -86,8 +88,8 @@ pub fn merge(from: &Person, into: &Person, model: &Model) -> (Person, Person) {
 
 /// For each source, keeps the link by which it will find the person at its next sync.
 fn merge_links(from: &Person, merged: &mut Person) {
-    let disputes = |holder: &Person, link: &Link| {
-        let conflict = holder.conflicts.find(link.source);
+    let disputes = |person: &Person, link: &Link| {
+        let conflict = person.conflicts.find(link.source);
         conflict.is_some_and(|conflict| Some(&conflict.id) == link.id.as_ref())
     };
     for link in from.links.iter() {
@@ -99,7 +101,7 @@ fn merge_links(from: &Person, merged: &mut Person) {
         }
         let sent = link.alias.clone().unwrap_or_else(|| from.login.clone());
         let is_still_sent = link.id.is_some() || link.listed.is_some();
-        let alias = (is_still_sent && sent != merged.login).then_some(sent);
+        let alias = if is_still_sent && sent != merged.login { Some(sent) } else { None };
         merged.links.put(Link { alias, ..link.clone() });
     }
 }

@@ -75,22 +75,22 @@ fn grant_for(
     row: &ImportRow,
     model: &Model,
 ) -> Result<Option<Grant>, Refusal> {
-    let held = person.live_grant(group, Origin::Direct);
+    let present = person.live_grant(group, Origin::Direct);
     let stated = row.expires.filter(|expires| !row.is_expired || expires.has_passed(model.today));
-    let date = match (stated, held) {
-        (Some(expires), Some(held)) if held.expires == expires => return Ok(None),
+    let date = match (stated, present) {
+        (Some(expires), Some(present)) if present.expires == expires => return Ok(None),
         (Some(expires), _) => (expires, DatedBy::Hand),
-        (None, Some(held)) if !row.is_expired || held.expires.has_passed(model.today) => {
+        (None, Some(present)) if !row.is_expired || present.expires.has_passed(model.today) => {
             return Ok(None);
         }
         (None, _) if row.is_expired => (Expiry::On(model.today), DatedBy::Shortened),
         (None, _) => model.tree.rules(group).first_date(person.loa(), model.today),
     };
     // Someone who came in expired stays so when the file's later date has come and gone.
-    if row.is_expired && held.is_some_and(|held| held.expires <= date.0) {
+    if row.is_expired && present.is_some_and(|present| present.expires <= date.0) {
         return Ok(None);
     }
-    if held.is_none() {
+    if present.is_none() {
         model.tree.admit(group, person.loa())?;
     }
     Ok(Some(Grant::new(group, Origin::Direct, date, model.today)))

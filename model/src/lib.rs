@@ -5,6 +5,8 @@
 //! The crate is internal to rosterd, and may change in any release. The exception is what
 //! `rosterd-connectors` re-exports from it.
 
+#![warn(missing_docs)]
+
 pub mod application;
 mod change;
 mod diff;
@@ -62,6 +64,7 @@ pub use rules::Rules;
 pub use sources::{SourceId, SourceName, SourcePolicy, Sources, SyncDays};
 pub use status::{Block, Kind, Membership};
 pub use suspension::Suspension;
+/// All groups, with their policies.
 pub use tree::{Group, GroupId, Policy, Tree};
 
 /// How long a dropped grant, an offboarding and an idle left-over grant are remembered.
@@ -71,7 +74,9 @@ const MEMORY_DAYS: i64 = 30;
 #[derive(Debug, Clone)]
 pub struct Model {
     pub tree: Tree,
+    /// All sources, with theirs.
     pub sources: Sources,
+    /// The day in the configured time zone.
     pub today: NaiveDate,
 }
 

@@ -38,18 +38,36 @@ macro_rules! as_text {
 macro_rules! words {
     ($(#[$meta:meta])* $vis:vis enum $name:ident { $($(#[$inner:meta])* $variant:ident = $word:literal),+ $(,)? }) => {
         $(#[$meta])*
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
         $vis enum $name {
             $($(#[$inner])* #[serde(rename = $word)] $variant),+
         }
 
         impl $name {
+            /// Every variant, in order.
             pub const ALL: &[Self] = &[$(Self::$variant),+];
 
+            /// The stable word.
             pub fn as_str(self) -> &'static str {
                 match self {
                     $(Self::$variant => $word),+
                 }
+            }
+        }
+
+        // Derived, it would turn the plain list of words into a `oneOf` once a variant has a doc comment.
+        impl schemars::JsonSchema for $name {
+            fn schema_name() -> std::borrow::Cow<'static, str> {
+                stringify!($name).into()
+            }
+
+            fn schema_id() -> std::borrow::Cow<'static, str> {
+                concat!(module_path!(), "::", stringify!($name)).into()
+            }
+
+            fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+                let words = [$($word),+];
+                schemars::json_schema!({ "type": "string", "enum": words })
             }
         }
 
@@ -63,7 +81,7 @@ macro_rules! words {
             type Err = $crate::Invalid;
 
             fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
-                Self::ALL.iter().copied().find(|it| it.as_str() == text).ok_or_else(|| {
+                Self::ALL.iter().copied().find(|word| word.as_str() == text).ok_or_else(|| {
                     let shown = $crate::text::quote(text);
                     $crate::Invalid(format!("{shown} is not one of: {}", [$($word),+].join(", ")))
                 })

@@ -11,27 +11,29 @@ pub fn add(
     model: &Model,
 ) -> Result<Person, Refusal> {
     person.revised(model, |person| {
-        let held = person
+        let present = person
             .live_grant(group, Origin::Direct)
             .or(person.live_grant(group, Origin::Implied))
             .copied();
-        match held {
-            Some(held) if held.is_current(model.today) && held.origin == Origin::Implied => {
+        match present {
+            Some(present)
+                if present.is_current(model.today) && present.origin == Origin::Implied =>
+            {
                 let ordinary = match expires {
                     Some(expires) => {
                         Grant::new(group, Origin::Direct, (expires, DatedBy::Hand), model.today)
                     }
-                    None => Grant { origin: Origin::Direct, ..held },
+                    None => Grant { origin: Origin::Direct, ..present },
                 };
                 person.receive(ordinary);
             }
-            Some(held) if held.is_current(model.today) => {}
+            Some(present) if present.is_current(model.today) => {}
             Some(_) if !renew => {
                 return Err(needs_renewal(person, "has an expired direct grant in", group, model));
             }
             // Its later date only waits for the pass.
-            Some(held) if !held.expires.has_passed(model.today) => {
-                person.grants.put(Grant { status: Status::Valid, ..held })
+            Some(present) if !present.expires.has_passed(model.today) => {
+                person.grants.put(Grant { status: Status::Valid, ..present })
             }
             None if !renew && person.is_offboarded(group) => {
                 return Err(needs_renewal(person, "was offboarded from", group, model));
@@ -115,17 +117,14 @@ pub fn release(person: &Person, group: GroupId, model: &Model) -> Result<Person,
 /// The latest date among the grants that an extension would cover.
 pub fn extensible_date(person: &Person, group: GroupId, model: &Model) -> Result<Expiry, Refusal> {
     let live = live_grants(person, group, model)?;
-    live.iter()
-        .filter(|grant| grant.dated_by != DatedBy::Source)
-        .map(|grant| grant.expires)
-        .max()
-        .ok_or_else(|| {
-            let sources: Vec<&str> =
-                live.iter().map(|grant| model.sources.label(grant.origin)).collect();
-            let sentence =
-                format!("the date comes from {}, and has to change there", sources.join(" and "));
-            Refusal::new(Reason::DatedBySource, sentence).within(model.tree.path(group))
-        })
+    let extensible = live.iter().filter(|grant| grant.dated_by != DatedBy::Source);
+    if let Some(latest) = extensible.map(|grant| grant.expires).max() {
+        return Ok(latest);
+    }
+    let sources: Vec<&str> = live.iter().map(|grant| model.sources.label(grant.origin)).collect();
+    let sentence =
+        format!("the date comes from {}, and has to change there", sources.join(" and "));
+    Err(Refusal::new(Reason::DatedBySource, sentence).within(model.tree.path(group)))
 }
 
 /// Extends the person's grants in a group by its rules.
@@ -217,7 +216,8 @@ fn no_grant(person: &Person, group: GroupId, lacking: &str, model: &Model) -> Re
 
 /// What a manager should know after acting on `group`.
 pub fn warnings(person: &Person, group: GroupId, model: &Model) -> Vec<String> {
-    let (tree, path) = (&model.tree, model.tree.path(group));
+    let tree = &model.tree;
+    let path = tree.path(group);
     let grants = person.counted(group);
     let mut warnings = Vec::new();
     if let Some(block) =
@@ -228,14 +228,13 @@ pub fn warnings(person: &Person, group: GroupId, model: &Model) -> Vec<String> {
             block.describe(model)
         ));
     }
-    let Some(ends) =
-        grants.iter().map(|grant| grant.expires).max().filter(|_| tree.group(group).policy.cascade)
-    else {
+    if !tree.group(group).policy.cascade {
         return warnings;
-    };
+    }
+    let Some(ends) = grants.iter().map(|grant| grant.expires).max() else { return warnings };
     let outlasting = person
         .grants_within(group, tree)
-        .filter(|it| it.group != group && it.is_valid() && it.expires > ends);
+        .filter(|grant| grant.group != group && grant.is_valid() && grant.expires > ends);
     let mut below: Vec<&str> = outlasting.map(|grant| tree.path(grant.group).as_str()).collect();
     below.dedup();
     if !below.is_empty() {

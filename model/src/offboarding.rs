@@ -109,7 +109,7 @@ impl Person {
     /// Brings the vouches in line with the grants.
     pub(crate) fn note_vouches(&mut self, model: &Model) {
         let fresh = self.fresh_vouches(model);
-        self.vouches.take_all(|_| true);
+        self.vouches.clear();
         for vouch in fresh {
             self.vouches.put(vouch);
         }

@@ -32,17 +32,19 @@ impl Term {
         }
     }
 
+    /// This long after a date, clamped to the month's last day.
     pub fn after(self, date: NaiveDate) -> NaiveDate {
         let (months, days) = self.months_and_days();
         date.checked_add_months(months)
-            .and_then(|it| it.checked_add_days(days))
-            .map_or(LAST_DAY, |it| it.min(LAST_DAY))
+            .and_then(|date| date.checked_add_days(days))
+            .map_or(LAST_DAY, |date| date.min(LAST_DAY))
     }
 
+    /// This long before a date, clamped likewise.
     pub fn before(self, date: NaiveDate) -> NaiveDate {
         let (months, days) = self.months_and_days();
         date.checked_sub_months(months)
-            .and_then(|it| it.checked_sub_days(days))
+            .and_then(|date| date.checked_sub_days(days))
             .unwrap_or(NaiveDate::MIN)
     }
 }
@@ -52,13 +54,17 @@ impl FromStr for Term {
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
         let bare = text.trim().trim_start_matches('+');
-        let units = [('d', Self::Days as fn(u16) -> Self), ('m', Self::Months), ('y', Self::Years)];
-        let term = units
-            .iter()
-            .find_map(|(unit, make)| bare.strip_suffix(*unit)?.trim().parse().ok().map(make));
-        term.ok_or_else(|| {
-            Invalid(format!("{} is not a span; write it like 30d, 6m or 1y", quote(text)))
-        })
+        let count_of = |unit: char| bare.strip_suffix(unit)?.trim().parse::<u16>().ok();
+        if let Some(days) = count_of('d') {
+            return Ok(Self::Days(days));
+        }
+        if let Some(months) = count_of('m') {
+            return Ok(Self::Months(months));
+        }
+        if let Some(years) = count_of('y') {
+            return Ok(Self::Years(years));
+        }
+        Err(Invalid(format!("{} is not a span; write it like 30d, 6m or 1y", quote(text))))
     }
 }
 
@@ -90,9 +96,14 @@ impl Period {
                 .or_else(|| NaiveDate::from_ymd_opt(year, month, 28));
             date.map_or(LAST_DAY, |date| date.min(LAST_DAY))
         };
-        let year = today.year() + i32::from(in_year(today.year()) <= today);
-        let in_grace = grace.is_some_and(|grace| today >= grace.before(in_year(year)));
-        in_year(year + i32::from(in_grace))
+        let mut year = today.year();
+        if in_year(year) <= today {
+            year += 1;
+        }
+        if grace.is_some_and(|grace| today >= grace.before(in_year(year))) {
+            year += 1;
+        }
+        in_year(year)
     }
 }
 
@@ -102,9 +113,11 @@ impl FromStr for Period {
     fn from_str(text: &str) -> Result<Self, Invalid> {
         let yearly = |text: &str| {
             let (day, month) = text.strip_suffix('.')?.split_once('.')?;
-            let (day, month): (u8, u8) = (day.trim().parse().ok()?, month.trim().parse().ok()?);
-            NaiveDate::from_ymd_opt(2000, month.into(), day.into())
-                .map(|_| Self::Yearly { day, month })
+            let day: u8 = day.trim().parse().ok()?;
+            let month: u8 = month.trim().parse().ok()?;
+            // A leap year, so that 29.2. is a date.
+            NaiveDate::from_ymd_opt(2000, month.into(), day.into())?;
+            Some(Self::Yearly { day, month })
         };
         let period = match text.trim() {
             span if span.starts_with('+') => {

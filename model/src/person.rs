@@ -8,7 +8,10 @@ use crate::{
     is_default,
 };
 
-crate::number!(PersonId(u32));
+crate::number! {
+    /// A person's number, which stays through renames.
+    PersonId(u32)
+}
 
 /// All that is known about one person. Their memberships follow from this and the tree alone.
 ///
@@ -16,8 +19,10 @@ crate::number!(PersonId(u32));
 /// not compile until diffs, undo, merges, erasure and group renames know of it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Person {
+    /// The key of their row, so it is not stored in the record.
     #[serde(skip)]
     pub id: PersonId,
+    /// What services know them by now.
     pub login: Login,
     /// Set by hand.
     #[serde(default, skip_serializing_if = "is_default")]
@@ -25,14 +30,19 @@ pub struct Person {
     /// From their last sign-in.
     #[serde(default, skip_serializing_if = "is_default")]
     pub sign_in: Option<Box<Details>>,
+    /// How each source knows them.
     #[serde(default, skip_serializing_if = "is_default")]
     pub links: Facts<Link>,
+    /// By group and origin, the left-over ones too.
     #[serde(default, skip_serializing_if = "is_default")]
     pub grants: Facts<Grant>,
+    /// The grants that sources have lately stopped listing.
     #[serde(default, skip_serializing_if = "is_default")]
     pub dropped: Facts<Dropped>,
+    /// While there is one, none of their grants gives access.
     #[serde(default, skip_serializing_if = "is_default")]
     pub conflicts: Facts<Conflict>,
+    /// The VOs that they have left.
     #[serde(default, skip_serializing_if = "is_default")]
     pub offboardings: Facts<Offboarding>,
     /// What authoritative sources say, or last said, of their belonging to a VO.
@@ -49,12 +59,16 @@ pub struct Person {
     pub forgotten: bool,
 }
 
+/// What one source, a manager or a sign-in says of a person.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Details {
+    /// Their full name.
     #[serde(default, skip_serializing_if = "is_default")]
     pub name: Option<Box<str>>,
+    /// Where their mail goes.
     #[serde(default, skip_serializing_if = "is_default")]
     pub email: Option<Box<str>>,
+    /// Their level of assurance.
     #[serde(default, skip_serializing_if = "is_default")]
     pub loa: Option<Loa>,
     /// What sources without logins find them by.
@@ -124,12 +138,14 @@ impl Fact for Dropped {
 /// A source gives this person's login to someone who may be another person.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Conflict {
+    /// The source that disputes the login.
     pub source: SourceId,
     /// The id under which the source lists the login.
     pub id: ExternalId,
     /// The known person with that id, if the source is renaming them.
     #[serde(default, skip_serializing_if = "is_default")]
     pub claimant: Option<PersonId>,
+    /// The day on which a sync found it.
     pub since: NaiveDate,
 }
 
@@ -142,6 +158,7 @@ impl Fact for Conflict {
 }
 
 impl Person {
+    /// Someone of whom nothing is known but their login.
     pub fn new(id: PersonId, login: Login) -> Self {
         Self {
             id,
@@ -173,47 +190,48 @@ impl Person {
         self.forgotten || self.merged_into.is_some()
     }
 
+    /// What was set by hand, else the highest that a source or their last sign-in gives.
     pub fn loa(&self) -> Option<Loa> {
-        let given = self
-            .links
-            .iter()
-            .filter_map(|link| link.listed.as_ref())
-            .chain(self.sign_in.as_deref());
-        self.own
-            .as_ref()
-            .and_then(|own| own.loa)
-            .or_else(|| given.filter_map(|details| details.loa).max())
+        if let Some(own) = &self.own
+            && own.loa.is_some()
+        {
+            return own.loa;
+        }
+        let listed = self.links.iter().filter_map(|link| link.listed.as_ref());
+        listed.chain(self.sign_in.as_deref()).filter_map(|details| details.loa).max()
     }
 
     /// What was set by hand, else what the first source by name says.
     pub fn details(&self, sources: &Sources) -> Details {
-        let listed = self
-            .links
-            .iter()
-            .filter_map(|link| Some((sources.name(link.source), link.listed.as_ref()?)));
-        let mut given: Vec<_> =
-            listed.chain(self.sign_in.as_deref().map(|details| ("sign-in", details))).collect();
-        given.sort_by_key(|(name, _)| *name);
-        let own = self.own.as_deref().cloned().unwrap_or_default();
-        Details {
-            loa: self.loa(),
-            ..given.into_iter().fold(own, |known, (_, next)| known.or(next))
+        let mut given = Vec::new();
+        for link in self.links.iter() {
+            if let Some(listed) = &link.listed {
+                given.push((sources.name(link.source), listed));
+            }
         }
+        if let Some(signed_in) = self.sign_in.as_deref() {
+            given.push(("sign-in", signed_in));
+        }
+        given.sort_by_key(|(name, _)| *name);
+
+        let mut details = self.own.as_deref().cloned().unwrap_or_default();
+        for (_, fallback) in given {
+            details = details.or(fallback);
+        }
+        details.loa = self.loa();
+        details
     }
 
+    /// The sources that list them now.
     pub fn listed_by(&self) -> impl Iterator<Item = SourceId> {
         self.links.iter().filter(|link| link.listed.is_some()).map(|link| link.source)
     }
 
     /// The sources whose syncs must look at this person, in order.
     pub fn sources(&self) -> Vec<SourceId> {
-        let linked = self
-            .links
-            .iter()
-            .map(|link| link.source)
-            .chain(self.conflicts.iter().map(|it| it.source));
-        let mut sources: Vec<_> =
-            linked.chain(self.grants.iter().filter_map(|grant| grant.origin.source())).collect();
+        let mut sources: Vec<SourceId> = self.links.iter().map(|link| link.source).collect();
+        sources.extend(self.conflicts.iter().map(|conflict| conflict.source));
+        sources.extend(self.grants.iter().filter_map(|grant| grant.origin.source()));
         sources.sort_unstable();
         sources.dedup();
         sources

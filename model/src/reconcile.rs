@@ -9,34 +9,46 @@ use super::person::{Dropped, Link};
 use super::{Block, DatedBy, Grant, GroupId, Login, Model, Origin, Person, PersonId, Reason};
 
 crate::words! {
+    /// The kind of a finding.
     pub enum Concern {
+        /// A source gives the same group as a direct grant.
         Redundant = "redundant",
+        /// A direct grant gives access to someone whom the sources have let go.
         Unlisted = "unlisted",
+        /// A valid grant gives no access.
         HeldBack = "held-back",
+        /// A grant stays only to hold back those below.
         LeftOver = "left-over",
+        /// A source still lists someone under their old login.
         OldLogin = "old-login",
+        /// A source disputes a login.
         Conflict = "conflict",
-/// A grant without a date in a group that has a period.
-Undated = "undated",
-/// Someone is back, but an earlier offboarding has left their grant expired.
-Returner = "returner",
-/// A lapsed grant went without being left over, as older versions allowed before a pass.
-Unblocked = "unblocked",
-/// A source has skipped a record for more than a week.
-Unusable = "unusable",
-/// A source's record finds nobody.
-Unmatched = "unmatched",
-/// The login of a manager or an operator has been another person's.
-ReusedLogin = "reused-login",
-/// A group has left the configuration.
-UnconfiguredGroup = "unconfigured-group",
+        /// A grant without a date in a group that has a period.
+        Undated = "undated",
+        /// Someone is back, but an earlier offboarding has left their grant expired.
+        Returner = "returner",
+        /// A lapsed grant went without being left over, as older versions allowed before a pass.
+        Unblocked = "unblocked",
+        /// A source has skipped a record for more than a week.
+        Unusable = "unusable",
+        /// A source's record finds nobody.
+        Unmatched = "unmatched",
+        /// The login of a manager or an operator has been another person's.
+        ReusedLogin = "reused-login",
+        /// A group has left the configuration.
+        UnconfiguredGroup = "unconfigured-group",
     }
 }
 
+/// One thing that needs attention.
 pub struct Finding {
+    /// Its kind.
     pub concern: Concern,
+    /// The group that it is about, if any.
     pub group: Option<GroupId>,
+    /// What is the matter.
     pub detail: String,
+    /// What would mend it.
     pub remedy: String,
 }
 

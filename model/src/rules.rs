@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::period::{Period, Term};
 use super::{DatedBy, Expiry, Loa, Reason, Refusal};
 
+/// How a group dates and extends its grants, and whom it admits.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
 pub struct Rules {
@@ -94,7 +95,9 @@ impl Rules {
         today: NaiveDate,
     ) -> Result<(Expiry, DatedBy), Refusal> {
         check_level(self.do_not_extend_loa.as_ref(), loa, Reason::LoaNotExtensible, "extend")?;
-        if let Some(own) = self.own_period(loa).filter(|own| !own.extensible) {
+        if let Some(own) = self.own_period(loa)
+            && !own.extensible
+        {
             return Err(Refusal::new(
                 Reason::LoaNotExtensible,
                 format!("people with LoA {} cannot extend", own.loa),
@@ -103,13 +106,13 @@ impl Rules {
         let period = self
             .period_for(loa)
             .ok_or_else(|| Refusal::new(Reason::NoPeriod, "there is no period to extend by"))?;
-        if let Some(opens) = self.extension_opens(current).filter(|&opens| today < opens) {
+        if let Some(opens) = self.extension_opens(current)
+            && today < opens
+        {
             return Err(Refusal::new(Reason::TooEarly, format!("extension opens on {opens}")));
         }
-        Ok((
-            current.max(Expiry::On(period.date(today, self.grace_period))),
-            DatedBy::Extension(period),
-        ))
+        let extended = Expiry::On(period.date(today, self.grace_period));
+        Ok((current.max(extended), DatedBy::Extension(period)))
     }
 
     /// The first day from today on which an extension would move `current`, and the date that it would give.
@@ -119,23 +122,28 @@ impl Rules {
         current: Expiry,
         today: NaiveDate,
     ) -> Option<(NaiveDate, Expiry)> {
-        let moved = |day| {
-            self.extend(loa, current, day)
-                .ok()
-                .filter(|(extended, _)| *extended > current)
-                .map(|(extended, _)| (day, extended))
+        let date_if_moved = |day: NaiveDate| {
+            let (extended, _) = self.extend(loa, current, day).ok()?;
+            if extended > current { Some(extended) } else { None }
         };
-        // If it ever moves, it does on the expiry date itself.
-        let (mut low, mut high) =
-            (today, moved(today).or_else(|| moved(current.date()?.max(today)))?);
-        while (high.0 - low).num_days() > 1 {
-            let middle = low + (high.0 - low) / 2;
-            match moved(middle) {
-                Some(earlier) => high = earlier,
-                None => low = middle,
+        if let Some(extended) = date_if_moved(today) {
+            return Some((today, extended));
+        }
+        // If it ever moves, it does on the expiry date itself, so the first day is found by halving.
+        let mut too_early = today;
+        let mut first_day = current.date()?.max(today);
+        let mut extended = date_if_moved(first_day)?;
+        while (first_day - too_early).num_days() > 1 {
+            let middle = too_early + (first_day - too_early) / 2;
+            match date_if_moved(middle) {
+                Some(date) => {
+                    first_day = middle;
+                    extended = date;
+                }
+                None => too_early = middle,
             }
         }
-        Some(high)
+        Some((first_day, extended))
     }
 
     /// The first day on which `current` can be extended, where there is a grace period.
@@ -145,10 +153,8 @@ impl Rules {
 
     /// With a fixed date and no grace period, nobody can extend before they have expired.
     pub fn extends_only_after_expiry(&self) -> bool {
-        let mut periods = self
-            .period
-            .into_iter()
-            .chain(self.loa_periods().filter(|it| it.extensible).map(|it| it.period));
+        let extensible = self.loa_periods().filter(|own| own.extensible);
+        let mut periods = extensible.map(|own| own.period).chain(self.period);
         self.grace_period.is_none() && periods.any(|period| matches!(period, Period::Yearly { .. }))
     }
 
@@ -189,8 +195,8 @@ impl Rules {
 impl fmt::Display for Rules {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let keys = [
-            ("period", self.period.map(|it| it.to_string())),
-            ("gracePeriod", self.grace_period.map(|it| it.to_string())),
+            ("period", self.period.map(|period| period.to_string())),
+            ("gracePeriod", self.grace_period.map(|term| term.to_string())),
             ("doNotAllowLoa", self.do_not_allow_loa.as_ref().map(List::to_string)),
             ("doNotExtendLoa", self.do_not_extend_loa.as_ref().map(List::to_string)),
             ("periodLoa", self.period_loa.as_ref().map(List::to_string)),
@@ -206,15 +212,18 @@ fn check_level(
     reason: Reason,
     verb: &str,
 ) -> Result<(), Refusal> {
-    match (barred.filter(|barred| !barred.0.is_empty()), loa) {
-        (Some(_), None) => {
-            Err(Refusal::new(Reason::LoaUnknown, format!("people with no known LoA cannot {verb}")))
-        }
-        (Some(barred), Some(loa)) if barred.0.contains(&loa) => {
-            Err(Refusal::new(reason, format!("people with LoA {loa} cannot {verb}")))
-        }
-        _ => Ok(()),
+    let Some(List(barred)) = barred else { return Ok(()) };
+    if barred.is_empty() {
+        return Ok(());
     }
+    let Some(loa) = loa else {
+        let sentence = format!("people with no known LoA cannot {verb}");
+        return Err(Refusal::new(Reason::LoaUnknown, sentence));
+    };
+    if barred.contains(&loa) {
+        return Err(Refusal::new(reason, format!("people with LoA {loa} cannot {verb}")));
+    }
+    Ok(())
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]

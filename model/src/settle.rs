@@ -119,9 +119,9 @@ impl Person {
                 without.counted(grant.group).iter().all(|other| other.origin == Origin::Implied);
             let cascades = tree.group(grant.group).policy.cascade;
             // Without the cascade, it still keeps a valid implied grant from counting.
-            let holds_back = |below: &Grant| cascades || below.group == grant.group;
+            let is_held_back_by_it = |below: &Grant| cascades || below.group == grant.group;
             if is_last
-                && without.valid_below(grant.group, tree).any(holds_back)
+                && without.valid_below(grant.group, tree).any(is_held_back_by_it)
                 && (cascades || !self.is_valid_in(grant.group, tree))
             {
                 needed.push(grant.key());

@@ -10,13 +10,17 @@ use serde::{Deserialize, Serialize};
 
 use crate::{GroupId, Origin};
 
-crate::number!(SourceId(u16));
+crate::number! {
+    /// A source's number, which stays through renames.
+    SourceId(u16)
+}
 
 /// A source's name. It appears in file names and metric labels, so it is kept plain.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SourceName(Box<str>);
 
 impl SourceName {
+    /// The name as configured.
     pub fn as_str(&self) -> &str {
         &self.0
     }
@@ -121,6 +125,7 @@ struct Source {
 pub struct Sources(BTreeMap<SourceId, Source>);
 
 impl Sources {
+    /// Adds a source, or replaces the one with this id.
     pub fn insert(&mut self, id: SourceId, name: SourceName, policy: SourcePolicy) {
         self.0.insert(id, Source { name, policy, days: SyncDays::default(), vos: Vec::new() });
     }
@@ -148,22 +153,27 @@ impl Sources {
         self.0.get(&id).map_or(0, |source| source.days.count(from, today))
     }
 
+    /// The id for a new source. 0 is never one, since it stands for direct grants.
     pub fn next_id(&self) -> SourceId {
         SourceId(self.0.keys().next_back().map_or(1, |last| last.0.saturating_add(1)))
     }
 
+    /// The source with this name, configured or not.
     pub fn find(&self, name: &SourceName) -> Option<SourceId> {
         self.iter().find(|(_, known)| *known == name).map(|(id, _)| id)
     }
 
+    /// In the order of their ids.
     pub fn iter(&self) -> impl Iterator<Item = (SourceId, &SourceName)> {
         self.0.iter().map(|(id, source)| (*id, &source.name))
     }
 
+    /// A source's name, for messages.
     pub fn name(&self, id: SourceId) -> &str {
         self.0.get(&id).map_or("unknown", |source| source.name.as_str())
     }
 
+    /// What the configuration says of a source.
     pub fn policy(&self, id: SourceId) -> SourcePolicy {
         self.0.get(&id).map(|source| source.policy).unwrap_or_default()
     }

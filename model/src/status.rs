@@ -5,16 +5,23 @@ use chrono::NaiveDate;
 use super::{Expiry, Grant, GroupId, Model, Origin, Person, SourceId, Status, Suspension, Tree};
 
 crate::words! {
+    /// How someone is a member.
     pub enum Kind {
+        /// By a direct grant in that very group.
         Direct = "direct",
+        /// Through a source, or through a group below.
         Indirect = "indirect",
     }
 }
 
+/// What a person's grants come to in one group. Services ask about this.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Membership {
+    /// The group.
     pub group: GroupId,
+    /// Valid if some grant in the group or below it gives access.
     pub status: Status,
+    /// Whether they have a direct grant in this very group.
     pub kind: Kind,
     /// The day on which it ends or ended if nothing changes.
     pub expires: Expiry,
@@ -28,6 +35,7 @@ impl Membership {
         Self { status: self.status.max(Status::on(today, self.expires)), ..self }
     }
 
+    /// Whether it lets them in.
     pub fn is_valid(&self) -> bool {
         self.status == Status::Valid
     }
@@ -44,14 +52,18 @@ impl Membership {
 /// What holds a grant back.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Block {
+    /// This source disputes the login.
     Conflict(SourceId),
     /// In and below a group, or everywhere.
     Suspended(Option<GroupId>),
+    /// From this VO.
     Offboarded(GroupId),
+    /// None of their grants in this group above is valid.
     Lapsed(GroupId),
 }
 
 impl Block {
+    /// The words that follow "held back by".
     pub fn describe(self, model: &Model) -> String {
         match self {
             Self::Conflict(source) => format!("a conflict in {}", model.sources.name(source)),
@@ -73,9 +85,9 @@ impl Person {
         }
     }
 
+    /// False for an implied grant that stands beside another grant in the VO.
     pub fn counts(&self, grant: &Grant) -> bool {
-        grant.origin != Origin::Implied
-            || self.counted(grant.group).len() == 1 && self.counted(grant.group)[0] == *grant
+        grant.origin != Origin::Implied || self.counted(grant.group) == [*grant]
     }
 
     /// What holds a grant back, if anything, and the day from which it gives no access.
@@ -129,6 +141,7 @@ impl Person {
         found
     }
 
+    /// The widest thing that holds a grant back.
     pub fn block(&self, grant: &Grant, tree: &Tree) -> Option<Block> {
         self.standing(grant, tree).0
     }
@@ -162,10 +175,12 @@ impl Person {
         all
     }
 
+    /// Nothing if they have no grant in the group or below it.
     pub fn membership(&self, group: GroupId, tree: &Tree) -> Option<Membership> {
         self.memberships(tree).into_iter().find(|membership| membership.group == group)
     }
 
+    /// Whether they are let into a group today.
     pub fn is_valid_in(&self, group: GroupId, tree: &Tree) -> bool {
         self.grants_within(group, tree).any(|grant| self.gives_access(grant, tree))
     }

@@ -4,6 +4,9 @@ use std::borrow::Cow;
 
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
+/// A name that is less like the typed one, from 0 to 1, is not suggested.
+const LEAST_LIKENESS: f64 = 0.6;
+
 /// Drops every kind of space from both ends, the invisible kinds too.
 pub fn trim(text: &str) -> &str {
     text.trim_matches(|c: char| c.is_whitespace() || is_invisible(c))
@@ -44,10 +47,16 @@ pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -
         text.to_lowercase().chars().filter(|c| c.is_alphanumeric()).take(200).collect()
     };
     let typed = bare(typed);
-    let scored = candidates
-        .into_iter()
-        .map(|name| (strsim::normalized_damerau_levenshtein(&typed, &bare(name)), name));
-    scored.filter(|(score, _)| *score >= 0.6).max_by(|a, b| a.0.total_cmp(&b.0)).map(|hit| hit.1)
+    let mut best = None;
+    let mut best_likeness = LEAST_LIKENESS;
+    for candidate in candidates {
+        let likeness = strsim::normalized_damerau_levenshtein(&typed, &bare(candidate));
+        if likeness >= best_likeness {
+            best = Some(candidate);
+            best_likeness = likeness;
+        }
+    }
+    best
 }
 
 /// A number with its noun, like "1 person" or "2 people".

@@ -2,11 +2,15 @@ use foldhash::HashMap;
 
 use super::{GroupPath, Loa, Refusal, Rules};
 
-crate::number!(GroupId(u32));
+crate::number! {
+    /// A group's position in the tree.
+    GroupId(u32)
+}
 
 /// What the settings decide about a group.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Policy {
+    /// For the grants in this very group; `doNotAllowLoa` acts below it too.
     pub rules: Rules,
     /// Whether lapsed grants here hold back those below.
     pub cascade: bool,
@@ -14,11 +18,16 @@ pub struct Policy {
     pub max_members: Option<u32>,
 }
 
+/// A VO, or a group in one.
 #[derive(Debug, Clone)]
 pub struct Group {
+    /// Its position in the tree.
     pub id: GroupId,
+    /// As it was first spelled.
     pub path: GroupPath,
+    /// None for a VO.
     pub parent: Option<GroupId>,
+    /// What its settings decide.
     pub policy: Policy,
     /// It was deleted or renamed, and stays only for the sake of history.
     pub is_deleted: bool,
@@ -44,8 +53,10 @@ impl Tree {
             group.policy = policy(path);
             return id;
         }
-        let path =
-            parent.map_or_else(|| path.clone(), |parent| path.spelled_under(self.path(parent)));
+        let path = match parent {
+            Some(parent) => path.spelled_under(self.path(parent)),
+            None => path.clone(),
+        };
         let id = GroupId(self.groups.len() as u32);
         self.by_path.insert(path.clone(), id);
         self.groups.push(Group { id, policy: policy(&path), path, parent, is_deleted: false });
@@ -74,8 +85,10 @@ impl Tree {
         }
         for below in self.subtree(id) {
             let own = if below == id { path } else { self.path(below) };
-            let parent = self.group(below).parent.map(|parent| self.path(parent));
-            let spelled = parent.map_or_else(|| own.clone(), |parent| own.spelled_under(parent));
+            let spelled = match self.group(below).parent {
+                Some(parent) => own.spelled_under(self.path(parent)),
+                None => own.clone(),
+            };
             self.groups[below.0 as usize].path = spelled;
         }
     }
@@ -95,18 +108,22 @@ impl Tree {
         (id.0 as usize) < self.groups.len()
     }
 
+    /// The group with an id that this tree has given out.
     pub fn group(&self, id: GroupId) -> &Group {
         &self.groups[id.0 as usize]
     }
 
+    /// For following a changed setting.
     pub fn policy_mut(&mut self, id: GroupId) -> &mut Policy {
         &mut self.groups[id.0 as usize].policy
     }
 
+    /// A group's path.
     pub fn path(&self, id: GroupId) -> &GroupPath {
         &self.group(id).path
     }
 
+    /// A group's own expiration rules.
     pub fn rules(&self, id: GroupId) -> &Rules {
         &self.group(id).policy.rules
     }
@@ -123,6 +140,7 @@ impl Tree {
         })
     }
 
+    /// The top group above this one, or itself.
     pub fn vo(&self, id: GroupId) -> GroupId {
         self.lineage(id).last().map_or(id, |vo| vo.id)
     }
@@ -134,8 +152,9 @@ impl Tree {
 
     /// Whether this LoA may get a new grant, by the rules here and above.
     pub fn admit(&self, id: GroupId, loa: Option<Loa>) -> Result<(), Refusal> {
-        self.lineage(id).try_for_each(|group| {
-            group.policy.rules.admit(loa).map_err(|refusal| refusal.within(&group.path))
-        })
+        for group in self.lineage(id) {
+            group.policy.rules.admit(loa).map_err(|refusal| refusal.within(&group.path))?;
+        }
+        Ok(())
     }
 }

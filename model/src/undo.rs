@@ -26,7 +26,9 @@ pub fn run(
     let mut after = person.clone();
     for later in later.iter().rev() {
         match later {
-            Later::Pass(diff) => drop(diff.revert(&mut after, false)),
+            Later::Pass(diff) => {
+                diff.revert(&mut after, false);
+            }
             // It was decided on the state that the earlier passes left, so they stay too.
             Later::Other(diff) if diff.touches_grants() => break,
             Later::Other(_) => {}

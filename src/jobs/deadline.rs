@@ -16,7 +16,7 @@ pub(super) fn overdue_day(
     now: Instant,
     config: &Config,
 ) -> Option<NaiveDate> {
-    (deadline? <= now).then(|| clock::day(now, config.zone))
+    if deadline? <= now { Some(clock::day(now, config.zone)) } else { None }
 }
 
 impl Transaction {

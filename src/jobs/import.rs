@@ -63,7 +63,8 @@ pub async fn apply(txn: &mut Transaction, file: ImportFile, mode: Mode) -> Resul
     for (edit, rows) in edits.iter_mut().zip(by_login.values()) {
         let imported = rosterd_model::import::run(&edit.before, rows, &txn.model);
         for (place, vo) in imported.offboarded {
-            let (login, vo) = (&edit.before.login, txn.path(vo));
+            let login = &edit.before.login;
+            let vo = txn.path(vo);
             warnings.push(format!("{place} is passed over, since {login} is offboarded from {vo}; rosterd member add {login} {vo} --renew keeps them on"));
         }
         refused.extend(imported.refused);
@@ -78,8 +79,10 @@ pub async fn apply(txn: &mut Transaction, file: ImportFile, mode: Mode) -> Resul
 }
 
 fn refuse_bad_rows(mut bad: Vec<(Place, String)>, refused: Vec<(Place, Refusal)>) -> Result<()> {
-    let rules_reason =
-        refused.first().filter(|_| bad.is_empty()).map(|(_, refusal)| refusal.reason);
+    let rules_reason = match refused.first() {
+        Some((_, refusal)) if bad.is_empty() => Some(refusal.reason),
+        _ => None,
+    };
     bad.extend(refused.into_iter().map(|(place, refusal)| (place, refusal.to_string())));
     if bad.is_empty() {
         return Ok(());
@@ -134,7 +137,9 @@ pub async fn apply_rules(
     let mut endless = 0;
     for person in txn.people(People::MembersOf(group)).await? {
         let after = manual::apply_rules(&person, group, &txn.model);
-        endless += usize::from(has_endless_grant(&after, group));
+        if has_endless_grant(&after, group) {
+            endless += 1;
+        }
         edits.push(Edit::new(person, after));
     }
     let plan: Plan = edits.into_iter().collect();

@@ -54,12 +54,10 @@ impl Transaction {
             return Ok(());
         }
         self.rewrite_managers(|principal| match principal {
-            Principal::Person(login) => new_logins
-                .get(login)
-                .copied()
-                .unwrap_or(Some(login))
-                .cloned()
-                .map(Principal::Person),
+            Principal::Person(login) => match new_logins.get(login) {
+                Some(new_login) => new_login.cloned().map(Principal::Person),
+                None => Some(principal.clone()),
+            },
             Principal::Members(_) => Some(principal.clone()),
         })
         .await
@@ -115,16 +113,12 @@ impl Transaction {
 pub(super) async fn findings(txn: &mut Transaction) -> Result<Vec<(Login, Finding)>> {
     let mut findings = Vec::new();
     for (login, place, group) in txn.logins_with_rights() {
-        let holder = txn.find_person(&login).await?.map(|person| person.id);
+        let present = txn.find_person(&login).await?.map(|person| person.id);
         let owner = txn.login_owners.get(&Hash::of(login.as_str())).copied();
-        let was_anothers = txn
-            .store
-            .renames_from(&login)
-            .await?
-            .iter()
-            .any(|rename| Some(rename.person) != holder);
+        let renames = txn.store.renames_from(&login).await?;
+        let was_anothers = renames.iter().any(|rename| Some(rename.person) != present);
         let detail = match owner {
-            Some(owner) if Some(owner) == holder => continue,
+            Some(owner) if Some(owner) == present => continue,
             Some(_) if group.is_none() => {
                 format!("{place} names a login that its person has given up, so it gives no right")
             }

@@ -155,19 +155,19 @@ async fn free_logins(
             waiting.push((person, old));
         }
     }
-    let holders = txn.people(People::Logins(waiting.iter().map(|(_, old)| *old).collect())).await?;
-    let mut taken: HashSet<Login> = holders.into_iter().map(|holder| holder.login).collect();
+    let owners = txn.people(People::Logins(waiting.iter().map(|(_, old)| *old).collect())).await?;
+    let mut taken: HashSet<Login> = owners.into_iter().map(|owner| owner.login).collect();
     let mut free = HashSet::default();
     loop {
         let waiting_before = waiting.len();
-        waiting.retain(|(person, old)| {
-            let moves = taken.insert((*old).clone());
-            if moves {
+        for (person, old) in std::mem::take(&mut waiting) {
+            if taken.insert(old.clone()) {
                 taken.remove(&person.login);
                 free.insert(person.id);
+            } else {
+                waiting.push((person, old));
             }
-            !moves
-        });
+        }
         if waiting.len() == waiting_before {
             return Ok(free);
         }

@@ -21,6 +21,7 @@ impl GroupPath {
         Self { spelling: spelling.into(), key: spelling.to_lowercase().into() }
     }
 
+    /// The path as it was first spelled.
     pub fn as_str(&self) -> &str {
         &self.spelling
     }
@@ -35,6 +36,7 @@ impl GroupPath {
         self.spelling.rsplit('/').next().unwrap_or_default()
     }
 
+    /// The group above; nothing for a VO.
     pub fn parent(&self) -> Option<Self> {
         self.spelling.rsplit_once('/').map(|(parent, _)| Self::new(parent))
     }
@@ -66,16 +68,17 @@ impl FromStr for GroupPath {
         let segments: Vec<_> = text.split('/').map(clean).collect();
         let spelling = segments.join("/");
         check("group", &spelling, 1024)?;
-        let fault = if segments.iter().any(|segment| segment.is_empty()) {
-            "has an empty segment; write it like physics/cluster".to_owned()
-        } else if segments.iter().any(|segment| segment == "*") {
-            "has * for a name".to_owned()
-        } else if segments.len() > DEEPEST {
-            format!("is more than {DEEPEST} levels deep")
-        } else {
-            return Ok(Self::new(&spelling));
-        };
-        Err(Invalid(format!("the group {} {fault}", quote(text))))
+        let refuse = |fault: &str| Err(Invalid(format!("the group {} {fault}", quote(text))));
+        if segments.iter().any(|segment| segment.is_empty()) {
+            return refuse("has an empty segment; write it like physics/cluster");
+        }
+        if segments.iter().any(|segment| segment == "*") {
+            return refuse("has * for a name");
+        }
+        if segments.len() > DEEPEST {
+            return refuse(&format!("is more than {DEEPEST} levels deep"));
+        }
+        Ok(Self::new(&spelling))
     }
 }
 

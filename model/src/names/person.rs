@@ -13,6 +13,7 @@ use crate::text::{clean, quote, trim};
 pub struct Login(CompactString);
 
 impl Login {
+    /// The login as services get it.
     pub fn as_str(&self) -> &str {
         &self.0
     }
@@ -64,7 +65,8 @@ impl ExternalId {
             return Some(digits.trim_start_matches('0').to_owned());
         }
         let hex = text.replace(['{', '}', '-'], "").to_ascii_lowercase();
-        (hex.len() == 32 && hex.bytes().all(|byte| byte.is_ascii_hexdigit())).then_some(hex)
+        let is_uuid = hex.len() == 32 && hex.bytes().all(|byte| byte.is_ascii_hexdigit());
+        is_uuid.then_some(hex)
     }
 
     /// Whether this is the beginning of another id, as when a file is cut.

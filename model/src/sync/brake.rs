@@ -8,11 +8,7 @@ use foldhash::HashMap;
 use super::losses::lost_grants;
 use super::{GroupRename, Input, NetChange, Planned};
 use crate::text::counted;
-use crate::{GroupId, Listing, Model, Origin, Person, Plan, SourceId};
-
-/// Without a limit of its own, a group is reported when it grows so many times over, and by more than so many.
-const FLOOD_FACTOR: i64 = 10;
-const FLOOD_COUNT: i64 = 100;
+use crate::{GroupId, Listing, Model, Origin, Person, SourceId};
 
 /// A source's limits.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -132,12 +128,8 @@ impl Effects {
                 count_one(&mut effects.lost, lost.cause);
             }
             let origin = Origin::Source(source);
-            for old in edit
-                .before
-                .grants
-                .iter()
-                .filter(|old| old.origin == origin && old.is_live() && old.sent.is_some())
-            {
+            let dated = edit.before.grants.iter().filter(|old| old.is_live() && old.sent.is_some());
+            for old in dated.filter(|old| old.origin == origin) {
                 if edit.after.live_grant(old.group, origin).is_some_and(|new| new.sent.is_none()) {
                     count_one(&mut effects.undated, Some(old.group));
                 }
@@ -297,7 +289,10 @@ fn test_max_members(verdict: &mut Verdict, planned: &[Planned], input: &Input, m
     // Once anything waits, a removal that would have made room may wait with it.
     let anything_waits =
         !verdict.reasons.is_empty() || joining.keys().any(|&group| overflows(group, left(group)));
-    for &group in joining.keys().filter(|&&group| anything_waits && overflows(group, 0)) {
+    if !anything_waits {
+        return;
+    }
+    for &group in joining.keys().filter(|&&group| overflows(group, 0)) {
         verdict.full.insert(group);
         let limit = limit(group).unwrap_or_default();
         verdict.reasons.push(format!(
@@ -329,34 +324,4 @@ fn test_former_source(verdict: &mut Verdict, planned: &[Planned], source: Source
         let name = model.sources.name(former);
         verdict.hold(None, format!("this new source lists mostly the same grants as {name}, which has left the configuration"));
     }
-}
-
-/// A group that has no limit, and grows tenfold.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Flood {
-    /// The group.
-    pub group: GroupId,
-    /// Its valid members before.
-    pub members: i64,
-    /// The valid grants that it gains.
-    pub gained: i64,
-}
-
-pub(super) fn floods(plan: &Plan, input: &Input, model: &Model) -> Vec<Flood> {
-    let had_members = input.known.sizes.iter().any(|(valid, _)| *valid > 0);
-    if !had_members || input.brake.is_some_and(|brake| brake.gains.is_some()) {
-        return Vec::new();
-    }
-    let mut floods = Vec::new();
-    for (group, gained) in NetChange::of(&plan.edits, input.source).by_group() {
-        let (members, _) = input.known.size(group);
-        let is_tenfold = members > 0 && members + gained >= members * FLOOD_FACTOR;
-        if is_tenfold
-            && gained > FLOOD_COUNT
-            && model.tree.group(group).policy.max_members.is_none()
-        {
-            floods.push(Flood { group, members, gained });
-        }
-    }
-    floods
 }

@@ -71,7 +71,8 @@ pub(super) fn split(
         if !later.is_empty() {
             let after = later.execute(&between, source, model, &mut Vec::new());
             waiting.push(Edit { is_new: stays_unknown, ..Edit::new(between.clone(), after) });
-            updates.push(((!stays_unknown).then_some(between.id), later));
+            let id = if stays_unknown { None } else { Some(between.id) };
+            updates.push((id, later));
         }
         if !stays_unknown {
             applied.push(Edit { after: between, ..edit });
@@ -106,15 +107,18 @@ impl Divider<'_> {
             self.divide_by_groups(update, edit)
         };
         // Nobody expires for waiting.
-        later.steps.retain(|&(group, step)| {
+        for (group, step) in std::mem::take(&mut later.steps) {
             let rename = self.renames.iter().find(|rename| rename.new == group);
             let present = rename.map_or(group, |rename| rename.old);
-            if !self.renews(&edit.before, present, step) {
-                return true;
+            let is_renewal = self.renews(&edit.before, present, step);
+            if is_renewal {
+                now.steps.push((present, step));
             }
-            now.steps.push((present, step));
-            rename.is_some_and(|rename| !rename.moves_grants)
-        });
+            let may_be_two_groups = rename.is_some_and(|rename| !rename.moves_grants);
+            if !is_renewal || may_be_two_groups {
+                later.steps.push((group, step));
+            }
+        }
         (now, later)
     }
 
@@ -170,8 +174,8 @@ impl Divider<'_> {
     fn renews(&self, person: &Person, group: GroupId, step: Step) -> bool {
         match step {
             Step::List(Some(date)) => {
-                let held = person.live_grant(group, Origin::Source(self.source));
-                held.is_some_and(|grant| grant.is_valid() && grant.expires < Expiry::On(date))
+                let present = person.live_grant(group, Origin::Source(self.source));
+                present.is_some_and(|grant| grant.is_valid() && grant.expires < Expiry::On(date))
             }
             Step::Cover(Some(cover)) => {
                 let vouch = person.vouches.find((group, self.source));

@@ -20,7 +20,7 @@ crate::words! {
         Shortened = "shortened",
         /// A change to another grant, or a conflict, holds it back.
         HeldBack = "held-back",
-        /// Its holder is offboarded.
+        /// Its person is offboarded.
         Offboarded = "offboarded",
     }
 }

@@ -3,6 +3,7 @@
 mod brake;
 mod cut;
 mod finding;
+mod flood;
 mod hold;
 mod losses;
 mod matching;
@@ -15,8 +16,9 @@ mod update;
 
 use foldhash::{HashMap, HashSet};
 
-pub use brake::{Brake, Flood};
+pub use brake::Brake;
 pub use finding::Clues;
+pub use flood::Flood;
 pub use hold::Hold;
 pub use losses::{Loss, LossKind};
 use matching::Matched;
@@ -179,7 +181,7 @@ pub fn plan(mut input: Input, model: &Model) -> Result<Outcome, Untrusted> {
 
     let verdict = brake::test(&planned, &renames, &baseline, &input, model);
     let mut outcome = hold::split(planned, renames, verdict, source, model);
-    outcome.floods = brake::floods(&outcome.plan, &input, model);
+    outcome.floods = flood::floods(&outcome.plan, &input, model);
     Ok(Outcome { skipped, refused, warnings, ..outcome })
 }
 

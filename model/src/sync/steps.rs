@@ -118,8 +118,10 @@ pub(super) fn list(
     let fresh = Grant { sent, ..Grant::new(group, origin, date, model.today) };
     let keeps_date = |grant: &Grant| !needs_new_date(grant, sent, source, model);
     let grant = match person.live_grant(group, origin) {
-        Some(held) if keeps_date(held) => *held,
-        Some(held) if held.expires == fresh.expires => Grant { status: held.status, ..fresh },
+        Some(present) if keeps_date(present) => *present,
+        Some(present) if present.expires == fresh.expires => {
+            Grant { status: present.status, ..fresh }
+        }
         Some(_) => fresh,
         None => {
             model.tree.admit(group, loa)?;

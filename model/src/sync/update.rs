@@ -109,7 +109,10 @@ impl PersonUpdate {
                 steps::between(&moved, records, input, model)
             };
         }
-        (!update.is_empty() || person.has_stale_vouches(model)).then_some(update)
+        if update.is_empty() && !person.has_stale_vouches(model) {
+            return None;
+        }
+        Some(update)
     }
 
     /// The person after this update, on the model's day.
@@ -160,7 +163,9 @@ impl PersonUpdate {
             Some(Dispute::Begins(id, claimant)) => {
                 person.conflicts.put(Conflict { source, id, claimant, since: model.today })
             }
-            Some(Dispute::Ends) => drop(person.conflicts.take(source)),
+            Some(Dispute::Ends) => {
+                person.conflicts.take(source);
+            }
             None => {}
         }
     }
@@ -235,5 +240,5 @@ fn changed_link<'a>(
             link.alias.clone_from(&old.alias);
         }
     }
-    (Some(&link) != old).then_some(link)
+    if Some(&link) == old { None } else { Some(link) }
 }

@@ -77,7 +77,8 @@ async fn require_unfilled(txn: &mut Transaction, group: GroupId) -> Result<()> {
         sources.extend(origins.filter(|&source| txn.model.sources.policy(source).configured));
     }
     let Some(&source) = sources.first() else { return Ok(()) };
-    let (name, path) = (txn.model.sources.name(source), txn.path(group));
+    let name = txn.model.sources.name(source);
+    let path = txn.path(group);
     let sentence = format!(
         "the source {name} fills {path}, and its next sync would bring it back; take it out of the source, and sync first"
     );
@@ -110,7 +111,10 @@ async fn withdraw(txn: &mut Transaction, applications: Vec<Application>) -> Resu
 
 async fn retire_all(txn: &mut Transaction, root: &GroupPath, subtree: &[GroupId]) -> Result<()> {
     let is_gone = |principal: &Principal| matches!(principal, Principal::Members(path) if path.is_within(root));
-    txn.rewrite_managers(|principal| (!is_gone(principal)).then(|| principal.clone())).await?;
+    txn.rewrite_managers(
+        |principal| if is_gone(principal) { None } else { Some(principal.clone()) },
+    )
+    .await?;
     txn.clear_holds_within(&[root]).await?;
     let notes =
         subtree.iter().map(|&group| path_note(group, Some(txn.path(group)), None)).collect();

@@ -85,7 +85,8 @@ impl Transaction {
         action: &str,
         run: Option<RunId>,
     ) -> Result<()> {
-        let (before, after) = (Some(self.path(old)), Some(self.path(new)));
+        let before = Some(self.path(old));
+        let after = Some(self.path(new));
         let notes = vec![path_note(old, before, after), path_note(new, before, after)];
         self.note_in_run(notes, action, run).await?;
         self.store.add_group_rename(old, new, run).await?;
@@ -128,7 +129,7 @@ impl Transaction {
     async fn clear_holds_within(&mut self, paths: &[&GroupPath]) -> Result<()> {
         for summary in self.store.holds().await? {
             let Some(hold) = self.store.hold(summary.source).await? else { continue };
-            if hold.paths().any(|held| paths.iter().any(|path| held.is_within(path))) {
+            if hold.paths().any(|named| paths.iter().any(|path| named.is_within(path))) {
                 self.store.clear_hold(summary.source).await?;
             }
         }

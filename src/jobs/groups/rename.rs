@@ -137,7 +137,8 @@ async fn still_listed(txn: &mut Transaction, old: GroupId, new: &GroupPath) -> R
     for source in txn.sources_that_fill(old).await? {
         let hold = txn.store.hold(source).await?;
         if !hold.is_some_and(|hold| hold.paths().any(|path| path.is_within(new))) {
-            let (name, old) = (txn.model.sources.name(source), txn.path(old));
+            let name = txn.model.sources.name(source);
+            let old = txn.path(old);
             warnings.push(format!("the source {name} has listed {old}; unless it lists {new} by its next sync, that will bring the old path back"));
         }
     }

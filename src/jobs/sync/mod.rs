@@ -240,7 +240,8 @@ impl Job<'_> {
             notify::operators(&mut txn, &format!("The source {} keeps failing", self.name), &body)
                 .await?;
         }
-        txn.commit().await.map(drop)
+        txn.commit().await?;
+        Ok(())
     }
 }
 

@@ -64,7 +64,8 @@ pub(super) fn log_findings(
     warn_of(name, "grants were refused by an LoA rule", refused);
 
     for rename in &outcome.renames {
-        let (old, new) = (model.tree.path(rename.old), model.tree.path(rename.new));
+        let old = model.tree.path(rename.old);
+        let new = model.tree.path(rename.new);
         tracing::warn!(
             source = name.as_str(),
             "the source has renamed {old} to {new}; its grants move with their dates"
