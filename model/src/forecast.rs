@@ -32,6 +32,8 @@ impl Projection {
 
     /// The person after the last pass, and what they lose on the way.
     pub fn run(&mut self, mut person: Person) -> (Person, Vec<Lapse>) {
+        // They end nothing, and would make a pass due on every day.
+        let dropped = std::mem::take(&mut person.dropped);
         let mut lapses = Vec::new();
         let mut next = Some(self.first);
         while let Some(day) = next
@@ -45,6 +47,7 @@ impl Projection {
             next = pass::due_from(&after).and_then(|due| Some(due.max(day.succ_opt()?)));
             person = after;
         }
+        person.dropped = dropped;
         (person, lapses)
     }
 

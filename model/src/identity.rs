@@ -115,7 +115,8 @@ fn merge_grants(grants: &[Grant], merged: &mut Person) {
         }
     }
     // A live grant of either ends the job of the other's left-over one.
-    for grant in merged.grants.to_vec() {
+    let grants = merged.grants.clone();
+    for &grant in grants.iter() {
         if grant.is_live() && grant.origin != Origin::Implied {
             merged.receive(grant);
         }

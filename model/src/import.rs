@@ -13,14 +13,17 @@ pub struct Imported {
     pub refused: Vec<(Place, Refusal)>,
     /// The rows that are passed over, since only `member add --renew` keeps an offboarded person on.
     pub offboarded: Vec<(Place, GroupId)>,
+    /// The rows that should give access and do not, with the reason.
+    pub without_access: Vec<(Place, String)>,
+    /// The groups that no row names, and that are valid again because of one.
+    pub regained: Vec<GroupId>,
 }
 
 /// Gives a person the grants of their rows. The same rows a second time change nothing.
 pub fn run(person: &Person, rows: &[(GroupId, &ImportRow)], model: &Model) -> Imported {
-    let mut imported =
-        Imported { person: person.caught_up(model), refused: Vec::new(), offboarded: Vec::new() };
-    let person = &mut imported.person;
-    set_details(person, rows, model);
+    let before = person.caught_up(model);
+    let mut person = before.clone();
+    set_details(&mut person, rows, model);
 
     // Of several rows for one group the latest counts, as in a source.
     let mut rows = rows.to_vec();
@@ -29,27 +32,77 @@ pub fn run(person: &Person, rows: &[(GroupId, &ImportRow)], model: &Model) -> Im
     });
     rows.dedup_by_key(|(group, _)| *group);
 
+    let mut offboarded = Vec::new();
+    let mut refused = Vec::new();
     let mut given = Vec::new();
-    for (group, row) in rows {
+    for &(group, row) in &rows {
         let vo = model.tree.vo(group);
         if person.is_offboarded(vo) {
-            imported.offboarded.push((row.place.clone(), vo));
+            offboarded.push((row.place.clone(), vo));
             continue;
         }
-        match grant_for(person, group, row, model) {
+        match grant_for(&person, group, row, model) {
             Ok(Some(grant)) => {
                 person.receive(grant);
                 given.push(grant);
             }
+            Ok(None) if row.expires.is_some() => {
+                given.extend(person.live_grant(group, Origin::Direct))
+            }
             Ok(None) => {}
-            Err(refusal) => imported.refused.push((row.place.clone(), refusal)),
+            Err(refusal) => refused.push((row.place.clone(), refusal)),
         }
     }
     person.settle(model);
     for grant in given.iter().filter(|grant| grant.is_valid()) {
-        lengthen_implied(person, grant, model);
+        lengthen_implied(&mut person, grant, model);
     }
-    imported
+    let without_access = without_access(&person, &rows, model);
+    let regained = regained(&before, &person, &rows, model);
+    Imported { person, refused, offboarded, without_access, regained }
+}
+
+fn without_access(
+    person: &Person,
+    rows: &[(GroupId, &ImportRow)],
+    model: &Model,
+) -> Vec<(Place, String)> {
+    let mut found = Vec::new();
+    for &(group, row) in rows {
+        let has_ended =
+            row.is_expired || row.expires.is_some_and(|day| day.has_passed(model.today));
+        if has_ended
+            || person.is_offboarded(model.tree.vo(group))
+            || person.is_valid_in(group, &model.tree)
+        {
+            continue;
+        }
+        let Some(grant) = person.live_grant(group, Origin::Direct) else { continue };
+        let reason = match person.block(grant, &model.tree) {
+            Some(block) if grant.is_valid() => format!("is held back by {}", block.describe(model)),
+            _ => "has no date, and the grant that is there has expired".to_owned(),
+        };
+        found.push((row.place.clone(), reason));
+    }
+    found
+}
+
+fn regained(
+    before: &Person,
+    after: &Person,
+    rows: &[(GroupId, &ImportRow)],
+    model: &Model,
+) -> Vec<GroupId> {
+    let tree = &model.tree;
+    let is_asked_for = |group| rows.iter().any(|(named, _)| tree.is_within(*named, group));
+    let revived = after
+        .grants
+        .iter()
+        .filter(|grant| after.gives_access(grant, tree) && !before.is_valid_in(grant.group, tree));
+    let mut groups: Vec<GroupId> =
+        revived.map(|grant| grant.group).filter(|&group| !is_asked_for(group)).collect();
+    groups.dedup();
+    groups
 }
 
 /// A value that a source gives already is not set by hand, where it would outlive later changes.

@@ -73,6 +73,7 @@ const MEMORY_DAYS: i64 = 30;
 /// All that a decision about one person depends on, apart from that person.
 #[derive(Debug, Clone)]
 pub struct Model {
+    /// All groups, with what the configuration says of them.
     pub tree: Tree,
     /// All sources, with theirs.
     pub sources: Sources,

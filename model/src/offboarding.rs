@@ -197,7 +197,8 @@ impl Person {
     }
 
     pub(crate) fn end_offboardings(&mut self, model: &Model) {
-        for offboarding in self.offboardings.to_vec() {
+        let offboardings = self.offboardings.to_vec();
+        for offboarding in offboardings {
             let Some(source) = self.taken_back_by(&offboarding, model) else { continue };
             self.offboardings.take(offboarding.vo);
             self.vouches.take_all(|vouch| {

@@ -15,7 +15,7 @@ pub fn run(person: &Person, model: &Model) -> Person {
     for suspension in after.suspensions.iter_mut() {
         suspension.is_over = suspension.until.has_passed(model.today);
     }
-    after.dropped.take_all(|dropped| !is_remembered(dropped, model));
+    after.dropped.take_all(|dropped| can_be_erased(dropped, model));
     after.settle(model);
     after.grants.take_all(|grant| release_day(grant).is_some_and(|day| day <= model.today));
     after
@@ -23,6 +23,13 @@ pub fn run(person: &Person, model: &Model) -> Person {
 
 pub(crate) fn is_remembered(dropped: &Dropped, model: &Model) -> bool {
     dropped.grant.origin.source().is_some_and(|source| model.remembers(source, dropped.on))
+}
+
+/// A forgotten grant stays stored for one more day of syncs, in case today's clock is wrong.
+fn can_be_erased(dropped: &Dropped, model: &Model) -> bool {
+    let Some(source) = dropped.grant.origin.source() else { return true };
+    let Some(settled) = model.sources.settled_day(source) else { return false };
+    model.sources.days_heard_from(source, dropped.on, settled.min(model.today)) > MEMORY_DAYS
 }
 
 /// The day on which a left-over grant goes by itself.

@@ -65,6 +65,8 @@ pub struct SourcePolicy {
 #[serde(default)]
 pub struct SyncDays {
     last_success: Option<NaiveDate>,
+    /// The day with a success before that one.
+    previous_success: Option<NaiveDate>,
     /// Each from its first day to that of the success that ended it, oldest first.
     outages: Vec<(NaiveDate, NaiveDate)>,
     /// A sync has failed or was held since the last success, or the source was paused.
@@ -92,6 +94,9 @@ impl SyncDays {
         self.outages.retain(|(_, end)| *end <= today);
         let surplus = self.outages.len().saturating_sub(Self::MOST_OUTAGES);
         self.outages.drain(..surplus);
+        if self.last_success != Some(today) {
+            self.previous_success = self.last_success.filter(|day| *day < today);
+        }
         self.last_success = Some(today);
         self.is_out = false;
     }
@@ -151,6 +156,11 @@ impl Sources {
     /// The days from one to another, without those on which the source had no successful sync.
     pub(crate) fn days_heard_from(&self, id: SourceId, from: NaiveDate, today: NaiveDate) -> i64 {
         self.0.get(&id).map_or(0, |source| source.days.count(from, today))
+    }
+
+    /// The last day with a successful sync but one. A single day under a wrong clock cannot move it.
+    pub(crate) fn settled_day(&self, id: SourceId) -> Option<NaiveDate> {
+        self.0.get(&id)?.days.previous_success
     }
 
     /// The id for a new source. 0 is never one, since it stands for direct grants.

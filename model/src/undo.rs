@@ -2,7 +2,7 @@
 
 use crate::diff::Delta;
 use crate::facts::Fact;
-use crate::{Diff, Grant, Model, Person, pass};
+use crate::{Diff, Grant, GroupId, Model, Person, pass};
 
 /// A change to the person after the run.
 #[derive(Debug, Clone)]
@@ -21,6 +21,7 @@ pub fn run(
     change: &Diff,
     later: &[Later],
     login_is_free: bool,
+    deleted_since: &[GroupId],
     model: &Model,
 ) -> (Person, Diff) {
     let mut after = person.clone();
@@ -37,7 +38,9 @@ pub fn run(
 
     let mut change = change.clone();
     let is_in_deleted_group = |delta: &mut Delta<Grant>| {
-        delta.either().is_some_and(|grant| model.tree.group(grant.group).is_deleted)
+        // One that was made again under the same path is another group.
+        let is_gone = |group| model.tree.group(group).is_deleted || deleted_since.contains(&group);
+        delta.either().is_some_and(|grant| is_gone(grant.group))
     };
     let homeless: Vec<_> = change.grants.extract_if(.., is_in_deleted_group).collect();
     for delta in &mut change.grants {

@@ -78,7 +78,10 @@ impl Session {
         )?;
         output::line("")?;
         self.format.list(PERSON_COLUMNS, person_rows(review, sources))?;
-        output::line(format_args!("\nin all: {}", review.counts))?;
+        output::line(format_args!(
+            "\nin all, with grants that give no access anyway: {}",
+            review.counts
+        ))?;
         for remedy in &review.remedies {
             output::line(format_args!("{}: {}", remedy.when, remedy.command))?;
         }

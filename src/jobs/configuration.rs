@@ -5,7 +5,7 @@ use rosterd_model::{ChangeKind, Edit, Group, GroupId, Note, Plan};
 
 use super::{App, Transaction};
 use crate::error::Result;
-use crate::store::{Author, MadeBy, People};
+use crate::store::{Actor, Author, MadeBy, People};
 
 pub(super) const CASCADE_KEY: &str = "cascade";
 const ACTION: &str = "configuration";
@@ -96,6 +96,9 @@ impl App {
 
         txn.note(changed.iter().map(cascade_note).collect(), ACTION).await?;
         txn.store.put_groups(&changed).await?;
+        if matches!(txn.actor, Actor::Daemon) {
+            txn.forget_mended_logins().await?;
+        }
         let author = Author { actor: &txn.actor, action: ACTION, at: txn.now, run: None };
         txn.store.apply(&plan, &old_tree, &txn.model.tree, &author).await?;
         txn.commit().await?;

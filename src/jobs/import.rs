@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use rosterd_connectors::import::{self, ImportFile};
+use rosterd_model::identity::shell_word;
 use rosterd_model::text::counted;
 use rosterd_model::{
-    Counts, Edit, Expiry, GroupId, GroupPath, ImportRow, Login, Person, Place, Plan, Refusal,
-    manual,
+    Counts, Edit, Expiry, GroupId, GroupPath, ImportRow, Login, Model, Person, Place, Plan,
+    Refusal, manual,
 };
 
 use super::members::ChangeReport;
@@ -15,6 +16,9 @@ use super::{Mode, Transaction, holds, sync};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::store::{People, Run, RunKind};
+
+/// A warning names so many rows.
+const ROWS_NAMED: usize = 10;
 
 /// What kind of file it is.
 pub enum Origin<'a> {
@@ -60,22 +64,52 @@ pub async fn apply(txn: &mut Transaction, file: ImportFile, mode: Mode) -> Resul
 
     let mut edits = txn.edits(by_login.keys().copied().collect()).await?;
     let mut refused = Vec::new();
+    let mut without_access = Vec::new();
     for (edit, rows) in edits.iter_mut().zip(by_login.values()) {
         let imported = rosterd_model::import::run(&edit.before, rows, &txn.model);
-        for (place, vo) in imported.offboarded {
-            let login = &edit.before.login;
-            let vo = txn.path(vo);
-            warnings.push(format!("{place} is passed over, since {login} is offboarded from {vo}; rosterd member add {login} {vo} --renew keeps them on"));
-        }
+        warnings.extend(surprises(&imported, &txn.model));
+        without_access.extend(imported.without_access);
         refused.extend(imported.refused);
         edit.after = imported.person;
         edit.after.shrink();
     }
     refuse_bad_rows(bad, refused)?;
+    if !without_access.is_empty() {
+        let rows = counted(without_access.len(), "row gives", "rows give");
+        let named = without_access.iter().take(ROWS_NAMED);
+        let lines: String = named.map(|(place, reason)| format!("\n  {place} {reason}")).collect();
+        warnings.push(format!("{rows} no access{lines}"));
+    }
 
     let plan: Plan = edits.into_iter().collect();
     let run = apply_as_run(txn, &plan, RunKind::Import, rows.len(), mode).await?;
     Ok(Imported { plan, warnings, run })
+}
+
+/// What one person's rows do, or leave undone, that the file does not say.
+fn surprises(imported: &rosterd_model::import::Imported, model: &Model) -> Vec<String> {
+    let login = &imported.person.login;
+    let mut warnings = Vec::new();
+    for (place, vo) in &imported.offboarded {
+        let vo = model.tree.path(*vo);
+        let renew = format!(
+            "rosterd member add {} {} --renew",
+            shell_word(login.as_str()),
+            shell_word(vo.as_str())
+        );
+        warnings.push(format!(
+            "{place} is passed over, since {login} is offboarded from {vo}; {renew} keeps them on"
+        ));
+    }
+    if !imported.regained.is_empty() {
+        let paths: Vec<&str> =
+            imported.regained.iter().map(|&group| model.tree.path(group).as_str()).collect();
+        warnings.push(format!(
+            "{login} also regains {}, which a lapsed grant above had held back",
+            paths.join(", ")
+        ));
+    }
+    warnings
 }
 
 fn refuse_bad_rows(mut bad: Vec<(Place, String)>, refused: Vec<(Place, Refusal)>) -> Result<()> {
@@ -164,7 +198,7 @@ fn has_endless_grant(person: &Person, group: GroupId) -> bool {
 }
 
 impl Imported {
-    pub fn counts(&self, model: &rosterd_model::Model) -> Counts {
+    pub fn counts(&self, model: &Model) -> Counts {
         match &self.run {
             Some(run) => run.report.counts.clone(),
             None => self.plan.counts(&model.tree),

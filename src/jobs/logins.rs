@@ -96,6 +96,8 @@ impl Transaction {
     }
 
     /// Once nothing names a login any more, naming it again means whoever has it then.
+    ///
+    /// Only for the daemon, since a command may read a newer file than the one by which rights are given.
     pub(super) async fn forget_mended_logins(&mut self) -> Result<()> {
         if self.login_owners.is_empty() {
             return Ok(());

@@ -121,7 +121,7 @@ impl Transaction {
     /// Gives back the model, by which the changes can be shown.
     pub async fn commit(mut self) -> Result<Model> {
         self.register().await?;
-        self.forget_mended_logins().await?;
+
         if self.pass_deadline.is_none() {
             self.move_pass_deadline().await?;
         }

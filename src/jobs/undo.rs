@@ -4,7 +4,9 @@ use foldhash::{HashMap, HashSet};
 use rosterd_model::groups::Renaming;
 use rosterd_model::sync::NetChange;
 use rosterd_model::undo::{self, Later};
-use rosterd_model::{Diff, Edit, Login, Person, PersonId, Plan, Reason, Refusal, SourceId};
+use rosterd_model::{
+    Diff, Edit, GroupId, Login, Person, PersonId, Plan, Reason, Refusal, SourceId,
+};
 
 use super::{Transaction, groups, holds, sources};
 use crate::error::{Error, Result};
@@ -33,11 +35,16 @@ impl Undo {
 async fn undoable(txn: &mut Transaction, id: RunId) -> Result<Run> {
     let unknown = || Error::Unknown(format!("there is no run {id}; rosterd runs lists them"));
     let run = txn.store.run(id).await?.ok_or_else(unknown)?;
+    let source = run.source.and_then(|source| txn.stored_source(source));
+    let source_is_dropped = source.is_some_and(|source| source.dropped);
     let obstacle = match run.kind {
         RunKind::Pass | RunKind::Undo => {
             "is not a sync, an approval, an import, a dating by rules or a source's drop"
         }
         _ if !run.changed => "changed nothing",
+        RunKind::Sync | RunKind::Approval if source_is_dropped => {
+            "is of a source that has been dropped, so no sync would ever take its grants away again; undo the drop first"
+        }
         _ => return Ok(run),
     };
     Err(Refusal::new(Reason::NotUndoable, format!("run {id} {obstacle}")).into())
@@ -52,7 +59,7 @@ pub async fn plan(txn: &mut Transaction, id: RunId) -> Result<Undo> {
         let path = txn.path(rename.old).clone();
         txn.ensure_group(&path);
     }
-    let mut stories = load_stories(txn, id, &other_renames).await?;
+    let Since { mut stories, deleted_groups } = load_stories(txn, id, &other_renames).await?;
     let people = txn.people(People::Ids(stories.keys().copied().collect())).await?;
     let free = free_logins(txn, &people, &stories).await?;
 
@@ -64,7 +71,14 @@ pub async fn plan(txn: &mut Transaction, id: RunId) -> Result<Undo> {
         let (after, unchanged) = if person.is_retired() {
             (person.clone(), change)
         } else {
-            undo::run(&person, &change, &later, free.contains(&person.id), &txn.model)
+            undo::run(
+                &person,
+                &change,
+                &later,
+                free.contains(&person.id),
+                &deleted_groups,
+                &txn.model,
+            )
         };
         if unchanged.is_worth_recording() {
             left.push((after.login.clone(), unchanged));
@@ -78,6 +92,12 @@ pub async fn plan(txn: &mut Transaction, id: RunId) -> Result<Undo> {
 struct Story {
     change: Diff,
     later: Vec<Later>,
+}
+
+/// What has happened from the run on.
+struct Since {
+    stories: HashMap<PersonId, Story>,
+    deleted_groups: Vec<GroupId>,
 }
 
 /// Reads old diffs under the ids that renamed groups have today.
@@ -101,7 +121,7 @@ async fn load_stories(
     txn: &mut Transaction,
     run: RunId,
     renames: &[StoredRename],
-) -> Result<HashMap<PersonId, Story>> {
+) -> Result<Since> {
     let mut translator = Translator { renames, cached: None };
     let mut stories = HashMap::default();
     let mut filter = HistoryFilter { run: Some(run), ..HistoryFilter::default() };
@@ -117,8 +137,12 @@ async fn load_stories(
     }
     // The filter now stands at the run's last entry.
     filter.run = None;
+    let mut deleted_groups = Vec::new();
     while let Some(page) = txn.history_page(&mut filter).await? {
         for HistoryEntry { cursor, person, diff, actor, action, .. } in page {
+            if action == groups::DELETE_ACTION {
+                deleted_groups.extend(diff.notes.iter().filter_map(|note| note.group));
+            }
             let Some(story) = person.and_then(|(person, _)| stories.get_mut(&person)) else {
                 continue;
             };
@@ -134,7 +158,7 @@ async fn load_stories(
             });
         }
     }
-    Ok(stories)
+    Ok(Since { stories, deleted_groups })
 }
 
 /// The renamed people whose old login is free, or becomes so in this undo.

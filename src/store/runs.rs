@@ -232,9 +232,10 @@ impl Tx {
     }
 
     /// A source's latest run that changed something.
-    pub async fn last_changing_run(&mut self, source: SourceId) -> Result<Option<Run>> {
-        let sql = format!("{SELECT} WHERE source_id = $1 AND changed = 1 ORDER BY id DESC LIMIT 1");
-        self.first(&sql, vec![source.0.into()], read).await
+    pub async fn last_changing_runs(&mut self, source: SourceId, most: u8) -> Result<Vec<Run>> {
+        let sql =
+            format!("{SELECT} WHERE source_id = $1 AND changed = 1 ORDER BY id DESC LIMIT {most}");
+        self.all(&sql, vec![source.0.into()], read).await
     }
 
     pub async fn update_report(&mut self, run: &Run) -> Result<()> {

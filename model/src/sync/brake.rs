@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use super::losses::lost_grants;
 use super::{GroupRename, Input, NetChange, Planned};
 use crate::text::counted;
-use crate::{GroupId, Listing, Model, Origin, Person, SourceId};
+use crate::{GroupId, Listing, Model, Origin, Person, SourceId, pass};
 
 /// A source's limits.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -35,13 +35,15 @@ impl Brake {
     }
 }
 
-/// Numbers of a source's live grants.
+/// Numbers of a source's grants. All but the last count live ones.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Tally {
     pub(super) all: i64,
     valid: i64,
     /// With a date from the source.
     dated: i64,
+    /// Dropped ones that could still come back.
+    pub(super) remembered: i64,
 }
 
 /// How things stand before the sync.
@@ -50,10 +52,17 @@ pub(super) struct Baseline {
     by_group: HashMap<GroupId, Tally>,
     /// Why the read counts as empty, if it does.
     emptiness: Option<&'static str>,
+    /// Those whom an unusable record names keep their grants, so an empty read may take nothing.
+    has_unusable: bool,
 }
 
 impl Baseline {
-    pub(super) fn count(people: &[Person], listing: &Listing, source: SourceId) -> Self {
+    pub(super) fn count(
+        people: &[Person],
+        listing: &Listing,
+        source: SourceId,
+        model: &Model,
+    ) -> Self {
         let mut whole = Tally::default();
         let mut by_group = HashMap::<GroupId, Tally>::default();
         let grants = people.iter().flat_map(|person| person.grants.iter());
@@ -66,8 +75,13 @@ impl Baseline {
                 tally.dated += i64::from(grant.sent.is_some());
             }
         }
-        let has_no_member = listing.people.iter().all(|person| person.grants.is_empty())
-            && listing.unusable.is_empty();
+        for dropped in people.iter().flat_map(|person| person.dropped.iter()) {
+            if dropped.grant.origin == Origin::Source(source) && pass::is_remembered(dropped, model)
+            {
+                by_group.entry(dropped.grant.group).or_default().remembered += 1;
+            }
+        }
+        let has_no_member = listing.people.iter().all(|person| person.grants.is_empty());
         let emptiness = if listing.empty {
             Some("the read is empty")
         } else if has_no_member && !listing.groups.is_empty() {
@@ -75,7 +89,13 @@ impl Baseline {
         } else {
             None
         };
-        Self { whole, by_group, emptiness }
+        Self { whole, by_group, emptiness, has_unusable: !listing.unusable.is_empty() }
+    }
+
+    /// The groups that an earlier sync has emptied, not long ago.
+    pub(super) fn lately_emptied(&self) -> impl Iterator<Item = GroupId> {
+        let emptied = self.by_group.iter().filter(|(_, tally)| tally.all == 0);
+        emptied.map(|(group, _)| *group)
     }
 
     /// Of one group, or of the whole source.
@@ -172,12 +192,14 @@ pub(super) fn test(
         verdict.hold(Some(rename.old), reason);
     }
     if let Some(brake) = &input.brake {
+        let effects = Effects::of(planned, input.source, model);
+        let is_explained = baseline.has_unusable && effects.lost.is_empty();
         if let Some(emptiness) = baseline.emptiness
             && baseline.whole.all > 0
+            && !is_explained
         {
             verdict.hold(None, format!("{emptiness}, but the source has grants"));
         }
-        let effects = Effects::of(planned, input.source, model);
         test_losses(&mut verdict, brake, &effects, baseline, input, model);
         test_gains(&mut verdict, brake, &effects, input, model);
     }

@@ -164,7 +164,7 @@ pub fn plan(mut input: Input, model: &Model) -> Result<Outcome, Untrusted> {
     let people = std::mem::take(&mut input.people);
     let open_end = if input.allow_all { None } else { input.listing.open_end.take() };
     let found = finding::find_people(&mut input.listing, &people, source);
-    let baseline = brake::Baseline::count(&people, &input.listing, source);
+    let baseline = brake::Baseline::count(&people, &input.listing, source, model);
     cut::check_id(open_end.as_ref(), &people, source)?;
 
     let matched = Matched::new(&input.listing, people, &found.pinned, source, input.next_person);

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 
-use super::brake::Baseline;
+use super::brake::{Baseline, Tally};
 use super::matching::Candidate;
 use super::{Input, Planned};
-use crate::{Edit, GroupId, Model, Origin, Person, SourceId, Suspension};
+use crate::{Edit, GroupId, Model, Origin, Person, SourceId, Suspension, pass};
 
 /// A look-alike needs so many people, and four fifths of the old group.
 const FEWEST_PEOPLE: i64 = 3;
@@ -141,6 +141,8 @@ pub(super) fn add_look_alikes(
     model: &Model,
 ) {
     let mut emptied = emptied_groups(planned, baseline, input.source);
+    let still_listed: HashSet<GroupId> = input.groups.iter().copied().collect();
+    emptied.extend(baseline.lately_emptied().filter(|group| !still_listed.contains(group)));
     emptied.retain(|group| !renames.iter().any(|rename| rename.old == *group));
     if emptied.is_empty() {
         return;
@@ -151,7 +153,10 @@ pub(super) fn add_look_alikes(
     }
     // Someone in many renamed groups migrates from each to each, so the best fit is taken first.
     let mut fitting: Vec<_> = migrations.into_iter().collect();
-    let size = |group| baseline.of(Some(group)).all;
+    let size = |group| match baseline.of(Some(group)) {
+        Tally { all: 0, remembered, .. } => remembered,
+        tally => tally.all,
+    };
     fitting.retain(|((old, _), migration)| {
         migration.people >= FEWEST_PEOPLE && migration.people * 5 >= size(*old) * 4
     });
@@ -168,9 +173,10 @@ pub(super) fn add_look_alikes(
     let census =
         Census::of(planned.iter().map(|planned| &planned.edit.before), input.source, model);
     for ((old, new), migration) in fitting {
-        if !emptied.remove(&old)
-            || !(migration.revives_or_redates || census.is_shared(old, input, model))
-        {
+        let is_emptied_now = baseline.of(Some(old)).all > 0;
+        let could_harm =
+            migration.revives_or_redates || (is_emptied_now && census.is_shared(old, input, model));
+        if !emptied.remove(&old) || !could_harm {
             continue;
         }
         let rename = GroupRename { old, new, moves_grants: false };
@@ -211,11 +217,18 @@ fn note_migrations(
     model: &Model,
 ) {
     let origin = Origin::Source(source);
-    let left = before
-        .grants
-        .iter()
-        .filter(|old| old.origin == origin && old.is_live() && emptied.contains(&old.group));
-    for old in left {
+    let live = before.grants.iter().filter(|old| old.is_live()).map(|old| (old, true));
+    let dropped = before.dropped.iter().filter(|dropped| pass::is_remembered(dropped, model));
+    let dropped = dropped.filter(|dropped| baseline.of(Some(dropped.grant.group)).all == 0);
+    let left = live.chain(dropped.map(|dropped| (&dropped.grant, false)));
+    for (old, is_live) in
+        left.filter(|(old, _)| old.origin == origin && emptied.contains(&old.group))
+    {
+        let gave_access = if is_live {
+            before.gives_access(old, &model.tree)
+        } else {
+            !old.expires.has_passed(model.today)
+        };
         for new in after
             .grants
             .iter()
@@ -223,12 +236,12 @@ fn note_migrations(
         {
             let migration = migrations.entry((old.group, new.group)).or_default();
             migration.people += 1;
-            let revives =
-                after.gives_access(new, &model.tree) && !before.gives_access(old, &model.tree);
+            let revives = after.gives_access(new, &model.tree) && !gave_access;
+            // After a gap, a new date is what a next course or term should get.
+            let redates = is_live && new.expires != old.expires;
             // A date that the source itself changes is no accident of the rename.
             let is_sources_wish = new.sent.is_some() && new.sent != old.sent;
-            migration.revives_or_redates |=
-                !is_sources_wish && (revives || new.expires != old.expires);
+            migration.revives_or_redates |= !is_sources_wish && (revives || redates);
         }
     }
 }

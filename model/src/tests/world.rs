@@ -271,7 +271,7 @@ impl World {
         for (who, position) in std::mem::take(&mut self.runs[run]) {
             let (Later::Other(change) | Later::Pass(change)) = &self.history[who][position];
             let later = &self.history[who][position + 1..];
-            let (after, _) = undo::run(&self.people[who], change, later, true, &self.model);
+            let (after, _) = undo::run(&self.people[who], change, later, true, &[], &self.model);
             self.store(who, after, Later::Other);
         }
     }

@@ -4,14 +4,14 @@ use rosterd_model::application::State;
 use rosterd_model::text::counted;
 use rosterd_model::{Edit, GroupId, GroupPath, Person, Plan, Reason, Refusal, groups};
 
-use super::{path_note, require_unconfigured};
+use super::{path_note, require_unconfigured, subgroups_and};
 use crate::config::Principal;
 use crate::error::Result;
 use crate::jobs::members::ChangeReport;
 use crate::jobs::{Mode, Transaction};
 use crate::store::{Application, Applications, People};
 
-const ACTION: &str = "group delete";
+pub(in crate::jobs) const ACTION: &str = "group delete";
 
 /// Ends a group and all below it. History stays.
 pub async fn delete(
@@ -33,9 +33,9 @@ pub async fn delete(
     }
 
     let subtree = txn.model.tree.subtree(root);
-    let subgroups = counted(subtree.len() - 1, "subgroup", "subgroups");
+    let subgroups = subgroups_and(subtree.len() - 1);
     let summary =
-        format!("{path} {} deleted, with {subgroups} and {members}", mode.verb("is", "would be"));
+        format!("{path} {} deleted, with {subgroups}{members}", mode.verb("is", "would be"));
     let mut report = ChangeReport::new(plan(txn, root).await?, summary);
     let mut tokens = txn.store.tokens().await?;
     tokens.retain(|token| token.subtree.as_ref().is_some_and(|subtree| subtree.is_within(path)));

@@ -9,6 +9,7 @@ use super::Transaction;
 use crate::config::{GroupSettings, Principal};
 use crate::error::Result;
 use crate::store::{MadeBy, RunId};
+pub(super) use delete::ACTION as DELETE_ACTION;
 pub use delete::delete;
 pub(super) use rename::ACTION as RENAME_ACTION;
 pub use rename::rename;
@@ -52,6 +53,14 @@ pub async fn create(txn: &mut Transaction, path: &GroupPath) -> Result<Creation>
         txn.unconfigured.remove(&group);
     }
     Ok(creation)
+}
+
+/// The start of a list of what goes with a group: "2 subgroups and ", or nothing.
+fn subgroups_and(count: usize) -> String {
+    if count == 0 {
+        return String::new();
+    }
+    format!("{} and ", rosterd_model::text::counted(count, "subgroup", "subgroups"))
 }
 
 /// The line of history for a group that comes, goes or changes its path.

@@ -4,7 +4,7 @@ use rosterd_model::groups::Renaming;
 use rosterd_model::text::counted;
 use rosterd_model::{Edit, GroupId, GroupPath, Person, Plan, Reason, Refusal};
 
-use super::{path_note, require_unconfigured};
+use super::{path_note, require_unconfigured, subgroups_and};
 use crate::config::Principal;
 use crate::error::{Error, Result};
 use crate::jobs::members::ChangeReport;
@@ -35,9 +35,9 @@ pub async fn rename(
     }
     let plan = plan(txn, &pairs).await?;
     let summary = format!(
-        "{old} {} {new}, with {} and the grants of {}",
+        "{old} {} {new}, with {}the grants of {}",
         mode.verb("is now", "would become"),
-        counted(pairs.len() - 1, "subgroup", "subgroups"),
+        subgroups_and(pairs.len() - 1),
         counted(plan.edits.len(), "person", "people"),
     );
     let mut report = ChangeReport::new(plan, summary);
@@ -88,6 +88,10 @@ async fn check_paths(txn: &mut Transaction, old: &GroupPath, new: &GroupPath) ->
         ));
     }
     require_unconfigured(txn, old)?;
+    if let Some(vo) = std::iter::successors(new.parent(), GroupPath::parent).last() {
+        // A slip in the VO's name would otherwise found a VO without rules.
+        txn.group(&vo)?;
+    }
     let Some(existing) = txn.model.tree.find(new) else { return Ok(()) };
     if txn.size(existing).await? != (0, 0) {
         let sentence = format!(

@@ -177,10 +177,13 @@ async fn run_taken_back(
     plan: &Plan,
     source: SourceId,
 ) -> Result<Option<RunId>> {
-    let last = txn.store.last_changing_run(source).await?;
-    let Some(run) = last.filter(|run| matches!(run.kind, RunKind::Sync | RunKind::Approval)) else {
+    // Undoing a source's first run only empties it, as the held read would.
+    let [run, _earlier] = &txn.store.last_changing_runs(source, 2).await?[..] else {
         return Ok(None);
     };
+    if !matches!(run.kind, RunKind::Sync | RunKind::Approval) {
+        return Ok(None);
+    }
     let mut filter = HistoryFilter { run: Some(run.id), ..HistoryFilter::default() };
     let mut done: HashMap<PersonId, Diff> = HashMap::default();
     while let Some(page) = txn.history_page(&mut filter).await? {

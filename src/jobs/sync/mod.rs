@@ -219,6 +219,8 @@ impl Job<'_> {
         run.report.message = Some(error.to_string());
         run.report.counts = Default::default();
         run.report.floods = 0;
+        run.report.net_change = Default::default();
+        run.report.is_approved = false;
         let was_cut_off = !self.lease.is_alive().await;
         let mut txn = self.app.write().await?;
         if !is_running(&mut txn, run).await? {
