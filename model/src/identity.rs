@@ -136,21 +136,3 @@ pub fn drop_source(person: &Person, source: SourceId, model: &Model) -> Person {
     after.settle(model);
     after
 }
-
-/// The commands that settle a conflict over `login`.
-pub fn remedies(login: &Login, source: &str, claimant: Option<&Login>) -> String {
-    let (login, new) = (shell_word(login.as_str()), "NEW");
-    let same = match claimant {
-        Some(claimant) => format!("rosterd person merge {} {login}", shell_word(claimant.as_str())),
-        None => format!("rosterd person relink {source} {login}"),
-    };
-    format!("if it is one person: {same}; if two: rosterd person rename {login} {new}")
-}
-
-/// A login or path as it must be typed in a shell, since remedies get pasted.
-pub fn shell_word(text: &str) -> String {
-    if text.chars().all(|c| c.is_alphanumeric() || "-_./@+:".contains(c)) {
-        return text.to_owned();
-    }
-    format!("'{}'", text.replace('\'', "'\\''"))
-}

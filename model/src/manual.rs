@@ -56,9 +56,7 @@ pub fn add(
 
 fn needs_renewal(person: &Person, state: &str, group: GroupId, model: &Model) -> Refusal {
     let path = model.tree.path(group);
-    let sentence =
-        format!("{} {state} {path}; --renew gives a new grant all the same", person.login);
-    Refusal::new(Reason::Expired, sentence)
+    Refusal::new(Reason::Expired, format!("{} {state} {path}", person.login))
 }
 
 /// Dates the grants in a group that no rule, hand or source has dated.

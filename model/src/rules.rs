@@ -60,18 +60,6 @@ impl Rules {
         self.period.is_some() || self.loa_periods().next().is_some()
     }
 
-    /// What to do about one of Perun's keys that has no counterpart here.
-    pub fn advice_on_peruns_key(key: &str) -> Option<&'static str> {
-        if key.starts_with("autoExtension") {
-            return Some(
-                "delete the key. To keep people for as long as a source lists them, set expiry = \"while-listed\" on it; to let them extend by themselves, give the group a form with extension_approval = \"auto\"",
-            );
-        }
-        let is_clean_up =
-            ["removeAfter", "archiveAfter"].iter().any(|start| key.starts_with(start));
-        is_clean_up.then_some("delete the key. Expired members have no access and stay listed until rosterd member remove or rosterd person forget")
-    }
-
     /// Whether someone with this LoA may get a new grant.
     pub fn admit(&self, loa: Option<Loa>) -> Result<(), Refusal> {
         check_level(self.do_not_allow_loa.as_ref(), loa, Reason::LoaNotAllowed, "join")

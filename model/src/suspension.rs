@@ -6,7 +6,6 @@ use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 
 use crate::facts::Fact;
-use crate::identity::shell_word;
 use crate::{Expiry, GroupId, Model, Person, PersonId, Reason, Refusal, Tree, is_default};
 
 /// It holds back present and later grants. Only `unsuspend` or its date lifts it.
@@ -42,15 +41,6 @@ impl Suspension {
     pub fn is_in_force(&self) -> bool {
         !self.is_over
     }
-
-    /// The command that lifts it.
-    pub fn remedy(&self, person: &Person, tree: &Tree) -> String {
-        let command = format!("rosterd person unsuspend {}", shell_word(person.login.as_str()));
-        match self.scope {
-            Some(scope) => format!("{command} --group {}", shell_word(tree.path(scope).as_str())),
-            None => command,
-        }
-    }
 }
 
 impl Fact for Suspension {
@@ -80,6 +70,15 @@ impl Person {
     pub fn suspension_over(&self, group: GroupId, tree: &Tree) -> Option<&Suspension> {
         self.suspensions_in_force()
             .find(|suspension| suspension.scope.is_none_or(|scope| tree.is_within(group, scope)))
+    }
+
+    /// Those in force that act somewhere in a scope.
+    pub fn suspensions_overlapping(&self, scope: Option<GroupId>, tree: &Tree) -> Vec<&Suspension> {
+        let overlaps = |suspension: &&Suspension| match (scope, suspension.scope) {
+            (Some(one), Some(other)) => tree.is_within(one, other) || tree.is_within(other, one),
+            _ => true,
+        };
+        self.suspensions_in_force().filter(overlaps).collect()
     }
 
     /// Whether a suspension acts in all groups.
@@ -122,15 +121,5 @@ pub fn unsuspend(
     let login = &person.login;
     let place =
         scope.map_or("everywhere".to_owned(), |scope| format!("in {}", model.tree.path(scope)));
-    let mut sentence = format!("{login} has no suspension {place}");
-    // Only those that bear on this scope, since a manager may see no others.
-    let bears = |other: Option<GroupId>| {
-        scope.zip(other).is_none_or(|(scope, other)| {
-            model.tree.is_within(scope, other) || model.tree.is_within(other, scope)
-        })
-    };
-    for other in person.suspensions_in_force().filter(|other| bears(other.scope)) {
-        sentence += &format!("\n  another is lifted by {}", other.remedy(person, &model.tree));
-    }
-    Err(Refusal::new(Reason::NotSuspended, sentence))
+    Err(Refusal::new(Reason::NotSuspended, format!("{login} has no suspension {place}")))
 }

@@ -1,7 +1,6 @@
 //! Deserializes a table while finding all of its mistakes, where serde would stop at the first.
 
 use rosterd_connectors::Problem;
-use rosterd_model::Rules;
 use rosterd_model::text::{nearest, one_line};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -57,12 +56,27 @@ fn key_of(segment: &Segment) -> Option<String> {
     }
 }
 
+/// What to do about one of Perun's keys that has no counterpart here.
+fn advice_on_peruns_key(key: &str) -> Option<&'static str> {
+    if key.starts_with("autoExtension") {
+        return Some(
+            "delete the key. To keep people for as long as a source lists them, set expiry = \"while-listed\" on it; to let them extend by themselves, give the group a form with extension_approval = \"auto\"",
+        );
+    }
+    if key.starts_with("removeAfter") || key.starts_with("archiveAfter") {
+        return Some(
+            "delete the key. Expired members have no access and stay listed until rosterd member remove or rosterd person forget",
+        );
+    }
+    None
+}
+
 fn unknown_key(key: &str, known: &[&str]) -> String {
     if known.contains(&format!("{key}_env").as_str()) {
         return format!("a secret is never given inline; use {key}_file or {key}_env");
     }
     if known.contains(&"period")
-        && let Some(advice) = Rules::advice_on_peruns_key(key)
+        && let Some(advice) = advice_on_peruns_key(key)
     {
         return format!("rosterd has no such rule; {advice}");
     }

@@ -1,14 +1,14 @@
 //! Why a person is, or is not, let in.
 
 use chrono::NaiveDate;
-use rosterd_model::identity::shell_word;
-use rosterd_model::reconcile::{self, Logins};
+use rosterd_model::reconcile::Logins;
 use rosterd_model::{
     Expiry, Grant, GroupId, GroupPath, Kind, Loa, Login, Membership, Model, Person, Status,
 };
 use serde::Serialize;
 
 use super::reconcile::claimants;
+use super::remedies::{self, shell_word};
 use super::{Transaction, outlook, suspensions};
 use crate::error::Result;
 
@@ -94,7 +94,7 @@ pub async fn explain(
 
     let mut notes: Vec<String> = suspensions.iter().map(suspension_note).collect();
     for finding in
-        reconcile::findings(person, model, &logins).iter().filter(|finding| finding.group.is_none())
+        remedies::findings(person, model, &logins).iter().filter(|finding| finding.group.is_none())
     {
         notes.push(format!("{}: {}; {}", finding.concern, finding.detail, finding.remedy));
     }
@@ -141,7 +141,7 @@ fn reasoning(person: &Person, grant: &Grant, model: &Model, logins: Logins) -> R
         left_over: !grant.is_live(),
         counts: person.counts(grant),
         held_back_by: person.block(grant, &model.tree).map(|block| block.describe(model)),
-        remedy: if is_let_in { None } else { reconcile::remedy(person, grant, model, logins) },
+        remedy: if is_let_in { None } else { remedies::for_grant(person, grant, model, logins) },
     }
 }
 

@@ -1,12 +1,12 @@
 //! Rights belong to people. This keeps them so when a login is renamed, merged, erased or given to someone else.
 
 use foldhash::{HashMap, HashSet};
-use rosterd_model::identity::shell_word;
 use rosterd_model::reconcile::{Concern, Finding};
 use rosterd_model::{ChangeKind, Edit, GroupId, Login, Note, Person, Plan};
 
 use super::Transaction;
 use super::members::ChangeReport;
+use super::remedies::shell_word;
 use crate::config::Principal;
 use crate::error::Result;
 use crate::secrets::Hash;

@@ -1,8 +1,8 @@
 //! What a manager does to one person in one group.
 
 use super::Transaction;
+use super::remedies::{self, shell_word};
 use crate::error::{Error, Result};
-use rosterd_model::identity::shell_word;
 use rosterd_model::{Edit, Expiry, GroupId, Login, Membership, Model, Person, Plan, manual};
 
 #[derive(Debug, Clone, Copy)]
@@ -55,7 +55,9 @@ pub async fn act(
     let person = &edit.before;
     let model = &txn.model;
     edit.after = match action {
-        Action::Add { expires, renew } => manual::add(person, group, expires, renew, model)?,
+        Action::Add { expires, renew } => {
+            manual::add(person, group, expires, renew, model).map_err(remedies::offer_renewal)?
+        }
         Action::Remove => manual::remove(person, group, model)?,
         Action::Release => manual::release(person, group, model)?,
         Action::Extend => manual::extend(person, group, model)?,

@@ -26,6 +26,7 @@ pub mod outlook;
 pub mod people;
 pub mod reconcile;
 mod recording;
+mod remedies;
 mod reminders;
 mod rights;
 pub mod rule_preview;

@@ -9,7 +9,7 @@ use rosterd_model::{
 };
 
 use super::members::ChangeReport;
-use super::{App, Transaction, logins, sync};
+use super::{App, Transaction, logins, remedies, sync};
 use crate::error::{Error, Result};
 use crate::store::People;
 
@@ -237,7 +237,7 @@ async fn erase(txn: &mut Transaction, login: &Login) -> Result<Login> {
     let person = txn.person(login).await?;
     require_unlisted(&person, &txn.model)?;
     if let Some(suspension) = person.suspensions_in_force().next() {
-        let remedy = suspension.remedy(&person, &txn.model.tree);
+        let remedy = remedies::unsuspend(&person.login, suspension.scope, &txn.model.tree);
         let sentence = format!(
             "{login} is suspended, and would come back without that once erased; lift it first: {remedy}"
         );

@@ -1,12 +1,12 @@
 //! What needs an operator's attention, each with its remedy.
 
-use rosterd_model::identity::shell_word;
 use rosterd_model::reconcile::{self, Concern, Finding};
 use rosterd_model::sync::SkipKind;
 use rosterd_model::text::counted;
 use rosterd_model::{Edit, GroupId, Login, Person, PersonId, Plan};
 
 use super::members::ChangeReport;
+use super::remedies::{self, shell_word};
 use super::status::LONG_UNUSABLE;
 use super::{Mode, Transaction, logins};
 use crate::clock;
@@ -70,7 +70,7 @@ async fn about_people(
     let claimants = claimants(txn, &people).await?;
     let mut findings = Vec::new();
     for person in &people {
-        for finding in reconcile::findings(person, &txn.model, &claimants) {
+        for finding in remedies::findings(person, &txn.model, &claimants) {
             findings.push((Some(person.login.clone()), finding));
         }
     }

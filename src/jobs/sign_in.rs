@@ -3,12 +3,12 @@
 use chrono::TimeDelta;
 use rosterd_model::{ChangeKind, Details, Login, Note, Person, Reason, Refusal};
 
+use super::remedies::shell_word;
 use super::rights::{forbidden, require_unsuspended};
 use super::{Actor, App, Mode, Transaction};
 use crate::error::Result;
 use crate::secrets::{self, Hash};
 use crate::store::People;
-use rosterd_model::identity::shell_word;
 
 pub const SESSION_LASTS: TimeDelta = TimeDelta::hours(8);
 

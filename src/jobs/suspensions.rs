@@ -6,8 +6,8 @@ use rosterd_model::text::one_line;
 use rosterd_model::{Edit, GroupId, GroupPath, Login, Person, Suspension};
 use serde::Serialize;
 
-use super::Transaction;
 use super::members::ChangeReport;
+use super::{Transaction, remedies};
 use crate::error::{Error, Result};
 use crate::store::{People, RecordedActor};
 
@@ -90,8 +90,9 @@ pub async fn unsuspend(
 ) -> Result<ChangeReport> {
     require_right(txn, scope)?;
     let person = txn.person(login).await?;
-    let after = suspension::unsuspend(&person, scope, &txn.model)?;
     let tree = &txn.model.tree;
+    let after = suspension::unsuspend(&person, scope, &txn.model)
+        .map_err(|refusal| remedies::offer_other_suspensions(refusal, &person, scope, tree))?;
     let mut warnings = Vec::new();
     for other in after.suspensions_in_force() {
         let overlaps = |(one, other)| tree.is_within(one, other) || tree.is_within(other, one);
@@ -99,7 +100,7 @@ pub async fn unsuspend(
             warnings.push(format!(
                 "{login} stays suspended {}; {} lifts that",
                 place(txn, other.scope),
-                other.remedy(&after, tree)
+                remedies::unsuspend(&after.login, other.scope, tree)
             ));
         }
     }

@@ -100,6 +100,7 @@ pub(super) fn find_people(listing: &mut Listing, people: &[Person], source: Sour
                     kind: SkipKind::Unmatched,
                     place: sought.place,
                     login: None,
+                    claimant: None,
                     reason,
                 });
             }

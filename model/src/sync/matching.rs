@@ -3,8 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::{SkipKind, Skipped};
-use crate::identity::remedies;
-use crate::{ExternalId, ListedPerson, Listing, Login, Model, Person, PersonId, SourceId};
+use crate::{ExternalId, ListedPerson, Listing, Login, Person, PersonId, SourceId};
 
 /// A person whom the sync may have to change.
 pub(super) struct Candidate {
@@ -264,7 +263,7 @@ impl Matched {
     }
 
     /// The unusable records, conflicts included.
-    pub(super) fn skipped(&self, listing: &Listing, model: &Model) -> Vec<Skipped> {
+    pub(super) fn skipped(&self, listing: &Listing) -> Vec<Skipped> {
         let mut skipped = Vec::new();
         for record in &listing.unusable {
             let login = record.logins.first().cloned();
@@ -272,6 +271,7 @@ impl Matched {
                 kind: SkipKind::Unusable,
                 place: record.place.clone(),
                 login,
+                claimant: None,
                 reason: record.reason.clone(),
             });
         }
@@ -283,13 +283,12 @@ impl Matched {
                 }
                 None => format!("the login {login} is known under another id than {}", clash.id),
             };
-            let remedies =
-                remedies(login, model.sources.name(self.source), clash.claimant.as_ref());
-            let reason = format!("conflict: {cause}; {remedies}");
+            let reason = format!("conflict: {cause}");
             skipped.push(Skipped {
                 kind: SkipKind::Conflict,
                 place: place.clone(),
                 login: Some(login.clone()),
+                claimant: clash.claimant.clone(),
                 reason,
             });
         }

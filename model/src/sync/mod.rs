@@ -125,6 +125,8 @@ pub struct Skipped {
     pub place: Place,
     /// Whom it names, if that is known.
     pub login: Option<Login>,
+    /// In a conflict, the known person whom the source gives that login.
+    pub claimant: Option<Login>,
     /// Why, in a sentence.
     pub reason: String,
 }
@@ -168,7 +170,7 @@ pub fn plan(mut input: Input, model: &Model) -> Result<Outcome, Untrusted> {
     cut::check_id(open_end.as_ref(), &people, source)?;
 
     let matched = Matched::new(&input.listing, people, &found.pinned, source, input.next_person);
-    let mut skipped = matched.skipped(&input.listing, model);
+    let mut skipped = matched.skipped(&input.listing);
     check_unusable(&skipped, &input.listing)?;
     skipped.extend(found.unmatched);
     let warnings = matched.warnings;

@@ -3,7 +3,6 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashMap;
-use rosterd_model::identity::shell_word;
 use rosterd_model::sync::{Hold, Loss};
 use rosterd_model::{
     ChangeKind, Counts, Diff, Expiry, GroupPath, Login, Model, Origin, PersonId, Plan, SourceId,
@@ -13,6 +12,7 @@ use serde::Serialize;
 use super::{list, release};
 use crate::error::Result;
 use crate::jobs::Transaction;
+use crate::jobs::remedies::shell_word;
 use crate::store::{HistoryFilter, HoldSummary, RunId, RunKind};
 
 /// A hold with all that approving it would do today.

@@ -90,7 +90,7 @@ async fn remember_skipped(
         .map(|record| (identity(&record.login, &record.reason), record.since))
         .collect();
     let mut records = Vec::new();
-    for Skipped { kind, place, login, reason } in skipped {
+    for Skipped { kind, place, login, reason, .. } in skipped {
         let since =
             since.get(&identity(login, reason)).map_or(txn.now, |&since| since.min(txn.now));
         records.push(SkippedRecord {

@@ -9,7 +9,7 @@ use rosterd_model::text::quote;
 use rosterd_model::{GroupId, Listing, Login, Person, SourceId, SourceName};
 
 use crate::error::{Error, Result};
-use crate::jobs::{App, Transaction, sources};
+use crate::jobs::{App, Transaction, remedies, sources};
 use crate::store::{People, Revision, SourceGroup};
 
 /// A failure names so many unusable records.
@@ -108,6 +108,7 @@ pub(super) async fn plan(
     };
     let outcome = tokio::task::block_in_place(|| sync::plan(input, &txn.model));
     let mut outcome = outcome.map_err(|untrusted| explain(untrusted, name))?;
+    remedies::offer_settlements(&mut outcome.skipped, name.as_str());
     outcome.warnings.append(&mut warnings);
     Ok(Planned { outcome, notes, known_groups, listed_groups })
 }
@@ -136,7 +137,8 @@ async fn shrinkage(
 
 fn explain(untrusted: Untrusted, name: &SourceName) -> Error {
     Error::Failed(match untrusted {
-        Untrusted::TooManyUnusable { skipped, records, percent } => {
+        Untrusted::TooManyUnusable { mut skipped, records, percent } => {
+            remedies::offer_settlements(&mut skipped, name.as_str());
             let mut text = format!(
                 "{} of {records} records cannot be used, which is more than {percent}%",
                 skipped.len()

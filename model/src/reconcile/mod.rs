@@ -1,0 +1,221 @@
+//! What needs attention about one person, and what would mend it.
+
+mod redundancy;
+mod remedies;
+
+pub use redundancy::remove_redundant;
+use redundancy::{same_from_source, without};
+use remedies::unblock;
+pub use remedies::{Remedy, remedy};
+
+use crate::manual::is_undated;
+use crate::person::{Dropped, Link};
+use crate::{Block, DatedBy, Grant, GroupId, Login, Model, Origin, Person, PersonId};
+
+crate::words! {
+    /// The kind of a finding.
+    pub enum Concern {
+        /// A source gives the same group as a direct grant.
+        Redundant = "redundant",
+        /// A direct grant gives access to someone whom the sources have let go.
+        Unlisted = "unlisted",
+        /// A valid grant gives no access.
+        HeldBack = "held-back",
+        /// A grant stays only to hold back those below.
+        LeftOver = "left-over",
+        /// A source still lists someone under their old login.
+        OldLogin = "old-login",
+        /// A source disputes a login.
+        Conflict = "conflict",
+        /// A grant without a date in a group that has a period.
+        Undated = "undated",
+        /// Someone is back, but an earlier offboarding has left their grant expired.
+        Returner = "returner",
+        /// A lapsed grant went without being left over, as older versions allowed before a pass.
+        Unblocked = "unblocked",
+        /// A source has skipped a record for more than a week.
+        Unusable = "unusable",
+        /// A source's record finds nobody.
+        Unmatched = "unmatched",
+        /// The login of a manager or an operator has been another person's.
+        ReusedLogin = "reused-login",
+        /// A group has left the configuration.
+        UnconfiguredGroup = "unconfigured-group",
+    }
+}
+
+/// One thing that needs attention. The model gives a [`Remedy`], which the caller turns into text.
+pub struct Finding<R = String> {
+    /// Its kind.
+    pub concern: Concern,
+    /// The group that it is about, if any.
+    pub group: Option<GroupId>,
+    /// What is the matter.
+    pub detail: String,
+    /// What would mend it.
+    pub remedy: R,
+}
+
+/// Finds another person's login, for the commands that settle a conflict.
+pub type Logins<'a> = &'a dyn Fn(PersonId) -> Option<Login>;
+
+/// All that needs attention about one person.
+pub fn findings(person: &Person, model: &Model, logins: Logins) -> Vec<Finding<Remedy>> {
+    let mut findings = Vec::new();
+    for grant in person.grants.iter() {
+        findings.extend(redundant(person, grant, model));
+        findings.extend(unlisted(person, grant, model));
+        findings.extend(held_back(person, grant, model, logins));
+        findings.extend(left_over(person, grant, model));
+        findings.extend(undated(person, grant, model));
+        findings.extend(returner(person, grant, model));
+    }
+    findings.extend(person.dropped.iter().filter_map(|dropped| unblocked(person, dropped, model)));
+    findings.extend(person.links.iter().filter_map(|link| old_login(person, link, model)));
+    for conflict in person.conflicts.iter() {
+        let source = model.sources.name(conflict.source);
+        let detail = format!(
+            "{source} lists this login under the id {} since {}",
+            conflict.id, conflict.since
+        );
+        let remedy = unblock(person, Block::Conflict(conflict.source), model, logins);
+        findings.push(Finding { concern: Concern::Conflict, group: None, detail, remedy });
+    }
+    findings
+}
+
+impl Finding<Remedy> {
+    fn about(grant: &Grant, concern: Concern, detail: impl Into<String>, remedy: Remedy) -> Self {
+        Self { concern, group: Some(grant.group), detail: detail.into(), remedy }
+    }
+}
+
+fn redundant(person: &Person, grant: &Grant, model: &Model) -> Option<Finding<Remedy>> {
+    let synced = same_from_source(person, grant)?;
+    let remedy = match without(person, grant, model) {
+        Some(_) => Remedy::RemoveRedundant,
+        None => Remedy::KeepOrRemove(grant.group),
+    };
+    let detail = format!("{} gives this group too", model.sources.label(synced.origin));
+    Some(Finding::about(grant, Concern::Redundant, detail, remedy))
+}
+
+fn unlisted(person: &Person, grant: &Grant, model: &Model) -> Option<Finding<Remedy>> {
+    if grant.origin != Origin::Direct
+        || person.links.is_empty()
+        || !person.gives_access(grant, &model.tree)
+    {
+        return None;
+    }
+    let detail = if person.listed_by().next().is_none() {
+        "a direct grant, but no source lists them any more"
+    } else if has_left(person, model.tree.vo(grant.group), model) {
+        "a direct grant, but no authoritative source vouches for them any more"
+    } else {
+        return None;
+    };
+    Some(Finding::about(grant, Concern::Unlisted, detail, Remedy::Remove(grant.group)))
+}
+
+/// An authoritative source has known them, none vouches for them now, and yet they were never offboarded.
+fn has_left(person: &Person, vo: GroupId, model: &Model) -> bool {
+    let was_vouching = |link: &Link| {
+        let is_authoritative = model.sources.policy(link.source).authoritative;
+        link.vouched_until_dropped || (is_authoritative && model.sources.may_fill(link.source, vo))
+    };
+    if person.offboardings.find(vo).is_some() || !person.links.iter().any(was_vouching) {
+        return false;
+    }
+    person.caught_up(model).last_vouch(vo).is_none()
+}
+
+fn held_back(
+    person: &Person,
+    grant: &Grant,
+    model: &Model,
+    logins: Logins,
+) -> Option<Finding<Remedy>> {
+    if !grant.is_valid() || !person.counts(grant) {
+        return None;
+    }
+    let block = person.block(grant, &model.tree)?;
+    // That is what a suspension is for, and `suspensions` lists them.
+    if matches!(block, Block::Suspended(_)) {
+        return None;
+    }
+    let detail = format!(
+        "the valid {} grant is held back by {}",
+        model.sources.label(grant.origin),
+        block.describe(model)
+    );
+    Some(Finding::about(grant, Concern::HeldBack, detail, unblock(person, block, model, logins)))
+}
+
+fn left_over(person: &Person, grant: &Grant, model: &Model) -> Option<Finding<Remedy>> {
+    if grant.is_live() {
+        return None;
+    }
+    let detail = "taken away, but kept to hold back the grants below";
+    Some(Finding::about(grant, Concern::LeftOver, detail, Remedy::Release(grant.group)))
+}
+
+fn undated(person: &Person, grant: &Grant, model: &Model) -> Option<Finding<Remedy>> {
+    if !is_undated(person, grant, model) || !person.counts(grant) {
+        return None;
+    }
+    let detail = format!(
+        "the {} grant never expires, though the group has a period",
+        model.sources.label(grant.origin)
+    );
+    Some(Finding::about(grant, Concern::Undated, detail, Remedy::ApplyRules(grant.group)))
+}
+
+fn returner(person: &Person, grant: &Grant, model: &Model) -> Option<Finding<Remedy>> {
+    let is_back = person.offboardings.find(model.tree.vo(grant.group)).is_none();
+    if !is_back
+        || grant.origin != Origin::Direct
+        || grant.dated_by != DatedBy::Offboarding
+        || !grant.is_live()
+    {
+        return None;
+    }
+    let detail = format!(
+        "they are back, but their direct grant stays expired since the offboarding on {}",
+        grant.expires
+    );
+    Some(Finding::about(grant, Concern::Returner, detail, Remedy::Renew(grant.group)))
+}
+
+/// A grant that is dropped today is remembered as expired if its date has come, so only old data shows this.
+fn unblocked(person: &Person, dropped: &Dropped, model: &Model) -> Option<Finding<Remedy>> {
+    let grant = &dropped.grant;
+    let had_lapsed_unseen = grant.is_valid() && grant.expires.has_passed(dropped.on);
+    let would_hold_back = model.tree.group(grant.group).policy.cascade
+        && person.counted(grant.group).iter().all(|other| other.origin == Origin::Implied);
+    if !had_lapsed_unseen || !would_hold_back || !person.is_valid_in(grant.group, &model.tree) {
+        return None;
+    }
+    let source = model.sources.label(grant.origin);
+    let detail = format!(
+        "the grant from {source} ended on {} and was dropped before a pass, so it holds back nothing below",
+        grant.expires
+    );
+    let remedy = if person.counted(grant.group).is_empty() {
+        Remedy::AddLapsed(grant.group, grant.expires)
+    } else {
+        Remedy::MakeLapsed(grant.group, grant.expires)
+    };
+    Some(Finding::about(grant, Concern::Unblocked, detail, remedy))
+}
+
+fn old_login(person: &Person, link: &Link, model: &Model) -> Option<Finding<Remedy>> {
+    link.listed.as_ref()?;
+    let alias = link.alias.as_ref()?;
+    let source = model.sources.name(link.source);
+    Some(Finding {
+        concern: Concern::OldLogin,
+        group: None,
+        detail: format!("{source} still lists them as {alias}"),
+        remedy: Remedy::ChangeLogin(link.source, alias.clone()),
+    })
+}
