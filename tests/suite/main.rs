@@ -35,6 +35,7 @@ mod examples;
 mod exports;
 mod freeipa;
 mod grants;
+mod guards;
 mod history;
 mod http;
 mod http_faults;

@@ -2,6 +2,7 @@
 #![allow(dead_code, reason = "the tests and the benchmark each use a part")]
 
 pub mod browser;
+pub mod callers;
 pub mod certificates;
 pub mod daemon;
 pub mod dirsrv;
