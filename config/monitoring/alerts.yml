@@ -26,6 +26,14 @@ groups:
         for: 15m
         labels: { severity: warning }
         annotations: { summary: "The brake holds changes from {{ $labels.source }}" }
+      - alert: RosterdFlood
+        expr: max by (job, source) (rosterd_flooded_groups) > 0
+        labels: { severity: warning }
+        annotations: { summary: "The source {{ $labels.source }} has made a group ten times as large" }
+      - alert: RosterdRecordsUnusable
+        expr: max by (job, source) (rosterd_long_unusable_records) > 0
+        labels: { severity: warning }
+        annotations: { summary: "Records of {{ $labels.source }} have been unusable for more than a week" }
       - alert: RosterdConflict
         expr: max by (job, source) (rosterd_conflicts) > 0
         labels: { severity: warning }
@@ -34,6 +42,10 @@ groups:
         expr: max by (job) (rosterd_pass_overdue_seconds) > 3600
         labels: { severity: critical }
         annotations: { summary: "The nightly pass is more than an hour overdue" }
+      - alert: RosterdClockJumped
+        expr: rosterd_clock_jumped == 1
+        labels: { severity: critical }
+        annotations: { summary: "The clock of {{ $labels.instance }} has jumped, so nothing syncs or expires" }
       - alert: RosterdReloadRefused
         expr: rosterd_config_reload_ok == 0
         for: 15m

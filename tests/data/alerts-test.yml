@@ -92,3 +92,33 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, job: rosterd }
             exp_annotations: { summary: Mail has waited for more than an hour }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_flooded_groups{job="rosterd", instance="a", source="hr"}', values: 0 1 }
+    alert_rule_test:
+      - { alertname: RosterdFlood, eval_time: 0m }
+      - alertname: RosterdFlood
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rosterd, source: hr }
+            exp_annotations: { summary: "The source hr has made a group ten times as large" }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_long_unusable_records{job="rosterd", instance="a", source="hr"}', values: 0 1 }
+    alert_rule_test:
+      - { alertname: RosterdRecordsUnusable, eval_time: 0m }
+      - alertname: RosterdRecordsUnusable
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rosterd, source: hr }
+            exp_annotations: { summary: "Records of hr have been unusable for more than a week" }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_clock_jumped{job="rosterd", instance="a"}', values: 0 1 }
+    alert_rule_test:
+      - { alertname: RosterdClockJumped, eval_time: 0m }
+      - alertname: RosterdClockJumped
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: rosterd, instance: a }
+            exp_annotations: { summary: "The clock of a has jumped, so nothing syncs or expires" }

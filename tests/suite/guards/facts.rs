@@ -3,6 +3,7 @@
 use super::{hr, vo_source};
 use crate::file_source;
 use crate::support::site::{Engine, Site};
+use crate::support::smtp::{Smtp, section};
 use crate::support::{column, has, lacks};
 
 on_both_engines!(
@@ -141,6 +142,17 @@ fn expires_and_the_forecast_foresee_an_offboarding() {
         assert_eq!(site.roster(group), "ann valid 2041-01-20", "{group}");
         has(&column(&site.json(&format!("forecast {group}")), "date"), "2041-01-20");
     }
+}
+
+#[test]
+fn a_reminder_foresees_an_offboarding() {
+    let smtp = Smtp::start();
+    let site = Site::new(&format!("{}{OWN}reminders = [7]\n{}", section(smtp.port), hr("")));
+    site.at("2041-01-05").syncs("hr", "ann,staff,2041-01-20");
+    site.runs_each(&["person set ann --email ann@example.org", "member add ann vo/own", "nightly"]);
+    site.at("2041-01-13").ok("nightly");
+    let _daemon = site.daemon();
+    smtp.receives("ann", "vo/own expires in 7 days");
 }
 
 #[test]

@@ -93,6 +93,8 @@ fn two_people_who_swap_logins_keep_their_own_rights() {
     let site = Site::new(&format!("{PROXY}{groups}{}", file_source("hr", "")));
     site.syncs("hr", "ann,staff,,1 bob,staff,,2");
     site.ok("group set vo/a managers=ann");
+    site.syncs("hr", "between,staff,,1 bob,staff,,2");
+    site.syncs("hr", "between,staff,,1 ann,staff,,2");
     site.syncs("hr", "bob,staff,,1 ann,staff,,2");
     let daemon = site.daemon();
     assert!(Visitor::new(&daemon, "bob").manages("vo/a"));
