@@ -34,6 +34,20 @@ groups:
         expr: max by (job, source) (rosterd_long_unusable_records) > 0
         labels: { severity: warning }
         annotations: { summary: "Records of {{ $labels.source }} have been unusable for more than a week" }
+      - alert: RosterdRecordsUnmatched
+        expr: max by (job, source) (rosterd_unmatched_records) > 0
+        for: 7d
+        labels: { severity: info }
+        annotations: { summary: "For a week, {{ $labels.source }} has had records that find nobody" }
+      - alert: RosterdLoginReused
+        expr: max by (job) (rosterd_reused_logins) > 0
+        labels: { severity: warning }
+        annotations: { summary: "The login of a manager or operator has changed hands" }
+      - alert: RosterdSuspensionLasting
+        expr: max by (job) (rosterd_suspensions) > 0
+        for: 30d
+        labels: { severity: info }
+        annotations: { summary: "For 30 days, there has always been somebody suspended" }
       - alert: RosterdConflict
         expr: max by (job, source) (rosterd_conflicts) > 0
         labels: { severity: warning }

@@ -122,3 +122,13 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, job: rosterd, instance: a }
             exp_annotations: { summary: "The clock of a has jumped, so nothing syncs or expires" }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_reused_logins{job="rosterd", instance="a"}', values: 0 1 }
+    alert_rule_test:
+      - { alertname: RosterdLoginReused, eval_time: 0m }
+      - alertname: RosterdLoginReused
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rosterd }
+            exp_annotations: { summary: "The login of a manager or operator has changed hands" }

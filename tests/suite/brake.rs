@@ -12,10 +12,11 @@ on_both_engines!(
 #[test]
 fn the_brake_needs_more_than_both_limits() {
     let site = Site::new(&file_source("hr", ""));
-    site.syncs("hr", &crowd(0..40, "lab"));
+    // Days apart, so that the losses do not add up.
+    site.at("2026-06-01").syncs("hr", &crowd(0..40, "lab"));
     site.syncs("hr", &crowd(0..28, "lab"));
-    site.syncs("hr", &crowd(0..18, "lab"));
-    site.lists("hr", &(crowd(0..7, "lab") + "new,elsewhere")).exits(
+    site.at("2026-06-03").syncs("hr", &crowd(0..18, "lab"));
+    site.at("2026-06-05").lists("hr", &(crowd(0..7, "lab") + "new,elsewhere")).exits(
         3,
         "sync --dry-run",
         "would be held",

@@ -43,15 +43,14 @@ fn the_metrics_pass_promtool_and_have_all_that_is_named_elsewhere() {
 
 #[test]
 fn each_alert_fires_and_has_its_place_in_the_runbook() {
-    output(
-        Command::new("promtool").args(["test", "rules"]).arg(project("tests/data/alerts-test.yml")),
-    );
+    let tests = ["tests/data/alerts-test.yml", "tests/data/alerts-long-test.yml"];
+    output(Command::new("promtool").args(["test", "rules"]).args(tests.map(project)));
     for alert in project_text("config/monitoring/alerts.yml")
         .lines()
         .filter_map(|line| line.trim().strip_prefix("- alert: "))
     {
         has(&project_text("docs/runbook.md"), &format!("## {alert}\n"));
-        has(&project_text("tests/data/alerts-test.yml"), alert);
+        has(&tests.map(project_text).concat(), alert);
     }
 }
 
@@ -72,7 +71,7 @@ fn the_dashboard_queries_parse() {
     );
     has(
         &output(Command::new("promtool").args(["check", "rules"]).arg(site.path("rules.yml"))),
-        "12 rules found",
+        "15 rules found",
     );
 }
 

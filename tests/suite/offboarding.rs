@@ -45,6 +45,8 @@ fn after_a_later_return_direct_grants_wait_for_a_manager() {
     site.syncs("hr", "ann,staff,2026-06-10 bob,staff");
     has(&site.ok("forecast vo/own").out, "offboarded when the grant in vo/staff ends");
     assert_eq!(site.at("2026-06-10").json("nightly")[0]["offboarded"], 1);
+    // The days for coming back run only while the source is synced.
+    site.at("2026-07-10").ok("sync hr");
     site.at("2026-07-11").syncs("hr", "ann,staff bob,staff");
     assert_eq!([site.valid("vo/club"), site.valid("vo/own")], ["ann guest", "guest"]);
     site.ok("member add ann vo --renew");

@@ -4,11 +4,12 @@ use super::{having, hr};
 use crate::file_source;
 use crate::support::callers::Service;
 use crate::support::site::{Engine, Site};
+use crate::support::smtp::{Smtp, section};
 use crate::support::{becomes, column, has, lacks};
 
 on_both_engines!(
     one_pass_mends_what_a_pass_with_a_wrong_clock_did,
-    with_the_pass_overdue_every_answer_goes_by_the_dates,
+    with_the_pass_overdue_status_says_so_and_the_view_goes_by_the_dates,
 );
 
 fn pass_state(site: &Site) -> String {
@@ -42,7 +43,7 @@ fn one_pass_mends_what_a_pass_with_a_wrong_clock_did(engine: Engine) {
 }
 
 /// The dates are in the real past, since the view compares them with the database's clock.
-fn with_the_pass_overdue_every_answer_goes_by_the_dates(engine: Engine) {
+fn with_the_pass_overdue_status_says_so_and_the_view_goes_by_the_dates(engine: Engine) {
     let groups = "nightly.schedule = '0 3 * * *'\n[groups.'vo/lab/gpu']\n";
     let site = Site::on(engine, &format!("{groups}{}", hr("")));
     site.at("2021-01-05").syncs("hr", "ann,lab,2021-01-08 bob,lab cy,staff,2021-01-09");
@@ -52,7 +53,7 @@ fn with_the_pass_overdue_every_answer_goes_by_the_dates(engine: Engine) {
     site.at("2021-01-12");
     assert_eq!(pass_state(&site), "overdue");
     has(&site.ok("status").out, "rosterd nightly");
-    assert_eq!([site.valid("vo"), site.valid("vo/lab/gpu")], ["bob", ""]);
+    site.exits(0, "members vo", "overdue");
     assert_eq!(site.sql("SELECT DISTINCT login FROM rosterd_valid_members"), "bob");
 
     let by_dates = site.everything();
@@ -71,7 +72,8 @@ fn a_pass_that_is_only_hours_late_is_not_overdue() {
 
 #[test]
 fn a_daemon_whose_clock_jumps_ahead_waits_until_it_returns() {
-    let site = Site::new(&file_source("hr", "every = '1s'"));
+    let smtp = Smtp::start();
+    let site = Site::new(&(section(smtp.port) + &file_source("hr", "every = '1s'")));
     site.at("2041-01-05").syncs("hr", "ann,lab,2041-06-01 bob,lab");
     let daemon = site.daemon();
     daemon.reaches("pass_runs_total{outcome='ok'}", 1);
@@ -79,7 +81,7 @@ fn a_daemon_whose_clock_jumps_ahead_waits_until_it_returns() {
 
     site.at("2042-01-05");
     daemon.reaches("clock_jumped", 1);
-    daemon.logs("rosterd nightly");
+    has(&smtp.receives("ops", "clock").body, "rosterd nightly");
     site.lists("hr", "ann,lab,2041-06-01 bob,lab cy,lab");
     assert_eq!(daemon.metric("pass_runs_total{outcome='ok'}"), 1.0);
     lacks(&column(&site.json("history"), "change"), "expired");

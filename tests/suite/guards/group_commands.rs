@@ -37,7 +37,7 @@ fn a_rename_takes_along_all_that_hangs_on_the_subtree(engine: Engine) {
     let rosters = ["vo/old", "vo/old/gpu"].map(|group| site.roster(group));
     let before = site.everything();
 
-    has(&site.ok("group rename vo/old vo/new --dry-run").out, "nothing was written");
+    has(&site.ok("group rename vo/old vo/new --dry-run").out, "would become vo/new");
     assert_eq!(site.everything(), before);
     lacks(&site.group_paths(), "vo/new");
     site.at("2041-01-06").ok("group rename vo/old vo/new");

@@ -3,9 +3,9 @@
 use serde_json::{Value, json};
 
 use super::hr;
+use crate::crowd;
 use crate::support::site::{Engine, Site};
 use crate::support::{column, has, lacks};
-use crate::{crowd, file_source};
 
 on_both_engines!(an_import_gives_exactly_its_dates_once_and_can_be_undone);
 
@@ -89,6 +89,17 @@ eve,vo/secure,,1
 }
 
 #[test]
+fn where_only_rules_refuse_rows_the_import_exits_as_a_refusal() {
+    let site = site(Engine::Sqlite, "");
+    site.write("people.csv", "login,loa\nann,1\nbob,0\n");
+    has(
+        &site.exits(4, "member import people.csv --group vo/secure", "loa-not-allowed").err,
+        "line 3",
+    );
+    assert_eq!(site.roster("vo"), "");
+}
+
+#[test]
 fn an_import_brings_back_nobody_who_is_offboarded() {
     let site = site(Engine::Sqlite, &hr(""));
     site.syncs("hr", "ann,staff bob,staff");
@@ -100,15 +111,15 @@ fn an_import_brings_back_nobody_who_is_offboarded() {
 
 #[test]
 fn an_import_clears_a_hold_that_it_has_made_stale() {
-    let site = site(Engine::Sqlite, &file_source("hr", ""));
+    let site = site(Engine::Sqlite, &hr(""));
     site.syncs("hr", &crowd(0..20, "club"));
     site.lists("hr", "u00,club").exits(3, "sync", "held");
     site.write("people.csv", "login\nstranger\n");
     site.ok("member import people.csv --group vo/lab");
     assert!(!site.has_no_hold(), "the hold is about other people");
     site.write("people.csv", "login\nu07\n");
-    site.ok("member import people.csv --group vo/club");
-    assert!(site.has_no_hold());
+    site.ok("member import people.csv --group vo/lab");
+    assert!(site.has_no_hold(), "it does not show that u07 would lose vo/lab");
     assert_eq!(site.count("vo/club"), 20);
 }
 

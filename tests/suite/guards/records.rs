@@ -74,7 +74,8 @@ fn a_record_without_a_login_waits_finds_its_person_and_stays_with_them(engine: E
     site.ok("sync accounts");
     assert_eq!(site.json("sync pay")[0]["unusable"], 0);
     assert_eq!(site.valid("vo/staff"), "ann");
-    has(&column(&site.findings("unmatched"), "detail"), "E2");
+    has(&column(&site.findings("unmatched"), "detail"), "line 3");
+    assert_eq!(site.daemon().metric("unmatched_records{source='pay'}"), 1.0);
 
     site.write("accounts.csv", "login,number\nann,E1\nbob,E2\n");
     site.runs_each(&["sync accounts", "sync pay"]);

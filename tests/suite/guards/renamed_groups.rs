@@ -108,9 +108,8 @@ fn nobody_escapes_a_suspension_through_a_renamed_group() {
     let site = Site::new(&file_source("hr", ""));
     site.syncs("hr", &crowd(0..4, "optics"));
     site.ok("person suspend u00 --group vo/optics --reason inquiry");
-    if site.lists("hr", &crowd(0..4, "photonics")).run("sync").code == 3 {
-        site.approves_the_hold();
-    }
+    site.lists("hr", &crowd(0..4, "photonics")).exits(3, "sync", "group rename");
+    site.approves_the_hold();
     assert_eq!(site.valid("vo/photonics"), "u01 u02 u03");
 }
 
@@ -140,7 +139,7 @@ fn two_groups_that_swap_names_revive_nobody() {
     let site = with_group_ids();
     site.at("2041-01-05").syncs("hr", "ann,red,,,1 bob,blue,,,2");
     site.at("2041-02-20").ok("nightly");
-    site.lists("hr", "ann,blue,,,1 bob,red,,,2").run("sync");
+    site.lists("hr", "ann,blue,,,1 bob,red,,,2").exits(3, "sync", "renamed");
     assert_eq!(site.valid("vo"), "");
     assert_eq!(column(&site.json("members vo"), "login"), "ann bob");
 }

@@ -69,7 +69,10 @@ fn a_configured_login_that_was_renamed_away_gives_nothing_until_it_is_confirmed(
     has(&column(&findings, "login"), "dana");
     has(&column(&findings, "remedy"), "rosterd person relink");
 
-    site.ok("person relink hr dana");
+    assert_eq!(daemon.metric("reused_logins"), 1.0);
+
+    site.ok("person relink dana");
+    assert_eq!(daemon.metric("reused_logins"), 0.0);
     assert!(dana.manages("vo/lab") && dana.operates());
     assert_eq!(column(&site.findings("reused-login"), "login"), "");
 }
@@ -114,6 +117,7 @@ fn a_right_follows_a_merge_and_ends_with_an_erasure() {
     let daemon = site.daemon();
     let manages = |login| Visitor::new(&daemon, login).manages("vo/a");
     assert_eq!(["anna", "ann", "zelda"].map(manages), [true, false, false]);
+    assert!(!Visitor::new(&daemon, "zelda").manages("vo/b"), "the configuration meant the erased");
 }
 
 #[test]

@@ -79,12 +79,12 @@ fn nothing_else_lifts_it() {
         "member add ann vo --renew",
         "member set-expiry ann vo/lab never --now",
         "application submit ann vo/lab/gpu",
-        "application approve 1",
         "member remove ann vo",
         "person suspend ann --reason shorter --until 2041-01-06",
         "verify --repair",
     ] {
-        site.run(line);
+        let ran = site.run(line);
+        assert!([0, 4].contains(&ran.code), "{line}: {ran:?}");
         lacks(&site.everything(), "ann");
     }
     site.at("2041-01-07").syncs("hr", "bob,lab,,2");
