@@ -29,6 +29,7 @@ pub mod pass;
 mod period;
 mod person;
 mod plan;
+pub mod push;
 pub mod reconcile;
 mod refusal;
 mod rules;

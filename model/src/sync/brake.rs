@@ -30,7 +30,7 @@ impl Default for Brake {
 }
 
 impl Brake {
-    fn trips(&self, changed: i64, of: i64, percent: f64) -> bool {
+    pub(crate) fn trips(&self, changed: i64, of: i64, percent: f64) -> bool {
         changed > self.count as i64 && changed as f64 * 100.0 > percent * of as f64
     }
 }

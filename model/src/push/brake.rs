@@ -1,0 +1,150 @@
+//! The brake on removals that rosterd's history does not explain.
+
+use std::hash::BuildHasher;
+
+use serde::{Deserialize, Serialize};
+
+use super::{AccountId, Accounts, GroupPlan};
+use crate::sync::Brake;
+use crate::text::{counted, quote};
+
+/// A hold names so many members in all, and counts the rest.
+const MOST_NAMED: usize = 20_000;
+
+/// Removals that wait for an operator.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct TargetHold {
+    /// Which test they failed.
+    pub reason: String,
+    /// In the order of their names.
+    pub groups: Vec<HeldGroup>,
+}
+
+/// The removals that wait in one group.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct HeldGroup {
+    /// At the target.
+    pub name: String,
+    /// How many members it would lose.
+    pub losses: usize,
+    /// Their logins, or their addresses. A very large hold names only some.
+    pub members: Vec<String>,
+    /// Stands for all of them, so that an approval covers just what was held.
+    digest: u64,
+}
+
+impl TargetHold {
+    /// In all groups.
+    pub fn losses(&self) -> usize {
+        self.groups.iter().map(|group| group.losses).sum()
+    }
+
+    /// All that [`release`] needs, with nobody named.
+    pub fn anonymous(mut self) -> Self {
+        for group in &mut self.groups {
+            group.members.clear();
+        }
+        self
+    }
+
+    /// Whether the very same removals wait.
+    pub fn has_same_removals(&self, other: &Self) -> bool {
+        let identity = |group: &HeldGroup| (group.name.clone(), group.digest);
+        self.groups.iter().map(identity).eq(other.groups.iter().map(identity))
+    }
+}
+
+fn digest(members: &[AccountId], accounts: &Accounts) -> u64 {
+    let hasher = foldhash::quality::FixedState::default();
+    let hashes = members.iter().map(|member| hasher.hash_one(accounts.key(*member)));
+    hashes.fold(0, u64::wrapping_add)
+}
+
+/// Lets through the removals of each group in which they are just those that were approved.
+pub fn release(plans: &mut [GroupPlan], approved: &TargetHold, accounts: &Accounts) {
+    for plan in plans {
+        let name = &plan.pair.claim.name;
+        let held = approved.groups.binary_search_by(|group| group.name.cmp(name)).ok();
+        let held = held.and_then(|at| approved.groups.get(at));
+        if held.is_some_and(|held| held.digest == digest(&plan.members.waiting, accounts)) {
+            plan.members.release();
+        }
+    }
+}
+
+/// Lets through the unexplained removals that pass the tests, and gives those that do not.
+///
+/// `answer_is_empty` says that nobody is valid in any of the target's groups, as with a new database.
+pub fn brake(
+    plans: &mut [GroupPlan],
+    limits: Option<Brake>,
+    answer_is_empty: bool,
+    accounts: &Accounts,
+) -> Option<TargetHold> {
+    let whole = limits.and_then(|limits| reason_to_hold_all(plans, limits, answer_is_empty));
+    let mut reasons: Vec<String> = whole.iter().cloned().collect();
+    if whole.is_none() {
+        for plan in plans.iter_mut() {
+            let members = &mut plan.members;
+            let losses = members.waiting.len();
+            if limits.is_some_and(|limits| trips(limits, losses, members.present)) {
+                let name = quote(&plan.pair.claim.name);
+                reasons.push(format!("{name} would lose {losses} of {}", members.present));
+            } else {
+                members.release();
+            }
+        }
+    }
+    if reasons.is_empty() {
+        return None;
+    }
+    let more = reasons.split_off(reasons.len().min(3));
+    if !more.is_empty() {
+        reasons.push(format!("so would {}", counted(more.len(), "more group", "more groups")));
+    }
+    let reason = format!("{}, which rosterd's history does not explain", reasons.join(", "));
+    Some(TargetHold { reason, groups: held_groups(plans, accounts) })
+}
+
+fn trips(limits: Brake, losses: usize, of: usize) -> bool {
+    limits.trips(losses as i64, of as i64, limits.percent)
+}
+
+fn reason_to_hold_all(plans: &[GroupPlan], limits: Brake, answer_is_empty: bool) -> Option<String> {
+    let losses: usize = plans.iter().map(|plan| plan.members.waiting.len()).sum();
+    let present: usize = plans.iter().map(|plan| plan.members.present).sum();
+    if trips(limits, losses, present) {
+        return Some(format!("the target would lose {losses} of {present} memberships"));
+    }
+    // A stranger in a group that rosterd has itself emptied is mere drift.
+    let is_blind_loss = |plan: &GroupPlan| {
+        let is_familiar = plan.pair.claim.is_settled && plan.pair.wanted.is_some();
+        !is_familiar && !plan.members.waiting.is_empty()
+    };
+    if answer_is_empty && plans.iter().any(is_blind_loss) {
+        let losses = counted(losses, "membership", "memberships");
+        return Some(format!("nobody is valid in the target's groups, and it would lose {losses}"));
+    }
+    None
+}
+
+fn held_groups(plans: &[GroupPlan], accounts: &Accounts) -> Vec<HeldGroup> {
+    let mut held: Vec<_> = plans.iter().filter(|plan| !plan.members.waiting.is_empty()).collect();
+    held.sort_by_key(|plan| &plan.pair.claim.name);
+    let mut room = MOST_NAMED;
+    let mut groups = Vec::new();
+    for plan in held {
+        let waiting = &plan.members.waiting;
+        let mut members: Vec<_> = waiting.iter().map(|member| accounts.label(*member)).collect();
+        members.sort_unstable();
+        members.truncate(room);
+        room -= members.len();
+        groups.push(HeldGroup {
+            name: plan.pair.claim.name.clone(),
+            losses: waiting.len(),
+            members: members.into_iter().map(str::to_owned).collect(),
+            digest: digest(waiting, accounts),
+        });
+    }
+    groups
+}

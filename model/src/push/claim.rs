@@ -1,0 +1,68 @@
+//! rosterd's record of a group that it owns at a target.
+
+use serde::{Deserialize, Serialize};
+
+use super::HolderId;
+use crate::GroupId;
+
+crate::number! {
+    /// Counts up for each target, and is never given again.
+    ClaimId(u32)
+}
+
+/// It is stored before the group is created, so that a crash leaves no group without an owner.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Claim {
+    /// Part of the group's mark.
+    pub id: ClaimId,
+    /// Those whose members it was last given. Usually one.
+    pub groups: Vec<GroupId>,
+    /// As rosterd gave it.
+    pub name: String,
+    /// Those that a rename under way may have given it.
+    pub next_names: Vec<String>,
+    /// Its address, and those that it may be getting.
+    pub addresses: Vec<String>,
+    /// The target's stable id for it.
+    pub remote_id: Option<String>,
+    /// The gid that it was given or came with.
+    pub gid: Option<u32>,
+    /// rosterd did not create it, and so never removes it.
+    pub is_adopted: bool,
+    /// It has been seen at the target.
+    pub is_confirmed: bool,
+    /// A push has made its members the valid ones, and it has been wanted ever since.
+    pub is_settled: bool,
+    /// A write to it has been begun, and is not known to have succeeded.
+    pub is_owed: bool,
+}
+
+impl Claim {
+    /// What the group carries if rosterd created it. `target_mark` is the target's own random word.
+    pub fn mark(&self, target_mark: &str) -> String {
+        format!("rosterd:{target_mark}:{}", self.id)
+    }
+
+    /// All that it may be called, the newest first.
+    pub fn names(&self) -> impl Iterator<Item = &String> {
+        self.next_names.iter().rev().chain([&self.name])
+    }
+}
+
+/// Whom rosterd has put into a group, or found there by right.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Ledger {
+    /// In order.
+    pub sent: Vec<HolderId>,
+    /// Their addition or removal has been begun, so they may be there or not. In order.
+    pub in_doubt: Vec<HolderId>,
+}
+
+impl Ledger {
+    /// Everyone who may be in the group by rosterd's doing.
+    pub fn holders(&self) -> impl Iterator<Item = HolderId> {
+        self.sent.iter().chain(&self.in_doubt).copied()
+    }
+}

@@ -1,0 +1,57 @@
+//! What a push asks a target for, and what it finds there.
+
+use super::AccountId;
+
+/// How a type of target differs from the others.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Traits {
+    /// Its groups need a gid.
+    pub has_gids: bool,
+    /// A group always gives back the mark that it was created with, so one without is another's.
+    pub keeps_marks: bool,
+    /// rosterd creates, renames and deactivates accounts there.
+    pub keeps_accounts: bool,
+    /// It is owned and written as a whole, like a file.
+    pub is_whole: bool,
+    /// It is one list for all of its groups together.
+    pub is_one_list: bool,
+    /// A group without members leaves no trace there.
+    pub hides_empty_groups: bool,
+}
+
+/// Which groups to read.
+#[derive(Debug, Clone, Default)]
+pub struct Selection {
+    /// All groups are to be listed, and not only those sought.
+    pub is_complete: bool,
+    /// Those that rosterd owns or wants. A group may be sought under several names.
+    pub groups: Vec<SoughtGroup>,
+}
+
+/// Stands for the group with this name, and for the group with this id.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct SoughtGroup {
+    /// Letter case does not count.
+    pub name: String,
+    /// As an earlier read gave it.
+    pub id: Option<String>,
+    /// If not, the push can go by what it last sent.
+    pub needs_members: bool,
+}
+
+/// A group at the target, rosterd's own or another's.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct FoundGroup {
+    /// What the target calls it.
+    pub name: String,
+    /// Where to write: a DN, or a SCIM id.
+    pub address: String,
+    /// An id that lasts through renames and is never given again.
+    pub id: Option<String>,
+    /// The mark that rosterd created it with.
+    pub mark: Option<String>,
+    /// Its gid, if it has one.
+    pub gid: Option<u32>,
+    /// In any order. None if they were not read, or the target does not tell.
+    pub members: Option<Vec<AccountId>>,
+}

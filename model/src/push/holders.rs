@@ -1,0 +1,128 @@
+//! Who has which account at a target: now, and when they were sent.
+
+use std::borrow::Cow;
+
+use foldhash::HashMap;
+
+use super::AccountId;
+use crate::{GroupId, Login, PersonId};
+
+crate::number! {
+    /// What ledgers list.
+    HolderId(u32)
+}
+
+/// A person under one login, with the account that this login had. Any change makes another holder.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Holder {
+    /// Whose it is.
+    pub person: PersonId,
+    /// Theirs at the time.
+    pub login: Login,
+    /// What was written for them.
+    pub account: AccountId,
+}
+
+/// One target's holders, and what this push has looked up.
+#[derive(Debug, Default)]
+pub struct Holders {
+    by_id: HashMap<HolderId, Holder>,
+    ids: HashMap<Holder, HolderId>,
+    last_id: HolderId,
+    /// For each person who was looked up; None if they have no account.
+    current: HashMap<PersonId, Option<HolderId>>,
+    accounts_by_login: HashMap<Login, AccountId>,
+}
+
+impl Holders {
+    /// Ids up to `last_id` have been given, and ledgers may still list them.
+    pub fn after(last_id: HolderId) -> Self {
+        Self { last_id, ..Self::default() }
+    }
+
+    /// Takes in a stored one.
+    pub fn insert(&mut self, id: HolderId, holder: Holder) {
+        self.last_id = self.last_id.max(id);
+        self.ids.insert(holder.clone(), id);
+        self.by_id.insert(id, holder);
+    }
+
+    /// None for one that is not on record.
+    pub fn get(&self, id: HolderId) -> Option<&Holder> {
+        self.by_id.get(&id)
+    }
+
+    /// In no order.
+    pub fn iter(&self) -> impl Iterator<Item = (HolderId, &Holder)> {
+        self.by_id.iter().map(|(id, holder)| (*id, holder))
+    }
+
+    /// New ones come after this.
+    pub fn last_id(&self) -> HolderId {
+        self.last_id
+    }
+
+    /// Notes which account a login has now. Without a person, it is one that a member used to have.
+    pub fn looked_up(
+        &mut self,
+        person: Option<PersonId>,
+        login: &Login,
+        account: Option<AccountId>,
+    ) {
+        if let Some(account) = account {
+            self.accounts_by_login.insert(login.clone(), account);
+        }
+        if let Some(person) = person {
+            let holder = account.map(|account| Holder { person, login: login.clone(), account });
+            let id = holder.map(|holder| self.id_of(holder));
+            self.current.insert(person, id);
+        }
+    }
+
+    fn id_of(&mut self, holder: Holder) -> HolderId {
+        if let Some(id) = self.ids.get(&holder) {
+            return *id;
+        }
+        let id = HolderId(self.last_id.0 + 1);
+        self.insert(id, holder);
+        id
+    }
+
+    /// None if the person was not looked up, and `Some(None)` if they have no account.
+    pub fn current(&self, person: PersonId) -> Option<Option<HolderId>> {
+        self.current.get(&person).copied()
+    }
+
+    pub(super) fn account_of(&self, login: &Login) -> Option<AccountId> {
+        self.accounts_by_login.get(login).copied()
+    }
+}
+
+/// As much of the answer as a push needs, all from one moment.
+#[derive(Debug, Default)]
+pub struct Answer {
+    /// The valid members of some groups, in the order of their ids.
+    pub members: HashMap<GroupId, Vec<PersonId>>,
+    /// Merged and erased people have none.
+    pub logins: HashMap<PersonId, Login>,
+}
+
+impl Answer {
+    /// Those who are valid in any of these groups, in order.
+    pub fn valid_in(&self, groups: &[GroupId]) -> Cow<'_, [PersonId]> {
+        let members = |group| self.members.get(group).map_or(&[][..], Vec::as_slice);
+        if let [group] = groups {
+            return members(group).into();
+        }
+        let mut all: Vec<_> = groups.iter().flat_map(members).copied().collect();
+        all.sort_unstable();
+        all.dedup();
+        all.into()
+    }
+
+    /// Whether the holder is among these valid members, and still under that login.
+    pub fn upholds(&self, holder: &Holder, valid: &[PersonId]) -> bool {
+        valid.binary_search(&holder.person).is_ok()
+            && self.logins.get(&holder.person) == Some(&holder.login)
+    }
+}

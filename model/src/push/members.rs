@@ -1,0 +1,195 @@
+//! Comparing one group's members with the answer.
+
+use foldhash::{HashMap, HashSet};
+
+use super::{AccountId, Answer, HolderId, Holders, Ledger, Pair};
+use crate::PersonId;
+
+/// A holder and an account that stands for them in the group.
+#[derive(Debug, Clone, Copy)]
+struct Seat {
+    holder: HolderId,
+    account: AccountId,
+}
+
+/// What is to happen to one group's members. Each list of accounts is in order.
+#[derive(Debug, Default)]
+pub struct MemberPlan {
+    /// Valid members who are not there.
+    pub additions: Vec<AccountId>,
+    /// Those that history explains, and those that the brake has let through.
+    pub removals: Vec<AccountId>,
+    /// Removals that history does not explain.
+    pub waiting: Vec<AccountId>,
+    /// How many members it has now.
+    pub present: usize,
+    /// How many members somebody else has added or removed.
+    pub drift: usize,
+    wanted: Vec<Seat>,
+    leaving: Vec<Seat>,
+    /// Those who were in doubt, and whom no read has settled.
+    still_in_doubt: Vec<HolderId>,
+}
+
+/// Who is in the group, as far as is known.
+struct Presence {
+    surely: HashSet<AccountId>,
+    perhaps: HashSet<AccountId>,
+}
+
+impl MemberPlan {
+    /// `found` are the group's members if they were read. Otherwise the ledger stands for them.
+    pub fn new(
+        pair: &Pair,
+        found: Option<&[AccountId]>,
+        ledger: &Ledger,
+        answer: &Answer,
+        holders: &Holders,
+    ) -> Self {
+        let wanted_groups = pair.wanted.as_ref().map_or(&[][..], |wanted| &wanted.groups);
+        let wanted = wanted_seats(&answer.valid_in(wanted_groups), ledger, answer, holders);
+        let wanted_accounts: HashSet<_> = wanted.iter().map(|seat| seat.account).collect();
+        let presence = Presence::new(found, ledger, holders);
+        let mut plan = Self { wanted, present: presence.surely.len(), ..Self::default() };
+        if found.is_none() {
+            plan.still_in_doubt.clone_from(&ledger.in_doubt);
+        }
+        plan.additions = sorted(wanted_accounts.difference(&presence.surely).copied());
+
+        let still_valid = answer.valid_in(&pair.claim.groups);
+        for id in ledger.holders() {
+            let Some(holder) = holders.get(id) else { continue };
+            let mut accounts = vec![holder.account];
+            let has_lost_it = !answer.upholds(holder, &still_valid);
+            // The account may have moved since it was sent, and the target's own list with it.
+            if has_lost_it {
+                accounts.extend(holders.account_of(&holder.login));
+            }
+            for account in accounts {
+                let may_be_there = found.is_none() || presence.surely.contains(&account);
+                if may_be_there && !wanted_accounts.contains(&account) {
+                    plan.leaving.push(Seat { holder: id, account });
+                    if has_lost_it {
+                        plan.removals.push(account);
+                    }
+                }
+            }
+        }
+        plan.removals = sorted(plan.removals.iter().copied());
+        let unwanted = presence.surely.iter().chain(&presence.perhaps).copied();
+        plan.waiting = sorted(unwanted.filter(|account| {
+            !wanted_accounts.contains(account) && !contains(&plan.removals, account)
+        }));
+        if pair.claim.is_settled {
+            plan.drift = plan.count_drift(ledger);
+        }
+        plan
+    }
+
+    fn count_drift(&self, ledger: &Ledger) -> usize {
+        let has_vanished = |seat: &&Seat| {
+            contains(&self.additions, &seat.account) && contains(&ledger.sent, &seat.holder)
+        };
+        let ours: HashSet<_> = self.leaving.iter().map(|seat| seat.account).collect();
+        let strangers = self.waiting.iter().filter(|account| !ours.contains(account));
+        self.wanted.iter().filter(has_vanished).count() + strangers.count()
+    }
+
+    /// Lets the unexplained removals go ahead.
+    pub fn release(&mut self) {
+        self.removals.append(&mut self.waiting);
+        self.removals.sort_unstable();
+    }
+
+    /// Whether no member is to be added or removed now.
+    pub fn is_empty(&self) -> bool {
+        self.additions.is_empty() && self.removals.is_empty()
+    }
+
+    /// Those whom rosterd has sent, and whose removal waits.
+    pub fn waiting_holders(&self) -> impl Iterator<Item = HolderId> {
+        let waiting = self.leaving.iter().filter(|seat| contains(&self.waiting, &seat.account));
+        waiting.map(|seat| seat.holder)
+    }
+
+    /// True at whatever point the writes are cut off.
+    pub fn ledger_before(&self) -> Ledger {
+        self.ledger(|account| {
+            contains(&self.additions, &account) || contains(&self.removals, &account)
+        })
+    }
+
+    /// Once the writes are done, but for those that have `failed`.
+    pub fn ledger_after(&self, failed: &HashSet<AccountId>) -> Ledger {
+        self.ledger(|account| failed.contains(&account))
+    }
+
+    fn ledger(&self, is_open: impl Fn(AccountId) -> bool) -> Ledger {
+        let mut sent = Vec::with_capacity(self.wanted.len());
+        let mut in_doubt = Vec::new();
+        for seat in &self.wanted {
+            if is_open(seat.account) {
+                in_doubt.push(seat.holder);
+            } else {
+                sent.push(seat.holder);
+            }
+        }
+        for seat in &self.leaving {
+            let waits = contains(&self.waiting, &seat.account);
+            if is_open(seat.account) || (waits && contains(&self.still_in_doubt, &seat.holder)) {
+                in_doubt.push(seat.holder);
+            } else if waits {
+                sent.push(seat.holder);
+            }
+        }
+        let in_doubt = sorted(in_doubt);
+        sent.retain(|holder| !contains(&in_doubt, holder));
+        Ledger { sent: sorted(sent), in_doubt }
+    }
+}
+
+impl Presence {
+    fn new(found: Option<&[AccountId]>, ledger: &Ledger, holders: &Holders) -> Self {
+        let accounts = |ids: &[HolderId]| {
+            ids.iter().filter_map(|id| holders.get(*id)).map(|holder| holder.account).collect()
+        };
+        match found {
+            Some(found) => {
+                Self { surely: found.iter().copied().collect(), perhaps: HashSet::default() }
+            }
+            None => Self { surely: accounts(&ledger.sent), perhaps: accounts(&ledger.in_doubt) },
+        }
+    }
+}
+
+/// Whoever was not looked up keeps the seat that the ledger has for them.
+fn wanted_seats(
+    valid: &[PersonId],
+    ledger: &Ledger,
+    answer: &Answer,
+    holders: &Holders,
+) -> Vec<Seat> {
+    let mut kept = HashMap::<PersonId, Vec<HolderId>>::default();
+    for id in ledger.holders() {
+        if let Some(holder) = holders.get(id)
+            && holders.current(holder.person).is_none()
+            && answer.upholds(holder, valid)
+        {
+            kept.entry(holder.person).or_default().push(id);
+        }
+    }
+    let looked_up = valid.iter().filter_map(|person| holders.current(*person).flatten());
+    let seat = |holder| Some(Seat { holder, account: holders.get(holder)?.account });
+    looked_up.chain(kept.into_values().flatten()).filter_map(seat).collect()
+}
+
+fn sorted<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut items: Vec<_> = items.into_iter().collect();
+    items.sort_unstable();
+    items.dedup();
+    items
+}
+
+fn contains<T: Ord>(sorted: &[T], item: &T) -> bool {
+    sorted.binary_search(item).is_ok()
+}

@@ -1,0 +1,68 @@
+//! Counting what pushes do.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+crate::words! {
+    /// A kind of write to a target.
+    pub enum PushChange {
+        /// A member.
+        Added = "added",
+        /// A member.
+        Removed = "removed",
+        /// With a mark.
+        GroupCreated = "group-created",
+        /// It keeps its members and its gid.
+        GroupRenamed = "group-renamed",
+        /// Once it is empty.
+        GroupRemoved = "group-removed",
+        /// Of a group that exists.
+        GidSet = "gid-set",
+        /// Where rosterd keeps accounts.
+        AccountCreated = "account-created",
+        /// Its person has another login.
+        AccountRenamed = "account-renamed",
+        /// Its person has a valid group again.
+        AccountActivated = "account-activated",
+        /// Its person has no valid group left.
+        AccountDeactivated = "account-deactivated",
+    }
+}
+
+/// How many writes of each kind there were.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Tally(BTreeMap<PushChange, u64>);
+
+impl Tally {
+    /// Counts some more.
+    pub fn count(&mut self, change: PushChange, more: usize) {
+        if more > 0 {
+            *self.0.entry(change).or_default() += more as u64;
+        }
+    }
+
+    /// Adds those of another push.
+    pub fn add(&mut self, other: &Self) {
+        for (change, more) in &other.0 {
+            *self.0.entry(*change).or_default() += more;
+        }
+    }
+
+    /// Of one kind.
+    pub fn get(&self, change: PushChange) -> u64 {
+        self.0.get(&change).copied().unwrap_or(0)
+    }
+}
+
+impl fmt::Display for Tally {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.0.is_empty() {
+            return f.write_str("no changes");
+        }
+        let parts: Vec<_> =
+            self.0.iter().map(|(change, count)| format!("{count} {change}")).collect();
+        f.write_str(&parts.join(", "))
+    }
+}
