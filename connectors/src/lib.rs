@@ -1,4 +1,4 @@
-//! A source in, a complete listing or an error out.
+//! A source in, a complete listing or an error out; and, for rosterd itself, the writes to targets.
 //!
 //! Nothing here knows the database or the expiration rules. A read that is not
 //! known to be complete is always an error, never a shorter listing.
@@ -20,6 +20,8 @@ mod record;
 mod released;
 mod secret;
 mod source;
+#[doc(hidden)]
+pub mod target;
 mod template;
 pub mod text;
 mod tls;

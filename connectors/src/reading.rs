@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::CachedResponse;
 use crate::collector::DateMemory;
+use crate::target::OwnedGroups;
 
 /// A complete read.
 #[derive(Debug, Default)]
@@ -36,6 +37,10 @@ pub struct Memory {
     pub(crate) dates: DateMemory,
     /// A checksum of a file's last record, which is known to be whole if it comes again.
     pub(crate) last_row: Option<u32>,
+    /// Internal: the groups that the read must pass over. The caller fills it in, and it is not stored.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub owned: OwnedGroups,
 }
 
 /// What a read found out about the source itself.
