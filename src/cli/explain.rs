@@ -8,6 +8,7 @@ use super::Session;
 use super::output::{self, Format, row};
 use crate::error::Result;
 use crate::jobs::explain::{self, Explanation, Reasoning};
+use crate::jobs::push::arrival::Arrival;
 
 const GRANT_COLUMNS: [&str; 9] = [
     "group",
@@ -81,10 +82,23 @@ fn as_text(explanation: &Explanation) -> String {
         lines.push("no memberships".to_owned());
     }
     lines.push(String::new());
+    lines.extend(explanation.targets.iter().map(arrival_line));
     for remark in &explanation.notes {
         lines.push(format!("note: {}", remark.note));
     }
     lines.join("\n")
+}
+
+fn arrival_line(arrival: &Arrival) -> String {
+    let mut parts = vec![if arrival.arrived { "arrived" } else { "not arrived" }.to_owned()];
+    if !arrival.to_add.is_empty() {
+        parts.push(format!("yet to be added to {}", arrival.to_add.join(", ")));
+    }
+    if !arrival.to_remove.is_empty() {
+        parts.push(format!("yet to be removed from {}", arrival.to_remove.join(", ")));
+    }
+    parts.extend(arrival.reason.clone());
+    format!("target {}: {}", arrival.target, parts.join("; "))
 }
 
 fn heading(explanation: &Explanation) -> String {

@@ -4,17 +4,17 @@ use rosterd_model::sync::Loss;
 use rosterd_model::{Reason, Sources};
 use serde_json::{Value, json};
 
-use super::Session;
 use super::output::{self, Format, row};
-use crate::error::{Error, Result};
-use crate::jobs::RunId;
+use super::{Session, target_holds};
+use crate::error::{Error, Exit, Result};
 use crate::jobs::holds::{self, Review};
+use crate::jobs::{RunId, targets};
 
-const JSON_COLUMNS: [&str; 10] = [
+const JSON_COLUMNS: [&str; 11] = [
     "id", "source", "since", "reason", "losses", "gains", "redated", "groups", "changes",
-    "remedies",
+    "remedies", "target",
 ];
-const CSV_COLUMNS: [&str; 6] = ["id", "source", "login", "group", "origin", "how"];
+const CSV_COLUMNS: [&str; 7] = ["id", "source", "login", "group", "origin", "how", "target"];
 const GROUP_COLUMNS: [&str; 4] = ["group", "lost", "gained", "redated"];
 const PERSON_COLUMNS: [&str; 4] = ["login", "group", "origin", "how"];
 
@@ -22,27 +22,46 @@ impl Session {
     pub(super) async fn holds(&self) -> Result<()> {
         let mut txn = self.read().await?;
         let reviews = holds::review(&mut txn).await?;
+        let pushes = targets::holds(&mut txn).await?;
         let sources = &txn.model.sources;
         match self.format {
-            Format::Json => self
-                .format
-                .list(JSON_COLUMNS, reviews.iter().map(|review| self.json_row(review, sources))),
+            Format::Json => {
+                let syncs = reviews.iter().map(|review| self.json_row(review, sources));
+                let pushes = pushes.iter().map(|held| self.held_push_json(held));
+                self.format.list(JSON_COLUMNS, syncs.chain(pushes))
+            }
             Format::Csv => {
                 let mut rows = self.format.rows(CSV_COLUMNS);
                 for review in &reviews {
                     let source = sources.name(review.summary.source);
                     for [login, group, origin, how] in person_rows(review, sources) {
-                        rows.push(row![review.summary.id, source, login, group, origin, how])?;
+                        rows.push(row![
+                            review.summary.id,
+                            source,
+                            login,
+                            group,
+                            origin,
+                            how,
+                            Value::Null
+                        ])?;
                     }
+                }
+                for row in pushes.iter().flat_map(target_holds::csv_rows) {
+                    rows.push(row)?;
                 }
                 rows.finish()
             }
-            Format::Table if reviews.is_empty() => output::line("nothing is held"),
-            Format::Table => reviews.iter().try_for_each(|review| self.print_hold(review, sources)),
+            Format::Table if reviews.is_empty() && pushes.is_empty() => {
+                output::line("nothing is held")
+            }
+            Format::Table => {
+                reviews.iter().try_for_each(|review| self.print_hold(review, sources))?;
+                pushes.iter().try_for_each(|held| self.print_held_push(held))
+            }
         }
     }
 
-    fn json_row(&self, review: &Review, sources: &Sources) -> [Value; 10] {
+    fn json_row(&self, review: &Review, sources: &Sources) -> [Value; 11] {
         let Review { summary, losses, gains, redated, groups, counts, remedies } = review;
         let loss = |loss: &Loss| json!({ "login": loss.login, "group": loss.group, "origin": sources.label(loss.origin), "how": loss.how });
         let losses: Vec<Value> = losses.iter().map(loss).collect();
@@ -56,7 +75,8 @@ impl Session {
             redated,
             groups,
             counts,
-            remedies
+            remedies,
+            Value::Null
         ]
     }
 
@@ -88,14 +108,20 @@ impl Session {
         output::line(format_args!("to apply it: rosterd holds approve {}\n", summary.id))
     }
 
-    pub(super) async fn approve(&self, id: RunId) -> Result<()> {
+    pub(super) async fn approve(&self, id: RunId) -> Result<Exit> {
+        let mut txn = self.write().await?;
+        if let Some(target) = targets::approve(&mut txn, id).await? {
+            txn.commit().await?;
+            return self.push_to(&[target], false).await;
+        }
+        drop(txn);
         let outcome = self.change(async |txn| holds::approve(txn, id).await).await;
         if matches!(&outcome, Err(Error::Refused(refusal)) if refusal.reason == Reason::HoldChanged)
         {
             // The refusal matters more than a failure to show what is held now.
             _ = self.holds().await;
         }
-        outcome
+        outcome.map(|()| Exit::Done)
     }
 }
 

@@ -16,6 +16,8 @@ mod progress;
 mod setup;
 mod status;
 mod sync;
+mod target_holds;
+mod targets;
 mod tokens;
 mod undo;
 
@@ -68,7 +70,7 @@ async fn run(Cli { command, config, format, .. }: Cli) -> Result<Exit> {
             setup::test_mail(&load_config()?, &address, format).await?
         }
         Command::Source(SourceCommand::Preview { name }) => {
-            preview::preview(&load_config()?, &name, format).await?
+            preview::preview(&load_config()?.into(), &name, format).await?
         }
         command => return run_with_database(command, load_config()?, format).await,
     }
@@ -98,6 +100,8 @@ impl Session {
         }
         let outcome = match command {
             Command::Sync(args) => return self.sync(args).await,
+            Command::Push(args) => return self.push(args).await,
+            Command::Target(command) => self.target(command).await,
             Command::Verify { repair: false } => self.verify().await,
             Command::Verify { repair: true } => self.repair().await,
             Command::Nightly { dry_run: false, .. } => self.nightly().await,
@@ -131,9 +135,9 @@ impl Session {
             Command::Suspensions => self.suspensions().await,
             Command::Holds { command: None } => self.holds().await,
             Command::Holds { command: Some(HoldsCommand::Approve { id }) } => {
-                self.approve(id).await
+                return self.approve(id).await;
             }
-            Command::Runs { source, limit } => self.runs(source, limit).await,
+            Command::Runs { source, target, limit } => self.runs(source, target, limit).await,
             Command::Undo { run, dry_run } => self.undo(run, dry_run).await,
             Command::Database(command) => self.database(command).await,
             Command::Token(command) => self.token(command).await,

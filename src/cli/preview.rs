@@ -1,5 +1,7 @@
 //! `source preview`: what a source gives, without a database.
 
+use std::sync::Arc;
+
 use rosterd_connectors::{Memory, Reading, Suggestion};
 use rosterd_model::text::{counted, one_line};
 use rosterd_model::{Details, ExternalId, ListedGrant, Listing, SourceName};
@@ -9,7 +11,7 @@ use super::output::{self, Format, row};
 use super::progress;
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::jobs::{sources, sync};
+use crate::jobs::{sources, sync, targets};
 
 const FIRST_RECORDS: usize = 10;
 const RECORD: [&str; 7] = ["login", "id", "name", "email", "loa", "group", "date"];
@@ -18,10 +20,12 @@ const GROUP: [&str; 2] = ["group", "people"];
 const FILTERED: [&str; 4] = ["name", "value", "verdict", "count"];
 const SKIPPED: [&str; 2] = ["place", "reason"];
 
-pub(super) async fn preview(config: &Config, name: &SourceName, format: Format) -> Result<()> {
+pub(super) async fn preview(config: &Arc<Config>, name: &SourceName, format: Format) -> Result<()> {
     sources::configured(config, name)?;
+    let mut memory = Memory::default();
+    memory.owned = targets::owned_for_preview(config).await;
     let read = progress::showing(name, async |progress| {
-        sync::read(config, name, &Memory::default(), true, progress).await
+        sync::read(config, name, &memory, true, progress).await
     })
     .await;
     let reading =

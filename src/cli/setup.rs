@@ -2,6 +2,7 @@
 
 use std::io::Write;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use clap::CommandFactory;
@@ -13,7 +14,7 @@ use super::output::{self, Format, row};
 use super::progress;
 use crate::config::{Config, Problems, Secrets};
 use crate::error::{Error, Exit, Result};
-use crate::jobs::{database, sync};
+use crate::jobs::{database, sync, targets};
 use crate::mail::{Address, Connection, MailConfig, Outgoing};
 use crate::{clock, daemon, secrets, web};
 
@@ -58,7 +59,7 @@ pub(super) async fn check(path: &Path, connect: bool, format: Format) -> Result<
         tracing::warn!("{warning}");
     }
     format.say(format_args!("{} is valid", path.display()))?;
-    if connect { report_reach(reach_all(&config).await, format) } else { Ok(Exit::Done) }
+    if connect { report_reach(reach_all(&config.into()).await, format) } else { Ok(Exit::Done) }
 }
 
 /// For programs only. People read the same in the log.
@@ -84,11 +85,15 @@ impl Reach {
     }
 }
 
-async fn reach_all(config: &Config) -> Vec<Reach> {
+async fn reach_all(config: &Arc<Config>) -> Vec<Reach> {
     let mut tries = vec![Reach::new("database", database::reach(config).await, "it opens")];
     for name in config.sources.keys() {
         let outcome = read_source(config, name).await;
         tries.push(Reach { what: format!("source {name}"), outcome });
+    }
+    for name in config.targets.keys() {
+        let outcome = targets::reach(config, name).await;
+        tries.push(Reach { what: format!("target {name}"), outcome });
     }
     if let Some(mail) = &config.mail {
         let outcome = open_mail(mail, config).await.map(drop);

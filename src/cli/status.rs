@@ -1,19 +1,23 @@
 //! `status` and `runs`.
 
+use std::collections::BTreeMap;
+
 use rosterd_model::SourceName;
+use rosterd_model::push::TargetName;
 use serde_json::{Value, json};
 
 use super::Session;
 use super::output::{self, Format, row};
 use crate::clock::Instant;
 use crate::error::Result;
+use crate::jobs::push::health::{self, TargetHealth};
 use crate::jobs::status::{self, Health, Overview, SourceHealth};
-use crate::jobs::{RunId, history};
+use crate::jobs::{Run, RunId, history, targets};
 
 /// For people, so it has to fit a screen.
 const BRIEF_COLUMNS: [&str; 7] =
     ["source", "state", "schedule", "last_run", "last_success", "next_run", "hold"];
-const FULL_COLUMNS: [&str; 13] = [
+const FULL_COLUMNS: [&str; 16] = [
     "source",
     "type",
     "state",
@@ -27,25 +31,38 @@ const FULL_COLUMNS: [&str; 13] = [
     "message",
     "long_unusable",
     "unmatched",
+    "target",
+    "no_account",
+    "undelivered_since",
 ];
-const RUN_COLUMNS: [&str; 9] =
+const BRIEF_RUN_COLUMNS: [&str; 9] =
     ["id", "kind", "source", "actor", "started", "seconds", "outcome", "changes", "message"];
+const RUN_COLUMNS: [&str; 11] = [
+    "id", "kind", "source", "actor", "started", "seconds", "outcome", "changes", "message",
+    "target", "pushed",
+];
 
 impl Session {
     pub(super) async fn status(&self) -> Result<()> {
-        let overview = status::overview(&mut self.read().await?).await?;
+        let mut txn = self.read().await?;
+        let overview = status::overview(&mut txn).await?;
+        let targets = health::overview(&mut txn).await?;
         match self.format {
-            Format::Table => self.print_brief_status(&overview),
-            Format::Json | Format::Csv => self.print_full_status(&overview),
+            Format::Table => self.print_brief_status(&overview, &targets),
+            Format::Json | Format::Csv => self.print_full_status(&overview, &targets),
         }
     }
 
-    fn print_brief_status(&self, overview: &Overview) -> Result<()> {
+    fn print_brief_status(&self, overview: &Overview, targets: &[TargetHealth]) -> Result<()> {
         let mut rows = self.format.rows(BRIEF_COLUMNS);
         for source in &overview.sources {
             rows.push(self.brief_row(source.name.as_str(), &source.health, hold_id(source)))?;
         }
         rows.push(self.brief_row("(nightly pass)", &overview.pass, None))?;
+        for target in targets {
+            let hold = target.hold.as_ref().map(|hold| hold.id);
+            rows.push(self.brief_row(&format!("(target) {}", target.name), &target.health, hold))?;
+        }
         rows.finish()?;
         for source in &overview.sources {
             if let Some(advice) = source.advice() {
@@ -54,6 +71,11 @@ impl Session {
         }
         if let Some(advice) = overview.pass_advice() {
             output::line(format_args!("\nnightly pass: {advice}"))?;
+        }
+        for target in targets {
+            if let Some(advice) = target.advice() {
+                output::line(format_args!("\ntarget {}: {advice}", target.name))?;
+            }
         }
         Ok(())
     }
@@ -70,12 +92,15 @@ impl Session {
         ]
     }
 
-    fn print_full_status(&self, overview: &Overview) -> Result<()> {
+    fn print_full_status(&self, overview: &Overview, targets: &[TargetHealth]) -> Result<()> {
         let mut rows = self.format.rows(FULL_COLUMNS);
         for source in &overview.sources {
             rows.push(self.full_row(Some(source), &source.health, source.advice()))?;
         }
         rows.push(self.full_row(None, &overview.pass, overview.pass_advice()))?;
+        for target in targets {
+            rows.push(self.target_row(target))?;
+        }
         rows.finish()
     }
 
@@ -85,7 +110,7 @@ impl Session {
         source: Option<&SourceHealth>,
         health: &Health,
         advice: Option<String>,
-    ) -> [Value; 13] {
+    ) -> [Value; 16] {
         row![
             source.map(|source| &source.name),
             source.map_or(Some("pass"), |source| source.kind),
@@ -99,7 +124,33 @@ impl Session {
             source.map_or(0, |source| source.conflicts),
             advice,
             source.map_or(0, |source| source.skipped.long_unusable),
-            source.map_or(0, |source| source.skipped.unmatched)
+            source.map_or(0, |source| source.skipped.unmatched),
+            Value::Null,
+            0,
+            Value::Null
+        ]
+    }
+
+    /// Its type is not that of a source, so that nothing takes it for one.
+    fn target_row(&self, target: &TargetHealth) -> [Value; 16] {
+        let health = &target.health;
+        row![
+            Value::Null,
+            target.kind.map_or("target".to_owned(), |kind| format!("{kind}-target")),
+            health.state,
+            health.schedule,
+            self.last_run_time(health),
+            self.time_if_any(health.totals.last_success),
+            self.time_if_any(health.next),
+            target.paused,
+            target.hold.as_ref().map(|hold| hold.id),
+            0,
+            target.advice(),
+            0,
+            0,
+            target.name,
+            target.absent,
+            self.time_if_any(target.undelivered_since)
         ]
     }
 
@@ -111,28 +162,70 @@ impl Session {
         at.map(|at| self.time(at))
     }
 
-    pub(super) async fn runs(&self, source: Option<SourceName>, limit: Option<u32>) -> Result<()> {
+    pub(super) async fn runs(
+        &self,
+        source: Option<SourceName>,
+        target: Option<TargetName>,
+        limit: Option<u32>,
+    ) -> Result<()> {
         let mut txn = self.read().await?;
-        let runs = history::runs(&mut txn, source.as_ref(), limit.unwrap_or(u32::MAX)).await?;
+        let limit = limit.unwrap_or(u32::MAX);
+        let runs = match &target {
+            Some(target) => history::pushes(&mut txn, target, limit).await?,
+            None => history::runs(&mut txn, source.as_ref(), limit).await?,
+        };
+        let targets: BTreeMap<_, _> = targets::names(&mut txn).await?.into_iter().collect();
         let rows = runs.iter().map(|run| {
             let source = run.source.map(|source| txn.model.sources.name(source));
-            let changes = match self.format {
-                Format::Json => json!(run.report.counts),
-                Format::Table | Format::Csv => json!(run.report.counts.to_string()),
-            };
-            row![
-                run.id,
-                run.kind,
-                source,
-                run.actor,
-                self.time(run.started),
-                run.seconds(),
-                run.outcome,
-                changes,
-                run.report.message
-            ]
+            self.run_row(run, source, run.target.and_then(|target| targets.get(&target)))
         });
+        if self.format == Format::Table {
+            return self.format.list(BRIEF_RUN_COLUMNS, rows.map(brief_run_row));
+        }
         self.format.list(RUN_COLUMNS, rows)
+    }
+
+    fn run_row(&self, run: &Run, source: Option<&str>, target: Option<&TargetName>) -> [Value; 11] {
+        let pushed = run.report.push.as_ref().map(|push| &push.tally);
+        let (changes, pushed) = match self.format {
+            Format::Json => (json!(run.report.counts), json!(pushed)),
+            Format::Table | Format::Csv => {
+                (json!(run.report.counts.to_string()), json!(pushed.map(ToString::to_string)))
+            }
+        };
+        row![
+            run.id,
+            run.kind,
+            source,
+            run.actor,
+            self.time(run.started),
+            run.seconds(),
+            run.outcome,
+            changes,
+            run.report.message,
+            target,
+            pushed
+        ]
+    }
+}
+
+/// To fit a screen, a push has its target and its changes where a sync has its own.
+fn brief_run_row(row: [Value; 11]) -> [Value; 9] {
+    let [id, kind, source, actor, started, seconds, outcome, changes, message, target, pushed] =
+        row;
+    match target.as_str() {
+        Some(target) => [
+            id,
+            kind,
+            json!(format!("(target) {target}")),
+            actor,
+            started,
+            seconds,
+            outcome,
+            pushed,
+            message,
+        ],
+        None => [id, kind, source, actor, started, seconds, outcome, changes, message],
     }
 }
 

@@ -139,7 +139,7 @@ impl Session {
     }
 }
 
-fn exit_for(outcome: Outcome) -> Exit {
+pub(super) fn exit_for(outcome: Outcome) -> Exit {
     match outcome {
         Outcome::Ok => Exit::Done,
         Outcome::Held => Exit::Held,
@@ -148,7 +148,7 @@ fn exit_for(outcome: Outcome) -> Exit {
 }
 
 /// A closed pipe must not turn a failed or held sync into success.
-fn exit_after_printing(exit: Exit, printed: Result<()>) -> Result<Exit> {
+pub(super) fn exit_after_printing(exit: Exit, printed: Result<()>) -> Result<Exit> {
     if exit == Exit::Done {
         printed?;
     }

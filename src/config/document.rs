@@ -11,7 +11,7 @@ use super::problems::{Located, Problems};
 use super::syntax::{self, KeyLines};
 use super::typed;
 
-const SECTIONS: [&str; 2] = ["groups", "sources"];
+const SECTIONS: [&str; 3] = ["groups", "sources", "targets"];
 
 pub(super) struct Document {
     file: PathBuf,
@@ -46,8 +46,7 @@ impl Document {
             let Some(document) = Self::read(&file, problems) else { continue };
             for key in document.table.keys() {
                 if !SECTIONS.contains(&key.as_str()) {
-                    let message =
-                        "a file in conf.d has only groups and sources; move this to the main file";
+                    let message = "a file in conf.d has only groups, sources and targets; move this to the main file";
                     problems.push(document.problem(&[key], message));
                 }
             }

@@ -10,6 +10,7 @@ mod schedule;
 pub mod schema;
 mod sources;
 mod syntax;
+mod targets;
 mod typed;
 mod web;
 mod zone;
@@ -20,6 +21,7 @@ use std::path::{Path, PathBuf};
 use chrono_tz::Tz;
 use rosterd_connectors::Span;
 use rosterd_model::SourceName;
+use rosterd_model::push::TargetName;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -31,6 +33,7 @@ pub use mentions::Mentions;
 pub use problems::Problems;
 pub use schedule::{Cron, Schedule};
 pub use sources::SourceConfig;
+pub use targets::TargetConfig;
 pub use web::{Attributes, OidcConfig, ProxyConfig, WebConfig};
 use zone::{Zone, system_zone};
 
@@ -49,6 +52,7 @@ pub struct Config {
     pub groups: Groups,
     pub mentions: Mentions,
     pub sources: BTreeMap<SourceName, SourceConfig>,
+    pub targets: BTreeMap<TargetName, TargetConfig>,
     /// What is allowed, but probably not meant.
     pub warnings: Problems,
 }
@@ -99,7 +103,7 @@ impl Config {
     pub fn load(path: &Path, secrets: Secrets) -> Result<Self, Problems> {
         let mut problems = Problems::default();
         let folder = folder_of(path);
-        let Some(mut main) = Document::read(path, &mut problems) else { return Err(problems) };
+        let Some(main) = Document::read(path, &mut problems) else { return Err(problems) };
         let top: Top = main.top(&mut problems).unwrap_or_default();
         let zone = top.timezone.map(|zone| zone.0).or_else(system_zone);
         if zone.is_none() {
@@ -123,16 +127,16 @@ impl Config {
             groups: Groups::default(),
             mentions: Mentions::default(),
             sources: BTreeMap::new(),
+            targets: BTreeMap::new(),
             warnings: Problems::default(),
         };
         config.check_top(&main, &mut problems);
         if secrets == Secrets::Check {
             config.check_top_secrets(&main, &mut problems);
         }
-        config.add(&mut main, secrets, &mut problems);
-        for mut extra in Document::extras(path, &mut problems) {
-            config.add(&mut extra, secrets, &mut problems);
-        }
+        let mut documents = vec![main];
+        documents.extend(Document::extras(path, &mut problems));
+        config.add(&mut documents, secrets, &mut problems);
         config.warn_of_offboarding_by_rules();
         if problems.is_empty() { Ok(config) } else { Err(problems) }
     }
@@ -160,12 +164,19 @@ impl Config {
         }
     }
 
-    fn add(&mut self, document: &mut Document, secrets: Secrets, problems: &mut Problems) {
-        for (name, table) in document.section("groups", problems) {
-            self.add_group(&name, table, document, problems);
+    fn add(&mut self, documents: &mut [Document], secrets: Secrets, problems: &mut Problems) {
+        for document in documents.iter_mut() {
+            for (name, table) in document.section("groups", problems) {
+                self.add_group(&name, table, document, problems);
+            }
+            for (name, table) in document.section("sources", problems) {
+                self.add_source(&name, table, document, secrets, problems);
+            }
         }
-        for (name, table) in document.section("sources", problems) {
-            self.add_source(&name, table, document, secrets, problems);
+        for document in documents {
+            for (name, table) in document.section("targets", problems) {
+                self.add_target(&name, table, document, secrets, problems);
+            }
         }
     }
 }

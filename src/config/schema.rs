@@ -1,11 +1,13 @@
 //! The JSON Schema of the configuration, from the types that read it.
 
+use rosterd_connectors::target::FileTarget;
 use rosterd_connectors::{CsvSource, HttpSource, LdapSource, Mapping};
 use schemars::JsonSchema;
 use schemars::generate::SchemaSettings;
 use serde_json::{Map, Value, json};
 
 use super::sources::{Common, SourceType};
+use super::targets::{self, TargetType};
 use super::{GroupSettings, Top};
 
 fn schema_of<T: JsonSchema>() -> Value {
@@ -20,9 +22,18 @@ pub(super) fn keys_of<T: JsonSchema>() -> Vec<String> {
 }
 
 fn source<T: JsonSchema>(kind: SourceType) -> Value {
+    table(kind.as_str(), &[schema_of::<Common>(), schema_of::<Mapping>(), schema_of::<T>()])
+}
+
+fn target<T: JsonSchema>(kind: TargetType) -> Value {
+    table(kind.as_str(), &[schema_of::<targets::Common>(), schema_of::<T>()])
+}
+
+/// One table that several types read.
+fn table(kind: &str, parts: &[Value]) -> Value {
     let mut properties = Map::new();
     let mut required = Vec::new();
-    for part in [schema_of::<Common>(), schema_of::<Mapping>(), schema_of::<T>()] {
+    for part in parts {
         properties.extend(part["properties"].as_object().cloned().unwrap_or_default());
         required.extend(part["required"].as_array().cloned().unwrap_or_default());
     }
@@ -36,6 +47,7 @@ pub fn whole() -> Value {
         source::<LdapSource>(SourceType::Ldap),
         source::<HttpSource>(SourceType::Http),
     ];
+    let targets = [target::<FileTarget>(TargetType::File)];
     let mut schema = schema_of::<Top>();
     schema["$schema"] = "http://json-schema.org/draft-07/schema#".into();
     schema["title"] = "rosterd configuration".into();
@@ -44,5 +56,7 @@ pub fn whole() -> Value {
         json!({ "type": "object", "additionalProperties": schema_of::<GroupSettings>() });
     schema["properties"]["sources"] =
         json!({ "type": "object", "additionalProperties": { "oneOf": sources } });
+    schema["properties"]["targets"] =
+        json!({ "type": "object", "additionalProperties": { "oneOf": targets } });
     schema
 }

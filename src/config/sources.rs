@@ -200,7 +200,7 @@ impl Config {
 }
 
 /// Moves these keys into a table of their own.
-fn take_keys(table: &mut Map<String, Value>, keys: &[String]) -> Value {
+pub(super) fn take_keys(table: &mut Map<String, Value>, keys: &[String]) -> Value {
     Value::Object(keys.iter().filter_map(|key| table.remove_entry(key)).collect())
 }
 

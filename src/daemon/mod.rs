@@ -3,6 +3,7 @@
 mod clock_guard;
 mod control;
 mod postman;
+mod pusher;
 mod reload;
 mod scheduler;
 mod systemd;
@@ -66,7 +67,7 @@ pub async fn run(path: &Path) -> Result<()> {
 struct Daemon {
     current: Sender<Current>,
     control: Control,
-    /// The scheduler, the postman and the listeners. None ends before it is told to.
+    /// The scheduler, the pusher, the postman and the listeners. None ends before it is told to.
     workers: JoinSet<()>,
 }
 
@@ -79,6 +80,7 @@ impl Daemon {
         web::serve(current.subscribe(), &mut workers).await?;
         let control = Control::open(path);
         workers.spawn(postman::run(current.subscribe()));
+        workers.spawn(pusher::run(current.subscribe()));
         workers.spawn(scheduler::run(current.subscribe()));
         Ok(Self { current, control, workers })
     }

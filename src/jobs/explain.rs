@@ -7,6 +7,7 @@ use rosterd_model::{
 };
 use serde::Serialize;
 
+use super::push::arrival::{self, Arrival};
 use super::reconcile::claimants;
 use super::remedies::{self, shell_word};
 use super::{Transaction, outlook, suspensions};
@@ -22,6 +23,8 @@ pub struct Explanation {
     pub grants: Vec<Reasoning>,
     pub suspensions: Vec<suspensions::Described>,
     pub notes: Vec<Remark>,
+    /// Empty for another day than today.
+    pub targets: Vec<Arrival>,
 }
 
 #[derive(Debug, Serialize)]
@@ -68,6 +71,10 @@ pub async fn explain(
     };
     let logins = claimants(txn, std::slice::from_ref(person)).await?;
     let mut suspensions = suspensions::describe(txn, person).await?;
+    let targets = match as_of {
+        Some(_) => Vec::new(),
+        None => arrival::of_person(txn, person, scope).await?,
+    };
     let model = &txn.model;
     let tree = &model.tree;
     let bears = |group| {
@@ -114,6 +121,7 @@ pub async fn explain(
         grants,
         suspensions,
         notes: notes.into_iter().map(|note| Remark { note }).collect(),
+        targets,
     })
 }
 

@@ -1,12 +1,13 @@
 //! Who changed what, and the runs.
 
 use chrono::NaiveDate;
+use rosterd_model::push::TargetName;
 use rosterd_model::{GroupId, Login, SourceName};
 
-use super::{App, Transaction};
+use super::{App, Transaction, targets};
 use crate::clock;
 use crate::error::Result;
-use crate::store::{HistoryEntry, HistoryFilter, Outcome, Run, RunId};
+use crate::store::{HistoryEntry, HistoryFilter, Outcome, Run, RunId, Subject};
 
 /// Which part of history is wanted.
 #[derive(Default)]
@@ -51,11 +52,21 @@ pub async fn runs(
 ) -> Result<Vec<Run>> {
     txn.require_operator()?;
     let source = source.map(|name| txn.source(name)).transpose()?;
-    Ok(txn.store.runs(source, limit).await?)
+    Ok(txn.store.runs(source.map(Subject::Source), limit).await?)
+}
+
+/// A target's latest runs, oldest first.
+pub async fn pushes(txn: &mut Transaction, target: &TargetName, limit: u32) -> Result<Vec<Run>> {
+    txn.require_operator()?;
+    let known = txn.store.target_names().await?;
+    match known.iter().find(|(_, name)| name == target) {
+        Some((id, _)) => Ok(txn.store.runs(Some(Subject::Target(*id)), limit).await?),
+        None => targets::configured(&txn.config, target).map(|_| Vec::new()),
+    }
 }
 
 /// The newest run and how far it is. Cheap enough to ask every second.
 pub async fn newest_run(app: &App) -> Result<Option<(RunId, Outcome)>> {
-    let run = app.store.autocommit().await?.runs(None, 1).await?.pop();
+    let run = app.store.autocommit().await?.newest_run().await?;
     Ok(run.map(|run| (run.id, run.outcome)))
 }

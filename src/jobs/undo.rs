@@ -38,7 +38,7 @@ async fn undoable(txn: &mut Transaction, id: RunId) -> Result<Run> {
     let source = run.source.and_then(|source| txn.stored_source(source));
     let source_is_dropped = source.is_some_and(|source| source.dropped);
     let obstacle = match run.kind {
-        RunKind::Pass | RunKind::Undo => {
+        RunKind::Pass | RunKind::Undo | RunKind::Push => {
             "is not a sync, an approval, an import, a dating by rules or a source's drop"
         }
         _ if !run.changed => "changed nothing",

@@ -10,7 +10,7 @@ use tracing_subscriber::registry::LookupSpan;
 
 use crate::clock;
 
-/// The source, the message, and then the other fields.
+/// The source or target, the message, and then the other fields.
 #[derive(Default)]
 pub(super) struct Line {
     source: String,
@@ -31,6 +31,8 @@ impl Visit for Line {
         match field.name() {
             "message" => self.message = format!("{value:?}"),
             "source" => self.source = format!("source {value:?}: "),
+            // `target` is taken: JSON logs name the module with it.
+            "to" => self.source = format!("target {value:?}: "),
             name => self.fields += &format!(" {name}={value:?}"),
         }
     }

@@ -20,6 +20,7 @@ impl Tx {
         for &person in entries {
             self.erase_from_history(person).await?;
             self.erase_from_applications(person).await?;
+            self.erase_from_targets(person).await?;
             for table in ["outbox", "sessions", "reminded", "renames", "subjects"] {
                 let sql = format!("DELETE FROM {table} WHERE person_id = $1");
                 self.execute(&sql, vec![person.0.into()]).await?;
@@ -68,6 +69,10 @@ impl Tx {
     async fn erase_from_holds(&mut self, login: &Login) -> Result<()> {
         // The engines share no function that finds a text within another.
         let sql = "DELETE FROM holds WHERE replace(hold, $1, '') <> hold";
-        self.execute(sql, vec![json(login)?]).await
+        self.execute(sql, vec![json(login)?]).await?;
+        // A target's hold may have the login within a DN.
+        let sql =
+            "DELETE FROM holds WHERE source_id < 0 AND replace(lower(hold), $1, '') <> lower(hold)";
+        self.execute(sql, vec![format!("={login},").into()]).await
     }
 }

@@ -1,4 +1,4 @@
-//! The right to run one source's sync, held by one process at a time.
+//! The right to run one source's sync or one target's push, held by one process at a time.
 //!
 //! It ends with its holder, so a killed process leaves nothing to clean up.
 
@@ -12,8 +12,7 @@ use tokio::sync::Mutex;
 use tokio::task::JoinSet;
 
 use super::database::{Engine, LOCK_KEY};
-use super::{Result, Store, StoreError, postgres, sqlite};
-use rosterd_model::SourceId;
+use super::{Result, Store, StoreError, Subject, postgres, sqlite};
 
 pub struct Lease(Lock);
 
@@ -29,13 +28,13 @@ enum Lock {
 }
 
 impl Store {
-    /// Nothing if another run of the source is under way.
-    pub async fn try_lease(&self, source: SourceId) -> Result<Option<Lease>> {
+    /// Nothing if another run of it is under way.
+    pub async fn try_lease(&self, subject: Subject) -> Result<Option<Lease>> {
         let database = self.writable()?;
         let locked = match &database.engine {
-            Engine::Sqlite { file, .. } => lock_file(file, source),
+            Engine::Sqlite { file, .. } => lock_file(file, subject),
             Engine::Postgres { pool, takeover_after } => {
-                lock_session(pool, *takeover_after, source).await
+                lock_session(pool, *takeover_after, subject).await
             }
         };
         let lock = locked.map_err(|error| database.error(error))?;
@@ -43,8 +42,11 @@ impl Store {
     }
 }
 
-fn lock_file(database: &Path, source: SourceId) -> Result<Option<Lock>> {
-    let path = database.with_added_extension(format!("lock-{source}"));
+fn lock_file(database: &Path, subject: Subject) -> Result<Option<Lock>> {
+    let path = database.with_added_extension(match subject {
+        Subject::Source(source) => format!("lock-{source}"),
+        Subject::Target(target) => format!("lock-target-{target}"),
+    });
     let file = sqlite::open_owned(&path, database)
         .map_err(|error| StoreError::new(format!("cannot open {}: {error}", path.display())))?;
     match file.try_lock() {
@@ -57,7 +59,7 @@ fn lock_file(database: &Path, source: SourceId) -> Result<Option<Lock>> {
 async fn lock_session(
     pool: &PgPool,
     takeover_after: Duration,
-    source: SourceId,
+    subject: Subject,
 ) -> Result<Option<Lock>> {
     // The server ends the session of a holder that is frozen or cut off.
     let idle_limit = [("idle_session_timeout", takeover_after.as_millis())];
@@ -65,7 +67,7 @@ async fn lock_session(
     let mut connection = postgres::connect(&options).await?;
     let locked: bool = sqlx::query_scalar("SELECT pg_try_advisory_lock($1, $2)")
         .bind(LOCK_KEY)
-        .bind(i32::from(source.0))
+        .bind(subject.number())
         .fetch_one(&mut connection)
         .await?;
     if !locked {

@@ -24,6 +24,10 @@ const MIGRATIONS: &[Migration] = &[
         sqlite: include_str!("migrations/0003.sqlite.sql"),
         postgres: include_str!("migrations/0003.postgres.sql"),
     },
+    Migration {
+        sqlite: include_str!("migrations/0004.sqlite.sql"),
+        postgres: include_str!("migrations/0004.postgres.sql"),
+    },
 ];
 pub(super) const FORMAT: i64 = MIGRATIONS.len() as i64;
 

@@ -1,9 +1,11 @@
 //! The database, on SQLite or PostgreSQL. All SQL lives here.
 
 mod actor;
+mod answer;
 mod applications;
 mod apply;
 mod bulk;
+mod claims;
 mod copy;
 mod database;
 mod deadline;
@@ -29,27 +31,32 @@ mod skipped;
 mod sources;
 mod sql;
 mod sqlite;
+mod subject;
+mod targets;
 mod tokens;
 mod verify;
 
 pub use actor::{Actor, RecordedActor};
 pub use applications::{Application, ApplicationId, Applications};
 pub use apply::Author;
+pub use claims::Remarks;
 pub use error::StoreError;
 pub use group_identity::{SourceGroup, StoredRename};
 pub use groups::MadeBy;
 pub use history::{Cursor, HistoryEntry, HistoryFilter};
-pub use holds::HoldSummary;
+pub use holds::{HoldSummary, TargetHoldSummary};
 pub use lease::Lease;
 pub use logins::Rename;
 pub use members::{Member, MemberFilter};
 pub use open::{Access, Store, Target};
 pub use outbox::{Backlog, Letter, Queued};
 pub use people::{People, Revision};
-pub use runs::{Outcome, Run, RunId, RunKind, Totals};
+pub use runs::{Outcome, PushReport, Run, RunId, RunKind, Totals};
 pub use skipped::{SkippedCounts, SkippedRecord};
 pub use sources::StoredSource;
 pub use sql::Tx;
+pub use subject::Subject;
+pub use targets::{AnswerVersion, StoredTarget, TargetState};
 pub use tokens::{Inquiry, Scope, Standing, Token};
 pub use verify::Difference;
 

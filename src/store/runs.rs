@@ -1,4 +1,4 @@
-//! The record of each sync, pass and other change to many people.
+//! The record of each sync, pass, push and other change to many people.
 
 use std::collections::BTreeMap;
 
@@ -6,8 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::row::Row;
 use super::sql::{Param, json};
-use super::{Actor, RecordedActor, Result, Tx};
+use super::{Actor, RecordedActor, Result, Subject, Tx};
 use crate::clock::Instant;
+use rosterd_model::push::{Tally, TargetId};
 use rosterd_model::sync::NetChange;
 use rosterd_model::{Counts, Login, SourceId, SyncDays, is_default};
 
@@ -22,6 +23,7 @@ rosterd_model::words! {
 Drop = "drop",
 Import = "import",
 ApplyRules = "apply-rules",
+        Push = "push",
     }
 }
 
@@ -31,7 +33,7 @@ rosterd_model::words! {
         Held = "held",
         Failed = "failed",
         Running = "running",
-        /// Its process ended or lost its turn, and it changed nothing.
+        /// Its process ended or lost its turn, and it changed nothing. A push may have written some of its changes.
         Interrupted = "interrupted",
     }
 }
@@ -42,6 +44,8 @@ pub struct Run {
     pub kind: RunKind,
     /// None for a pass, and for what is done by hand to direct grants.
     pub source: Option<SourceId>,
+    /// Of a push.
+    pub target: Option<TargetId>,
     pub actor: RecordedActor,
     pub started: Instant,
     pub finished: Option<Instant>,
@@ -72,6 +76,20 @@ pub struct Report {
     /// The groups that it has grown tenfold.
     #[serde(skip_serializing_if = "is_default")]
     pub floods: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub push: Option<PushReport>,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct PushReport {
+    /// It compared everything.
+    pub is_complete: bool,
+    pub tally: Tally,
+    /// Memberships that someone else had changed at the target.
+    pub drift: usize,
+    /// Valid members who have no account there.
+    pub absent: usize,
 }
 
 /// Running sums up to and including a run, so that counters outlive pruned records.
@@ -84,6 +102,10 @@ pub struct Totals {
     pub failures_in_a_row: u32,
     /// When a sync last grew groups tenfold, and how many.
     pub last_flood: Option<(Instant, u64)>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub pushed: Tally,
+    #[serde(skip_serializing_if = "is_default")]
+    pub drift: u64,
 }
 
 impl Totals {
@@ -92,6 +114,10 @@ impl Totals {
         self.changes.add(&run.report.counts);
         if run.report.floods > 0 {
             self.last_flood = Some((finished, run.report.floods));
+        }
+        if let Some(push) = &run.report.push {
+            self.pushed.add(&push.tally);
+            self.drift += push.drift as u64;
         }
         if run.outcome == Outcome::Ok {
             self.last_success = Some(finished);
@@ -104,6 +130,10 @@ impl Totals {
 }
 
 impl Run {
+    fn subject(&self) -> Option<Subject> {
+        self.source.map(Subject::Source).or(self.target.map(Subject::Target))
+    }
+
     pub fn seconds(&self) -> Option<f64> {
         let duration = self.finished? - self.started;
         Some(duration.num_milliseconds().max(0) as f64 / 1000.0)
@@ -114,18 +144,25 @@ const SELECT: &str =
     "SELECT id, kind, source_id, actor, started, finished, outcome, changed, report FROM runs";
 
 /// Passes are filed under 0, which no source has.
-fn filed_under(source: Option<SourceId>) -> Param<'static> {
-    source.unwrap_or_default().0.into()
+fn filed_under(subject: Option<Subject>) -> Param<'static> {
+    subject.map_or(0_i64.into(), Param::from)
+}
+
+fn source_and_target(subject: Option<Subject>) -> (Option<SourceId>, Option<TargetId>) {
+    match subject {
+        Some(Subject::Source(source)) => (Some(source), None),
+        Some(Subject::Target(target)) => (None, Some(target)),
+        None => (None, None),
+    }
 }
 
 fn read(row: &Row) -> Result<Run> {
+    let (source, target) = source_and_target(Subject::from_number(row.get("source_id")?));
     Ok(Run {
         id: RunId(row.get("id")?),
         kind: row.parsed("kind")?,
-        source: match row.get("source_id")? {
-            0 => None,
-            id => Some(SourceId(id)),
-        },
+        source,
+        target,
         actor: row.parsed("actor")?,
         started: row.get("started")?,
         finished: row.maybe("finished")?,
@@ -144,12 +181,35 @@ impl Tx {
         actor: &Actor,
         started: Instant,
     ) -> Result<Run> {
+        let subject = source.map(Subject::Source);
         if kind == RunKind::Sync {
             self.interrupt_sync(source).await?;
             let sql = "UPDATE sources SET dropped = 0, requested = 0
                 WHERE id = $1 AND (dropped <> 0 OR requested <> 0)";
-            self.execute(sql, vec![filed_under(source)]).await?;
+            self.execute(sql, vec![filed_under(subject)]).await?;
         }
+        self.insert_run(kind, subject, actor, started).await
+    }
+
+    /// It ends the target's unfinished push, which can then store nothing more.
+    pub async fn start_push(
+        &mut self,
+        target: TargetId,
+        actor: &Actor,
+        started: Instant,
+    ) -> Result<Run> {
+        self.interrupt_push(target).await?;
+        self.insert_run(RunKind::Push, Some(Subject::Target(target)), actor, started).await
+    }
+
+    async fn insert_run(
+        &mut self,
+        kind: RunKind,
+        subject: Option<Subject>,
+        actor: &Actor,
+        started: Instant,
+    ) -> Result<Run> {
+        let (source, target) = source_and_target(subject);
         let id = RunId(self.next_id("runs").await?);
         let actor = actor.recorded();
         let sql = "INSERT INTO runs (id, kind, source_id, actor, started, outcome, changed, report)
@@ -157,7 +217,7 @@ impl Tx {
         let params = vec![
             id.0.into(),
             kind.as_str().into(),
-            filed_under(source),
+            filed_under(subject),
             actor.to_string().into(),
             started.into(),
         ];
@@ -166,6 +226,7 @@ impl Tx {
             id,
             kind,
             source,
+            target,
             actor,
             started,
             finished: None,
@@ -177,7 +238,7 @@ impl Tx {
 
     /// Stores how a run ended, and carries the totals on.
     pub async fn finish_run(&mut self, run: &mut Run, finished: Instant) -> Result<()> {
-        let previous = self.last_run(run.source, run.kind).await?;
+        let previous = self.last_run_of(run.subject(), run.kind).await?;
         let mut totals = previous.map(|previous| previous.report.totals).unwrap_or_default();
         totals.count(run, finished);
         run.report.totals = totals;
@@ -209,18 +270,36 @@ impl Tx {
         source: Option<SourceId>,
         kind: RunKind,
     ) -> Result<Option<Run>> {
+        self.last_run_of(source.map(Subject::Source), kind).await
+    }
+
+    pub async fn last_push(&mut self, target: TargetId) -> Result<Option<Run>> {
+        self.last_run_of(Some(Subject::Target(target)), RunKind::Push).await
+    }
+
+    async fn last_run_of(
+        &mut self,
+        subject: Option<Subject>,
+        kind: RunKind,
+    ) -> Result<Option<Run>> {
         let sql = format!(
             "{SELECT} WHERE source_id = $1 AND kind = $2 AND finished IS NOT NULL ORDER BY id DESC LIMIT 1"
         );
-        self.first(&sql, vec![filed_under(source), kind.as_str().into()], read).await
+        self.first(&sql, vec![filed_under(subject), kind.as_str().into()], read).await
     }
 
     /// The latest ones, oldest first.
-    pub async fn runs(&mut self, source: Option<SourceId>, limit: u32) -> Result<Vec<Run>> {
+    pub async fn runs(&mut self, subject: Option<Subject>, limit: u32) -> Result<Vec<Run>> {
         let sql = format!("{SELECT} WHERE $1 = 0 OR source_id = $1 ORDER BY id DESC LIMIT $2");
-        let mut runs = self.all(&sql, vec![filed_under(source), limit.into()], read).await?;
+        let mut runs = self.all(&sql, vec![filed_under(subject), limit.into()], read).await?;
         runs.reverse();
         Ok(runs)
+    }
+
+    /// Pushes aside, which change nothing that a schedule depends on.
+    pub async fn newest_run(&mut self) -> Result<Option<Run>> {
+        self.first(&format!("{SELECT} WHERE kind <> 'push' ORDER BY id DESC LIMIT 1"), vec![], read)
+            .await
     }
 
     /// A source's runs since an instant, without the failed ones, oldest first.
@@ -248,9 +327,17 @@ impl Tx {
 
     /// Ends a source's unfinished sync, which can then no longer be applied.
     pub async fn interrupt_sync(&mut self, source: Option<SourceId>) -> Result<()> {
+        self.interrupt(source.map(Subject::Source), RunKind::Sync).await
+    }
+
+    pub(super) async fn interrupt_push(&mut self, target: TargetId) -> Result<()> {
+        self.interrupt(Some(Subject::Target(target)), RunKind::Push).await
+    }
+
+    async fn interrupt(&mut self, subject: Option<Subject>, kind: RunKind) -> Result<()> {
         let sql = "UPDATE runs SET outcome = 'interrupted' WHERE outcome = 'running'
-            AND id = (SELECT id FROM runs WHERE source_id = $1 AND kind = 'sync' ORDER BY id DESC LIMIT 1)";
-        self.execute(sql, vec![filed_under(source)]).await
+            AND id = (SELECT id FROM runs WHERE source_id = $1 AND kind = $2 ORDER BY id DESC LIMIT 1)";
+        self.execute(sql, vec![filed_under(subject), kind.as_str().into()]).await
     }
 
     /// Deletes old runs that changed nothing, except the last of each kind, which has the totals.

@@ -6,9 +6,14 @@ use std::time::{Duration, Instant};
 use crate::database::{answers_as_it_did, fixture_config, load_fixture};
 use crate::support::faketime::tidy_after;
 use crate::support::site::{Engine, Site};
+use crate::targets::group_file;
 use crate::{crowd, file_source};
 
-on_both_engines!(a_kill_leaves_the_state_before_or_after, a_kill_in_an_upgrade_loses_nothing);
+on_both_engines!(
+    a_kill_leaves_the_state_before_or_after,
+    a_killed_push_is_finished_by_the_next,
+    a_kill_in_an_upgrade_loses_nothing
+);
 
 const PEOPLE: usize = 1500;
 
@@ -102,4 +107,36 @@ fn a_kill_in_an_upgrade_loses_nothing(engine: Engine) {
         answers_as_it_did(&site);
     }
     println!("{engine:?}, upgrade: {landed} kills");
+}
+
+/// The brake allows no unexplained removal here, so a push that lost track of a member would be held.
+fn a_killed_push_is_finished_by_the_next(engine: Engine) {
+    let site = Site::on(engine, &group_file("'vo'", "brake = { count = 0, percent = 0 }"));
+    let mut rng = fastrand::Rng::with_seed(12);
+    let mut takes = Duration::from_millis(100);
+    let mut landed = 0;
+    for round in 0.. {
+        // Every third push is the first, which has yet to make the file its own.
+        if round % 3 == 0 {
+            site.forget_database();
+            std::fs::remove_file(site.path("out/group")).ok();
+        }
+        let before = site.written("out/group");
+        site.syncs("hr", &crowd(round * 100..round * 100 + 300, &format!("g{round}")));
+        landed += usize::from(kill(&site, "push", takes.mul_f64(rng.f64() * 1.2)));
+        let then = site.written("out/group");
+        let whole = site.valid("vo").replace(' ', ",");
+        assert!(then == before || site.line_of("vo") == format!("60000:{whole}"), "{then}");
+
+        site.syncs("hr", &crowd(round * 100 + 200..round * 100 + 400, "other"));
+        takes = timed(&site, "push");
+        let members = site.valid("vo").replace(' ', ",");
+        assert_eq!(site.line_of("vo"), format!("60000:{members}"));
+        assert!(site.line_of(&format!("vo-g{round}")).ends_with(':'));
+        assert_eq!(std::fs::read_dir(site.path("out")).unwrap().count(), 1);
+        if landed >= kills() / 2 {
+            break;
+        }
+    }
+    println!("{engine:?}, push: {landed} kills");
 }

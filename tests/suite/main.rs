@@ -63,6 +63,8 @@ mod sign_in;
 #[path = "../support/mod.rs"]
 mod support;
 mod sync;
+mod target_files;
+mod targets;
 mod watch;
 mod workbooks;
 

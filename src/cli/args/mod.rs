@@ -4,11 +4,13 @@ mod groups;
 mod people;
 mod server;
 mod sources;
+mod targets;
 
 use std::path::PathBuf;
 
 use chrono::NaiveDate;
 use clap::{Parser, Subcommand};
+use rosterd_model::push::TargetName;
 use rosterd_model::{GroupPath, Login, SourceName, Status, parse_date};
 use tracing::level_filters::LevelFilter;
 
@@ -19,6 +21,7 @@ pub use groups::{ApplicationCommand, GroupCommand};
 pub use people::{ImportArgs, ImportOrigin, MemberCommand, PersonCommand, PersonDetails};
 pub use server::{DatabaseCommand, MailCommand, TokenCommand};
 pub use sources::{HoldsCommand, SourceCommand, SyncArgs};
+pub use targets::{PushArgs, TargetCommand};
 
 const EXIT_STATUS: &str = "Exit status: 0 done, 1 failed, 2 wrong usage or configuration, 3 held by the brake, 4 refused by a rule.";
 
@@ -69,7 +72,7 @@ pub enum Command {
     Init,
     /// Validate the configuration
     Check {
-        /// Also reach the database, every source, the mail server and the sign-in provider
+        /// Also reach the database, every source and target, the mail server and the sign-in provider
         #[arg(long)]
         connect: bool,
     },
@@ -79,6 +82,8 @@ pub enum Command {
     Reload,
     /// Read sources and apply what has changed
     Sync(SyncArgs),
+    /// Write the valid members to targets
+    Push(PushArgs),
     /// Expire and revalidate grants by their dates
     Nightly {
         /// List the changes, and make none
@@ -88,7 +93,7 @@ pub enum Command {
         #[arg(long, requires = "dry_run", value_name = "DATE", value_parser = parse_date)]
         as_of: Option<NaiveDate>,
     },
-    /// Show sources, last runs, holds and next runs
+    /// Show sources, targets, last runs, holds and next runs
     Status,
     /// List the groups
     Groups,
@@ -156,6 +161,9 @@ pub enum Command {
     /// Preview, pause, resume, rename or drop a source
     #[command(subcommand)]
     Source(SourceCommand),
+    /// Adopt what a target has, or pause, resume or drop it
+    #[command(subcommand)]
+    Target(TargetCommand),
     /// List what the brake holds, or approve it
     Holds {
         #[command(subcommand)]
@@ -165,6 +173,8 @@ pub enum Command {
     Runs {
         #[arg(long)]
         source: Option<SourceName>,
+        #[arg(long, conflicts_with = "source")]
+        target: Option<TargetName>,
         /// Only the latest so many
         #[arg(long)]
         limit: Option<u32>,
@@ -204,6 +214,8 @@ impl Command {
     pub fn access(&self) -> Access {
         let only_looks = match self {
             Self::Sync(SyncArgs { dry_run, .. })
+            | Self::Push(PushArgs { dry_run, .. })
+            | Self::Target(TargetCommand::Adopt { dry_run, .. })
             | Self::Nightly { dry_run, .. }
             | Self::Undo { dry_run, .. } => *dry_run,
             Self::Reconcile { remove_redundant, dry_run, .. } => !remove_redundant || *dry_run,

@@ -109,6 +109,7 @@ impl Transaction {
             self.store.set_group_settings(group, &GroupSettings::default()).await?;
         }
         self.set_made_by(group, None).await?;
+        self.store.retire_gids(group).await?;
         self.model.tree.delete(group);
         Ok(())
     }

@@ -59,6 +59,9 @@ async fn find(txn: &mut Transaction, id: RunId) -> Result<(SourceId, Hold)> {
             summary.id
         );
     }
+    for held in super::targets::holds(txn).await? {
+        others += &format!("; the hold of the target {} is now {}", held.target, held.summary.id);
+    }
     Err(changed(format!(
         "there is no hold {id}: a later read has changed or cleared it, or it is approved{others}"
     )))

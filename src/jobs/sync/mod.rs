@@ -7,13 +7,13 @@ mod report;
 use crate::jobs::sources;
 use std::time::Duration;
 
-use rosterd_connectors::{Context, Memory, Progress, Reading};
+use rosterd_connectors::{Connector, Context, Memory, Progress, Reading};
 
-use super::{App, Transaction, notify};
+use super::{App, Transaction, notify, targets};
 use crate::clock;
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::store::{Actor, Lease, Outcome, Run, RunKind};
+use crate::store::{Actor, Lease, Outcome, Run, RunKind, Subject};
 use planning::Planned;
 pub(super) use planning::candidates;
 pub use report::log_failure;
@@ -21,7 +21,9 @@ use rosterd_model::sync;
 use rosterd_model::{Model, Reason, Refusal, SourceId, SourceName};
 
 /// After so many failures in a row, the operators get mail.
-const FAILURES_BEFORE_MAIL: u32 = 3;
+pub(super) const FAILURES_BEFORE_MAIL: u32 = 3;
+/// How often a source is read while pushes claim new groups.
+const READS_BESIDE_PUSHES: usize = 5;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Options {
@@ -52,6 +54,32 @@ pub async fn read(
     source.read_after(&context, memory).await.map_err(|error| Error::Failed(error.to_string()))
 }
 
+/// A complete read without the groups that targets own, whose members would keep themselves valid.
+async fn read_past_targets(
+    app: &App,
+    name: &SourceName,
+    memory: &Memory,
+    progress: Progress,
+) -> Result<Reading> {
+    let mut memory = memory.clone();
+    if matches!(sources::configured(&app.config, name)?.source.connector, Connector::Csv(_)) {
+        return read(&app.config, name, &memory, false, progress).await;
+    }
+    memory.owned = targets::owned_groups(app).await?;
+    for _ in 0..READS_BESIDE_PUSHES {
+        let mut reading = read(&app.config, name, &memory, false, progress.clone()).await?;
+        let owned = targets::owned_groups(app).await?;
+        if !owned.has_more_than(&memory.owned) {
+            reading.memory.owned = Default::default();
+            return Ok(reading);
+        }
+        memory.owned = owned;
+    }
+    Err(Error::Failed(
+        "pushes kept creating groups during the read, which may have seen them".to_owned(),
+    ))
+}
+
 pub(super) fn context(config: &Config, progress: Progress) -> Context {
     let today = clock::day(clock::now(), config.zone);
     Context {
@@ -75,7 +103,7 @@ pub async fn dry_run(
         let source = txn.source(name)?;
         txn.store.source_memory(source).await?
     };
-    let reading = read(&app.config, name, &memory, false, progress).await?;
+    let reading = read_past_targets(app, name, &memory, progress).await?;
     let mut txn = app.begin_dry_run().await?;
     let planned = planning::plan(&mut txn, name, reading, None, options.allow_removals).await?;
     report::log_findings(&planned, name, &txn.model);
@@ -94,7 +122,8 @@ pub async fn run(
 ) -> Result<Attempt> {
     sources::configured(&app.config, name)?;
     let source = app.read().await?.source(name)?;
-    let Some(lease) = lease(app, source, name, options.wait).await? else {
+    let Some(lease) = lease(app, Subject::Source(source), name.as_str(), options.wait).await?
+    else {
         return Ok(Attempt::Busy);
     };
     let Some((mut run, memory)) = start(app, source, name, options).await? else {
@@ -109,19 +138,24 @@ pub async fn run(
     Ok(Attempt::Ran(Box::new(run)))
 }
 
-async fn lease(
+/// Nothing if another run is under way, unless it is to `wait` for that.
+pub(super) async fn lease(
     app: &App,
-    source: SourceId,
-    name: &SourceName,
+    subject: Subject,
+    name: &str,
     wait: bool,
 ) -> Result<Option<Lease>> {
-    let mut lease = app.store.try_lease(source).await?;
+    let mut lease = app.store.try_lease(subject).await?;
     if lease.is_none() && wait {
-        tracing::info!(source = name.as_str(), "waiting for the run that is under way");
+        const WAITING: &str = "waiting for the run that is under way";
+        match subject {
+            Subject::Source(_) => tracing::info!(source = name, "{WAITING}"),
+            Subject::Target(_) => tracing::info!(to = name, "{WAITING}"),
+        }
     }
     while lease.is_none() && wait {
         tokio::time::sleep(Duration::from_millis(100)).await;
-        lease = app.store.try_lease(source).await?;
+        lease = app.store.try_lease(subject).await?;
     }
     Ok(lease)
 }
@@ -178,7 +212,7 @@ struct Job<'a> {
 impl Job<'_> {
     async fn attempt(&self, run: &mut Run, memory: Memory, progress: Progress) -> Result<()> {
         let preloading = tokio::spawn(planning::preload(self.app.clone(), self.source));
-        let mut reading = read(&self.app.config, self.name, &memory, false, progress).await?;
+        let mut reading = read_past_targets(&self.app, self.name, &memory, progress).await?;
         // If it has failed, planning loads them again and reports what is wrong.
         let preloaded = preloading.await.ok().and_then(Result::ok);
         let fresh_memory = std::mem::take(&mut reading.memory);
@@ -253,7 +287,7 @@ fn note_interruption(run: &mut Run) {
     }
 }
 
-/// A later run of the source ends this one.
-async fn is_running(txn: &mut Transaction, run: &Run) -> Result<bool> {
+/// A later run of its source or target ends this one.
+pub(super) async fn is_running(txn: &mut Transaction, run: &Run) -> Result<bool> {
     Ok(txn.store.run(run.id).await?.is_some_and(|stored| stored.outcome == Outcome::Running))
 }

@@ -1,11 +1,14 @@
 //! Prometheus metrics. They come from the database, so every daemon counts every run.
 
+mod targets;
+
 use chrono::TimeDelta;
 use rosterd_model::{ChangeKind, Counts};
 
 use crate::clock::Instant;
 use crate::error::Result;
 use crate::jobs::lists::{self, GroupSize};
+use crate::jobs::push::health;
 use crate::jobs::status::{self, Health, SourceHealth, State};
 use crate::jobs::{App, Outcome, Transaction, mail_queue, reconcile};
 
@@ -57,6 +60,7 @@ impl Metrics {
             "Logins of managers and operators that have changed hands.",
             reconcile::count_reused_logins(&mut txn).await? as f64,
         );
+        metrics.add_targets(&health::overview(&mut txn).await?, txn.now);
         metrics.add_pass(&overview.pass, txn.now);
         metrics.add_memberships(&lists::groups(&mut txn).await?);
         metrics.add_mail(&mut txn).await?;
@@ -232,7 +236,7 @@ impl Metrics {
         self.family(name, help, [(String::new(), value.into())]);
     }
 
-    /// Labels are source names and fixed words, which need no escaping.
+    /// Labels are names of sources and targets, and fixed words, which need no escaping.
     fn family(&mut self, name: &str, help: &str, samples: impl IntoIterator<Item = Sample>) {
         let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
         self.text += &format!("# HELP rosterd_{name} {help}\n# TYPE rosterd_{name} {kind}\n");

@@ -1,0 +1,259 @@
+//! The settings of targets.
+
+use std::path::{Component, Path, PathBuf};
+use std::sync::{Arc, LazyLock};
+
+use rosterd_connectors::target::{Destination, FileTarget};
+use rosterd_connectors::{Connector, FilePattern, Problem, Span, Template};
+use rosterd_model::GroupPath;
+use rosterd_model::push::{GidRange, TargetName};
+use rosterd_model::sync::Brake;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::document::Document;
+use super::schema::keys_of;
+use super::sources::take_keys;
+use super::{Config, Cron, Problems, Schedule, Secrets};
+
+/// Lower gids belong to the system's own groups, such as root and sudo.
+const LOWEST_GID: u32 = 1000;
+
+#[derive(Debug, Clone)]
+pub struct TargetConfig {
+    pub kind: TargetType,
+    pub destination: Arc<dyn Destination>,
+    /// Each with all below it.
+    pub groups: Vec<GroupPath>,
+    name: Option<Template>,
+    /// Only where its groups have gids.
+    pub gids: Option<GidRange>,
+    pub schedule: Schedule,
+    pub brake: Option<Brake>,
+}
+
+impl TargetConfig {
+    /// What a group is called there.
+    pub fn name_of(&self, path: &GroupPath) -> String {
+        let flat_path = path.as_str().replace('/', "-");
+        let Some(template) = &self.name else { return flat_path };
+        let mut name = String::new();
+        template.fill(&mut name, |name, _, placeholder| {
+            name.push_str(if placeholder == "name" { path.name() } else { &flat_path });
+        });
+        name
+    }
+}
+
+rosterd_model::words! {
+    pub enum TargetType {
+        File = "file",
+    }
+}
+
+/// The keys that every type has.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Common {
+    #[serde(rename = "type")]
+    kind: TargetType,
+    /// The groups to write, each with all below it.
+    groups: Vec<GroupPath>,
+    /// A group's name there. {path} has - for /, and {name} is the last segment. Default "{path}".
+    name: Option<Template>,
+    /// Like { from = 60000, to = 64999 }.
+    gids: Option<GidRange>,
+    /// How often everything is compared. Default "1h".
+    every: Option<Span>,
+    /// Five cron fields, in place of every.
+    schedule: Option<Cron>,
+    /// { percent = 30, count = 10 } by default, or false.
+    brake: Option<BrakeSetting>,
+}
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(
+    untagged,
+    deny_unknown_fields,
+    expecting = "write it like { percent = 30, count = 10 }, or false"
+)]
+enum BrakeSetting {
+    Switch(bool),
+    Limits { percent: Option<f64>, count: Option<usize> },
+}
+
+impl Common {
+    fn brake(&self) -> Option<Brake> {
+        let usual = Brake::default();
+        match self.brake {
+            None | Some(BrakeSetting::Switch(true)) => Some(usual),
+            Some(BrakeSetting::Switch(false)) => None,
+            Some(BrakeSetting::Limits { percent, count }) => Some(Brake {
+                percent: percent.unwrap_or(usual.percent),
+                count: count.unwrap_or(usual.count),
+                ..usual
+            }),
+        }
+    }
+
+    fn problems(&self) -> Vec<Problem> {
+        let mut problems = Vec::new();
+        if self.groups.is_empty() {
+            problems.push(Problem::new("groups", "name at least one group, like [\"physics\"]"));
+        }
+        for placeholder in self.name.iter().flat_map(Template::names) {
+            if !["path", "name"].contains(&placeholder) {
+                let message = format!("there is no {{{placeholder}}}; use {{path}} or {{name}}");
+                problems.push(Problem::new("name", message));
+            }
+        }
+        if self.name.as_ref().is_some_and(|name| name.to_string().trim().is_empty()) {
+            problems.push(Problem::new("name", "it is empty; write it like \"grp-{name}\""));
+        }
+        if self.gids.is_some_and(|gids| gids.from > gids.to) {
+            problems.push(Problem::new("gids", "from must not be greater than to"));
+        }
+        if self.gids.is_some_and(|gids| gids.from < LOWEST_GID) {
+            let message = format!("gids below {LOWEST_GID} belong to the system's own groups");
+            problems.push(Problem::new("gids", message));
+        }
+        if self.every.is_some() && self.schedule.is_some() {
+            problems.push(Problem::new("schedule", "give every or schedule, not both"));
+        }
+        if self.brake().is_some_and(|brake| !(0.0..=100.0).contains(&brake.percent)) {
+            problems.push(Problem::new("brake", "percent must be from 0 to 100"));
+        }
+        problems
+    }
+
+    fn with_destination(self, destination: Arc<dyn Destination>) -> TargetConfig {
+        let brake = self.brake();
+        let schedule = match self.schedule {
+            Some(cron) => Schedule::Cron(cron),
+            None => Schedule::Every(self.every.unwrap_or(Span::seconds(60 * 60))),
+        };
+        let gids = if destination.traits().has_gids { self.gids } else { None };
+        let Self { kind, groups, name, .. } = self;
+        TargetConfig { kind, destination, groups, name, gids, schedule, brake }
+    }
+}
+
+static COMMON_KEYS: LazyLock<Vec<String>> = LazyLock::new(keys_of::<Common>);
+
+fn read_destination(
+    kind: TargetType,
+    table: Value,
+    document: &Document,
+    at: &[&str],
+    problems: &mut Problems,
+) -> Option<Arc<dyn Destination>> {
+    match kind {
+        TargetType::File => read_as::<FileTarget>(table, document, at, problems),
+    }
+}
+
+fn read_as<T: Destination + DeserializeOwned + 'static>(
+    table: Value,
+    document: &Document,
+    at: &[&str],
+    problems: &mut Problems,
+) -> Option<Arc<dyn Destination>> {
+    Some(Arc::new(document.typed::<T>(at, table, &COMMON_KEYS, problems)?))
+}
+
+impl Config {
+    /// Call it once all sources are added.
+    pub(super) fn add_target(
+        &mut self,
+        key: &str,
+        table: Value,
+        document: &Document,
+        secrets: Secrets,
+        problems: &mut Problems,
+    ) {
+        let at = &["targets", key];
+        let name = key.parse::<TargetName>();
+        if let Err(invalid) = &name {
+            problems.push(document.problem(at, invalid));
+        }
+        let Value::Object(mut table) = table else {
+            return problems.push(document.problem(at, "it must be a table"));
+        };
+        let common = take_keys(&mut table, &COMMON_KEYS);
+        let Some(common) = document.typed::<Common>(at, common, &[], problems) else { return };
+        problems.extend(document.located(at, common.problems()));
+
+        let Some(destination) = read_destination(common.kind, table.into(), document, at, problems)
+        else {
+            return;
+        };
+        problems.extend(document.located(at, destination.problems()));
+        problems.extend(document.located(at, self.file_clash(key, destination.as_ref())));
+        if secrets == Secrets::Check {
+            problems.extend(document.located(at, destination.secret_problems(&self.folder)));
+        }
+        let has_gids = destination.traits().has_gids;
+        if has_gids && common.gids.is_none() {
+            let message = "its groups need gids; add gids = { from = 60000, to = 64999 }";
+            problems.push(document.problem(at, message));
+        } else if !has_gids && common.gids.is_some() {
+            let message = "this target's groups have no gids, so the key does nothing";
+            self.warnings.push(document.problem(&["targets", key, "gids"], message));
+        }
+        for path in &common.groups {
+            self.mentions.add_group(path, document, &["targets", key, "groups"]);
+        }
+        let Ok(name) = name else { return };
+        if self.targets.insert(name, common.with_destination(destination)).is_some() {
+            problems.push(document.problem(at, "another file has this target too; keep one"));
+        }
+    }
+
+    /// A file that another target writes too, or that a source reads.
+    fn file_clash(&self, key: &str, destination: &dyn Destination) -> Option<Problem> {
+        let file = resolved(&destination.file(&self.folder)?);
+        for (name, other) in &self.targets {
+            let is_same =
+                other.destination.file(&self.folder).is_some_and(|its| resolved(&its) == file);
+            if is_same && name.as_str() != key {
+                return Some(Problem::new(
+                    "path",
+                    format!("the target {name} writes this file too"),
+                ));
+            }
+        }
+        for (name, source) in &self.sources {
+            if let Connector::Csv(csv) = &source.source.connector
+                && is_read_by(&csv.pattern(&self.folder), &file)
+            {
+                let message = format!(
+                    "the source {name} reads this file, so its members would keep themselves valid"
+                );
+                return Some(Problem::new("path", message));
+            }
+        }
+        None
+    }
+}
+
+fn is_read_by(pattern: &FilePattern, file: &Path) -> bool {
+    let is_its_folder = |folder: &PathBuf| Some(resolved(folder).as_path()) == file.parent();
+    let is_named = resolved(Path::new(&pattern.to_string())) == file;
+    is_named || (pattern.matches(file) && pattern.folders().iter().any(is_its_folder))
+}
+
+/// Without links and dots, whether or not the file exists.
+fn resolved(path: &Path) -> PathBuf {
+    let mut resolved = PathBuf::new();
+    for component in path.components() {
+        if component == Component::ParentDir {
+            resolved.pop();
+        } else {
+            resolved.push(component);
+            resolved = resolved.canonicalize().unwrap_or(resolved);
+        }
+    }
+    resolved
+}

@@ -1,0 +1,67 @@
+//! What a push has to say beyond its counts.
+
+use rosterd_model::push::TargetName;
+use rosterd_model::text::one_line;
+
+/// Of each kind, so many are spelled out and the rest are counted.
+const MOST_SHOWN: usize = 20;
+
+#[derive(Debug, Default)]
+struct Lines {
+    shown: Vec<String>,
+    count: usize,
+}
+
+impl Lines {
+    fn push(&mut self, line: &str) {
+        self.count += 1;
+        if self.shown.len() < MOST_SHOWN {
+            self.shown.push(one_line(line).into_owned());
+        }
+    }
+
+    fn lines(&self) -> Vec<String> {
+        let mut lines = self.shown.clone();
+        if self.count > lines.len() {
+            lines.push(format!("and {} more", self.count - lines.len()));
+        }
+        lines
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Findings {
+    failures: Lines,
+    warnings: Lines,
+    absentees: Lines,
+}
+
+impl Findings {
+    /// Something does not arrive. The push goes on with the rest, and fails.
+    pub(super) fn fail(&mut self, message: String) {
+        self.failures.push(&message);
+    }
+
+    pub(super) fn warn(&mut self, message: String) {
+        self.warnings.push(&message);
+    }
+
+    pub(super) fn absent(&mut self, message: String) {
+        self.absentees.push(&message);
+    }
+
+    pub(super) fn failures(&self) -> usize {
+        self.failures.count
+    }
+
+    /// All failures as one message.
+    pub(super) fn failure(&self) -> Option<String> {
+        if self.failures.count == 0 { None } else { Some(self.failures.lines().join("\n  ")) }
+    }
+
+    pub(super) fn log_warnings(&self, target: &TargetName) {
+        for line in self.warnings.lines().iter().chain(&self.absentees.lines()) {
+            super::warn(target, line);
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! What is stored before a push writes, and after.
+//!
+//! Each record is true at every moment in between, so a push that is cut off is finished by the next.
+
+use rosterd_model::push::{Claim, GroupPlan};
+
+use super::planning::Plan;
+use super::records::Update;
+use super::writing::GroupResult;
+use crate::error::Result;
+use crate::jobs::Transaction;
+
+impl Plan<'_> {
+    /// Gives the gids, and stores what the push is about to do.
+    pub(super) async fn store_intentions(&mut self, txn: &mut Transaction) -> Result<()> {
+        if self.config.gids.is_some() {
+            let mut gids = txn.store.gids().await?;
+            let tree = &txn.model.tree;
+            self.give_gids(&mut gids, |group| tree.group(group).is_deleted);
+            txn.store.put_gids(gids).await?;
+        }
+        self.note_coming_names();
+
+        let mut update = Update { void: std::mem::take(&mut self.void), ..Update::default() };
+        let mut is_owed = self.is_blocked || !self.accounts.is_empty();
+        for group in &self.groups {
+            let claim = if self.has_work(group) { owed_claim(group) } else { served_claim(group) };
+            is_owed |= claim.is_owed;
+            update.ledgers.push((claim.id, group.members.ledger_before()));
+            update.claims.push(claim);
+        }
+        let state = &mut self.snapshot.records.state;
+        let since = [state.owed_since, self.snapshot.oldest_change, Some(txn.now)];
+        if is_owed {
+            state.owed_since = since.into_iter().flatten().min();
+        }
+        state.is_known = true;
+        state.urls = self.config.destination.urls();
+        self.store(txn, update).await
+    }
+
+    /// So that the next push finds each group, and no source reads it back.
+    fn note_coming_names(&mut self) {
+        let destination = &self.config.destination;
+        for step in &self.renames {
+            if let Some(group) = self.groups.get_mut(step.plan) {
+                group.pair.claim.next_names.push(step.name.clone());
+                group.pair.claim.addresses.extend(destination.address_of(&step.name));
+            }
+        }
+        for group in self.groups.iter_mut().filter(|group| group.pair.found.is_none()) {
+            let claim = &mut group.pair.claim;
+            claim.addresses.extend(destination.address_of(&claim.name));
+        }
+    }
+
+    pub(super) async fn store(&mut self, txn: &mut Transaction, update: Update) -> Result<()> {
+        let records = &mut self.snapshot.records;
+        records.state.memory = self.session.memory();
+        records.store(&mut txn.store, update).await
+    }
+
+    /// What the writes have settled. A group that they did not finish stays as it is stored.
+    pub(super) fn outcome(&self, results: &[GroupResult]) -> Update {
+        let mut update = Update::default();
+        for (group, result) in self.groups.iter().zip(results) {
+            let id = group.pair.claim.id;
+            if result.is_gone {
+                update.void.push(id);
+            } else if !result.is_finished {
+                update.claims.push(owed_claim(group));
+            } else {
+                let has_failed = result.is_refused || !result.failed.is_empty();
+                update.claims.push(Claim { is_owed: has_failed, ..served_claim(group) });
+                update.ledgers.push((id, group.members.ledger_after(&result.failed)));
+            }
+        }
+        update
+    }
+}
+
+/// Until the writes are done, it may have members of the groups that it had and of those that it gets.
+fn owed_claim(group: &GroupPlan) -> Claim {
+    Claim { is_owed: true, ..with_both_groups(group) }
+}
+
+fn with_both_groups(group: &GroupPlan) -> Claim {
+    let mut claim = group.pair.claim.clone();
+    claim.groups.extend(group.pair.wanted.iter().flat_map(|wanted| &wanted.groups));
+    claim.groups.sort_unstable();
+    claim.groups.dedup();
+    claim
+}
+
+/// While removals wait, the claim remembers the groups in which those members are still valid.
+fn served_claim(group: &GroupPlan) -> Claim {
+    let mut claim = with_both_groups(group);
+    let wanted = group.pair.wanted.as_ref();
+    if group.members.waiting_holders().next().is_none() {
+        claim.groups = wanted.map(|wanted| wanted.groups.clone()).unwrap_or_default();
+    }
+    if group.members.waiting.is_empty() {
+        claim.is_settled = wanted.is_some();
+    }
+    if let Some(name) = group.pair.wanted_name()
+        && group.pair.new_name().is_none()
+    {
+        name.clone_into(&mut claim.name);
+    }
+    claim.is_owed = false;
+    claim
+}

@@ -1,0 +1,145 @@
+//! rosterd's records of one target, as a push changes them and as they are stored.
+
+use foldhash::{HashMap, HashSet};
+use rosterd_model::PersonId;
+use rosterd_model::push::{Accounts, Claim, ClaimId, HolderId, Holders, Ledger};
+
+use crate::error::Result;
+use crate::store::{Remarks, StoredTarget, TargetState, Tx};
+
+pub(super) struct Records {
+    /// As it was when the push began.
+    pub(super) target: StoredTarget,
+    pub(super) state: TargetState,
+    pub(super) holders: Holders,
+    pub(super) accounts: Accounts,
+    /// Why each has no account.
+    pub(super) absentees: HashMap<PersonId, String>,
+    pub(super) notes: HashMap<PersonId, String>,
+    stored: Stored,
+}
+
+/// What the database has, so that only differences are written.
+#[derive(Default)]
+struct Stored {
+    claims: HashMap<ClaimId, Claim>,
+    ledgers: HashMap<ClaimId, Ledger>,
+    holders: HashSet<HolderId>,
+    absentees: HashMap<PersonId, String>,
+    notes: HashMap<PersonId, String>,
+}
+
+/// What is to be stored about some groups.
+#[derive(Default)]
+pub(super) struct Update {
+    pub(super) claims: Vec<Claim>,
+    pub(super) ledgers: Vec<(ClaimId, Ledger)>,
+    pub(super) void: Vec<ClaimId>,
+}
+
+impl Records {
+    pub(super) fn new(target: StoredTarget, claims: Vec<Claim>) -> Self {
+        let claims = claims.into_iter().map(|claim| (claim.id, claim)).collect();
+        Self {
+            state: target.state.clone(),
+            target,
+            holders: Holders::default(),
+            accounts: Accounts::default(),
+            absentees: HashMap::default(),
+            notes: HashMap::default(),
+            stored: Stored { claims, ..Stored::default() },
+        }
+    }
+
+    /// Takes what only a push with something to do needs.
+    pub(super) fn fill(
+        &mut self,
+        ledgers: HashMap<ClaimId, Ledger>,
+        holders: Holders,
+        accounts: Accounts,
+        absentees: HashMap<PersonId, String>,
+        notes: HashMap<PersonId, String>,
+    ) {
+        self.stored.ledgers = ledgers;
+        self.stored.holders = holders.iter().map(|(id, _)| id).collect();
+        self.stored.absentees = absentees.clone();
+        self.stored.notes = notes.clone();
+        self.holders = holders;
+        self.accounts = accounts;
+        self.absentees = absentees;
+        self.notes = notes;
+    }
+
+    pub(super) fn has_stored(&self, claim: &Claim) -> bool {
+        self.stored.claims.get(&claim.id) == Some(claim)
+    }
+
+    pub(super) fn ledger(&self, claim: ClaimId) -> &Ledger {
+        static EMPTY: Ledger = Ledger { sent: Vec::new(), in_doubt: Vec::new() };
+        self.stored.ledgers.get(&claim).unwrap_or(&EMPTY)
+    }
+
+    pub(super) fn set_note(&mut self, person: PersonId, note: Option<String>) {
+        match note {
+            Some(note) => self.notes.insert(person, note),
+            None => self.notes.remove(&person),
+        };
+    }
+
+    /// After a failure, these records no longer tell what is stored, and must not be stored again.
+    pub(super) async fn store(&mut self, store: &mut Tx, mut update: Update) -> Result<()> {
+        let target = self.target.id;
+        update.claims.retain(|claim| !self.has_stored(claim));
+        update.ledgers.retain(|(claim, ledger)| self.ledger(*claim) != ledger);
+        store.put_claims(target, &update.claims).await?;
+        store.put_ledgers(target, &update.ledgers).await?;
+        store.delete_claims(target, &update.void).await?;
+        self.stored.claims.extend(update.claims.into_iter().map(|claim| (claim.id, claim)));
+        self.stored.ledgers.extend(update.ledgers);
+        for claim in &update.void {
+            self.stored.claims.remove(claim);
+            self.stored.ledgers.remove(claim);
+        }
+
+        let new_holders = self.unstored_holders();
+        store.add_holders(target, &new_holders, &self.holders, &self.accounts).await?;
+        self.stored.holders.extend(new_holders);
+        let stored = &mut self.stored;
+        store
+            .update_remarks(Remarks::Absentees, target, &stored.absentees, &self.absentees)
+            .await?;
+        store.update_remarks(Remarks::Notes, target, &stored.notes, &self.notes).await?;
+        stored.absentees.clone_from(&self.absentees);
+        stored.notes.clone_from(&self.notes);
+
+        self.state.last_holder = self.state.last_holder.max(self.holders.last_id());
+        Ok(store.set_target_state(target, &self.state).await?)
+    }
+
+    fn listed_holders(&self) -> HashSet<HolderId> {
+        self.stored.ledgers.values().flat_map(Ledger::holders).collect()
+    }
+
+    /// One whose account is only promised waits until it exists.
+    fn unstored_holders(&self) -> Vec<HolderId> {
+        let mut new = Vec::new();
+        for (id, holder) in self.holders.iter() {
+            if !self.stored.holders.contains(&id) && self.accounts.exists(holder.account) {
+                new.push(id);
+            }
+        }
+        if !new.is_empty() {
+            let listed = self.listed_holders();
+            new.retain(|id| listed.contains(id));
+            new.sort_unstable();
+        }
+        new
+    }
+
+    /// Only after a complete push, which has seen every ledger.
+    pub(super) async fn forget_unlisted_holders(&self, store: &mut Tx) -> Result<()> {
+        let listed = self.listed_holders();
+        let unlisted: Vec<_> = self.stored.holders.difference(&listed).copied().collect();
+        Ok(store.delete_holders(self.target.id, &unlisted).await?)
+    }
+}

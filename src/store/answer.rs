@@ -1,0 +1,80 @@
+//! The answer in the compact form that a push needs, and the groups' gids.
+
+use chrono::NaiveDate;
+use foldhash::HashMap;
+use rosterd_model::push::Gids;
+use rosterd_model::{GroupId, Login, PersonId};
+
+use super::row::{CachedColumn, Row};
+use super::sql::Param;
+use super::{Result, StoreError, Tx};
+
+impl Tx {
+    /// In the order of their ids. With `by_date`, a date that has come by that day ends a membership.
+    pub async fn valid_member_ids(
+        &mut self,
+        groups: &[GroupId],
+        by_date: Option<NaiveDate>,
+    ) -> Result<HashMap<GroupId, Vec<PersonId>>> {
+        // One row for each group is several times faster than one for each member.
+        let sql = "SELECT m.group_id, string_agg(CAST(m.person_id AS TEXT), ',') AS people
+            FROM ({rows}) AS chosen CROSS JOIN memberships m
+            WHERE m.group_id = chosen.column1 AND m.valid = 1
+                AND (m.expires IS NULL OR m.expires > chosen.column2)
+            GROUP BY m.group_id";
+        let day = by_date.map_or(Param::from(""), Param::from);
+        let rows: Vec<_> = groups.iter().map(|group| [group.0.into(), day.clone()]).collect();
+        let mut members = HashMap::default();
+        let take = |row: &Row| {
+            let ids = row.get::<&str>("people")?.split(',').map(str::parse);
+            let mut people: Vec<PersonId> = ids
+                .collect::<std::result::Result<_, _>>()
+                .map_err(|_| StoreError::damaged("a membership has an impossible person"))?;
+            people.sort_unstable();
+            members.insert(GroupId(row.get("group_id")?), people);
+            Ok(())
+        };
+        self.bulk_each(sql, rows, take).await?;
+        Ok(members)
+    }
+
+    /// Everyone's, but for merged entries.
+    pub async fn all_logins(&mut self) -> Result<HashMap<PersonId, Login>> {
+        let [id, login] = ["id", "login"].map(CachedColumn::new);
+        let mut logins = HashMap::default();
+        self.each("SELECT id, login FROM people WHERE login IS NOT NULL", vec![], |row| {
+            logins.insert(PersonId(row.get(&id)?), row.parsed(&login)?);
+            Ok(())
+        })
+        .await?;
+        Ok(logins)
+    }
+
+    pub async fn gids(&mut self) -> Result<Gids> {
+        let read = |row: &Row| Ok((row.get("gid")?, row.maybe("group_id")?.map(GroupId)));
+        Ok(Gids::new(self.all("SELECT gid, group_id FROM gids", vec![], read).await?))
+    }
+
+    pub async fn put_gids(&mut self, gids: Gids) -> Result<()> {
+        let mut rows: Vec<[Param; 2]> = Vec::new();
+        for (gid, group) in gids.into_changes() {
+            rows.push([gid.into(), group.map(|group| group.0).into()]);
+        }
+        let sql = "INSERT INTO gids (gid, group_id) {rows}
+            ON CONFLICT (gid) DO UPDATE SET group_id = excluded.group_id";
+        self.bulk(sql, rows).await
+    }
+
+    /// A renamed group takes its gids along. Those that the new path had are never given again.
+    pub(super) async fn move_gids(&mut self, old: GroupId, new: GroupId) -> Result<()> {
+        let sql = "UPDATE gids SET group_id = CASE WHEN group_id = $1 THEN $2 END
+            WHERE group_id IN ($1, $2) AND EXISTS (SELECT 1 FROM gids WHERE group_id = $1)";
+        self.execute(sql, vec![old.0.into(), new.0.into()]).await
+    }
+
+    /// So that a group that comes back under a deleted one's path does not inherit its files.
+    pub async fn retire_gids(&mut self, group: GroupId) -> Result<()> {
+        self.execute("UPDATE gids SET group_id = NULL WHERE group_id = $1", vec![group.0.into()])
+            .await
+    }
+}
