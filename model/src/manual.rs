@@ -128,6 +128,13 @@ pub fn extensible_date(person: &Person, group: GroupId, model: &Model) -> Result
 /// Extends the person's grants in a group by its rules.
 pub fn extend(person: &Person, group: GroupId, model: &Model) -> Result<Person, Refusal> {
     person.revised(model, |person| {
+        if person.is_offboarded(group) {
+            let sentence = format!(
+                "{} is offboarded, and only adding them again keeps them on as a guest",
+                person.login
+            );
+            return Err(Refusal::new(Reason::Expired, sentence).within(model.tree.path(group)));
+        }
         let current = extensible_date(person, group, model)?;
         let extended = model.tree.rules(group).extend(person.loa(), current, model.today);
         let (expires, dated_by) =

@@ -66,12 +66,12 @@ pub fn findings(person: &Person, model: &Model, logins: Logins) -> Vec<Finding<R
         findings.extend(redundant(person, grant, model));
         findings.extend(unlisted(person, grant, model));
         findings.extend(held_back(person, grant, model, logins));
-        findings.extend(left_over(person, grant, model));
+        findings.extend(left_over(grant));
         findings.extend(undated(person, grant, model));
         findings.extend(returner(person, grant, model));
     }
     findings.extend(person.dropped.iter().filter_map(|dropped| unblocked(person, dropped, model)));
-    findings.extend(person.links.iter().filter_map(|link| old_login(person, link, model)));
+    findings.extend(person.links.iter().filter_map(|link| old_login(link, model)));
     for conflict in person.conflicts.iter() {
         let source = model.sources.name(conflict.source);
         let detail = format!(
@@ -151,7 +151,7 @@ fn held_back(
     Some(Finding::about(grant, Concern::HeldBack, detail, unblock(person, block, model, logins)))
 }
 
-fn left_over(person: &Person, grant: &Grant, model: &Model) -> Option<Finding<Remedy>> {
+fn left_over(grant: &Grant) -> Option<Finding<Remedy>> {
     if grant.is_live() {
         return None;
     }
@@ -208,7 +208,7 @@ fn unblocked(person: &Person, dropped: &Dropped, model: &Model) -> Option<Findin
     Some(Finding::about(grant, Concern::Unblocked, detail, remedy))
 }
 
-fn old_login(person: &Person, link: &Link, model: &Model) -> Option<Finding<Remedy>> {
+fn old_login(link: &Link, model: &Model) -> Option<Finding<Remedy>> {
     link.listed.as_ref()?;
     let alias = link.alias.as_ref()?;
     let source = model.sources.name(link.source);
