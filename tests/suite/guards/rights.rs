@@ -69,7 +69,7 @@ fn a_configured_login_that_was_renamed_away_gives_nothing_until_it_is_confirmed(
     has(&column(&findings, "login"), "dana");
     has(&column(&findings, "remedy"), "rosterd person relink");
 
-    assert_eq!(daemon.metric("reused_logins"), 1.0);
+    daemon.reaches("reused_logins", 1);
 
     site.ok("person relink dana");
     assert_eq!(daemon.metric("reused_logins"), 0.0);
