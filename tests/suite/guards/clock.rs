@@ -130,3 +130,16 @@ fn the_unit_waits_for_the_clock() {
     let waits = |line: &str| line.starts_with("After=") && line.contains("time-sync.target");
     assert!(unit.lines().any(waits), "{unit}");
 }
+
+#[test]
+fn a_day_with_a_wrong_clock_does_not_forget_who_had_expired_before_they_were_dropped() {
+    let site =
+        Site::new(&format!("[groups.'vo/*']\nrules.period = '+1m'\n{}", file_source("hr", "")));
+    site.at("2041-01-05").syncs("hr", "ann,lab bob,lab");
+    site.at("2041-02-10").ok("nightly");
+    site.syncs("hr", "bob,lab");
+    site.at("2042-02-10").runs_each(&["sync", "nightly"]);
+    site.at("2041-02-11").ok("nightly");
+    site.syncs("hr", "ann,lab bob,lab");
+    assert_eq!(site.member("ann", "vo/lab"), "expired indirect 2041-02-05");
+}

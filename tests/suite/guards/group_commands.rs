@@ -111,6 +111,7 @@ fn a_rename_needs_a_free_path_and_frees_nobody() {
     site.exits(4, "group rename vo/old vo/full", "not-empty");
     site.exits(2, "group rename vo/old vo/old/below", "vo/old");
     site.exits(2, "group rename vo/odl vo/new", "did you mean vo/old?");
+    site.exits(2, "group rename vo/old ov/old", "no group");
     site.exits(4, "group rename vo/old/gpu vo/gpu", "changes-access");
     assert_eq!(site.everything(), before);
     site.ok("group rename vo/old vo/empty");

@@ -168,3 +168,19 @@ fn from_perun_only_direct_members_come_and_those_not_valid_come_expired() {
     site.at("2041-01-06").runs_each(&["nightly", &line]);
     assert_eq!([site.roster("vo/lab"), site.valid("vo")], [roster, "ann"]);
 }
+
+#[test]
+fn an_import_says_what_it_revives_and_which_rows_give_no_access() {
+    let site = site(Engine::Sqlite, "[groups.'vo/old']");
+    site.runs_each(&[
+        "member add ann vo/old",
+        "member add bob vo/old",
+        "person suspend bob --reason x",
+    ]);
+    site.at("2041-03-01").ok("nightly");
+    site.write("people.csv", "login,expires\nann,2043-01-13\nbob,2043-01-13\n");
+    let said = site.ok("member import people.csv --group vo/lab").err;
+    has(&said, "ann also regains vo/old");
+    has(&said, "1 row gives no access");
+    has(&said, "line 3");
+}

@@ -154,3 +154,13 @@ fn a_move_by_id_can_be_undone() {
     site.at("2041-01-21").runs_each(&["source resume hr", "sync", "verify"]);
     assert_eq!(site.roster("vo/photonics"), "ann valid 2041-02-05");
 }
+
+#[test]
+fn a_rename_that_takes_two_syncs_revives_nobody() {
+    let site = lapsed_department(Engine::Sqlite, "");
+    site.syncs("hr", "new,theory");
+    site.lists("hr", &(crowd(0..4, "photonics") + "new,theory"));
+    site.exits(3, "sync", "rosterd group rename vo/optics vo/photonics");
+    site.runs_each(&["group rename vo/optics vo/photonics", "sync"]);
+    assert_eq!(site.member("u00", "vo/photonics"), "expired indirect 2041-02-05");
+}

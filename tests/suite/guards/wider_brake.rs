@@ -212,3 +212,11 @@ fn bad_limits_are_configuration_errors() {
         site.exits(2, "check", key);
     }
 }
+
+#[test]
+fn a_hold_does_not_offer_to_undo_a_sources_first_sync() {
+    let site = Site::new(&file_source("hr", ""));
+    in_lab(&site, 0..5).ok("sync");
+    site.lists("hr", "").exits(3, "sync", "held");
+    lacks(&site.ok("holds").out, "undo");
+}
