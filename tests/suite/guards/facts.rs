@@ -210,3 +210,31 @@ fn a_grant_that_is_expired_from_the_start_opens_no_vo() {
     site.ok("member add ann vo/own --renew");
     assert_eq!([site.valid("vo"), site.valid("vo/own")], ["ann", "ann"]);
 }
+
+#[test]
+fn an_undo_gives_nothing_from_a_dropped_source_or_in_a_group_made_anew() {
+    let site = Site::new(&file_source("hr", ""));
+    site.at("2041-01-05").syncs("hr", "ann,lab bob,old cy,old");
+    site.syncs("hr", "ann,lab");
+    let removal = site.newest_run();
+    site.runs_each(&["group delete vo/old", "group create vo/old", &format!("undo {removal}")]);
+    assert_eq!(site.valid("vo/old"), "");
+
+    site.ok("source resume hr");
+    site.syncs("hr", "bob,lab");
+    let removal = site.newest_run();
+    site.configure("[groups.vo]");
+    site.ok("source drop hr");
+    site.exits(4, &format!("undo {removal}"), "undo the drop first");
+    assert_eq!(site.valid("vo"), "");
+}
+
+#[test]
+fn an_extension_does_not_make_a_guest_of_someone_offboarded() {
+    let site = Site::new(&format!("[groups.vo]\nrules.period = '+1y'\n{}", hr("")));
+    site.at("2041-01-05").syncs("hr", "ann,lab bob,lab");
+    site.ok("member add ann vo");
+    site.syncs("hr", "bob,lab");
+    site.exits(4, "member extend ann vo", "offboarded");
+    assert_eq!(site.valid("vo"), "bob");
+}
