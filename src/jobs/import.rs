@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use rosterd_connectors::import::{self, ImportFile};
-use rosterd_model::identity::shell_word;
 use rosterd_model::text::counted;
 use rosterd_model::{
     Counts, Edit, Expiry, GroupId, GroupPath, ImportRow, Login, Model, Person, Place, Plan,
@@ -12,6 +11,7 @@ use rosterd_model::{
 };
 
 use super::members::ChangeReport;
+use super::remedies::shell_word;
 use super::{Mode, Transaction, holds, sync};
 use crate::config::Config;
 use crate::error::{Error, Result};

@@ -3,7 +3,6 @@
 use foldhash::HashSet;
 use rosterd_connectors::target::{AccountStep, FoundGroup, Opening, Selection, Session};
 use rosterd_model::GroupId;
-use rosterd_model::identity::shell_word;
 use rosterd_model::push::{
     self, ClaimId, Gids, GroupPlan, Located, MemberPlan, Pair, RenameStep, TargetHold,
 };
@@ -14,6 +13,7 @@ use super::lookups::{self, AccountPlan};
 use super::snapshot::Snapshot;
 use crate::config::{Config, TargetConfig};
 use crate::error::Result;
+use crate::jobs::remedies::shell_word;
 
 /// A target that has been read.
 pub(super) struct Survey<'a> {
