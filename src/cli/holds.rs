@@ -99,7 +99,7 @@ impl Session {
         output::line("")?;
         self.format.list(PERSON_COLUMNS, person_rows(review, sources))?;
         output::line(format_args!(
-            "\nin all, with grants that give no access anyway: {}",
+            "\nin all, expired grants included: {}",
             review.counts
         ))?;
         for remedy in &review.remedies {
