@@ -60,7 +60,7 @@ pub struct Person {
 }
 
 /// What one source, a manager or a sign-in says of a person.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Details {
     /// Their full name.
     #[serde(default, skip_serializing_if = "is_default")]

@@ -98,10 +98,7 @@ impl Session {
         )?;
         output::line("")?;
         self.format.list(PERSON_COLUMNS, person_rows(review, sources))?;
-        output::line(format_args!(
-            "\nin all, expired grants included: {}",
-            review.counts
-        ))?;
+        output::line(format_args!("\nin all, expired grants included: {}", review.counts))?;
         for remedy in &review.remedies {
             output::line(format_args!("{}: {}", remedy.when, remedy.command))?;
         }

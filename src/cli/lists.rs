@@ -7,7 +7,7 @@ use chrono::NaiveDate;
 use super::Session;
 use super::output::{self, Format, row};
 use crate::error::Result;
-use crate::jobs::lists::{self, GroupSize};
+use crate::jobs::lists::{self, GroupSize, Listed};
 use crate::jobs::{outlook, reconcile};
 use rosterd_model::forecast::Extension;
 use rosterd_model::{GroupPath, Status};
@@ -47,13 +47,12 @@ impl Session {
         }
         let mut members = lists::members(&mut txn, group, as_of).await?;
         if let Some(status) = status {
-            members.retain(|(membership, _)| membership.status == status);
+            members.retain(|member| member.membership.status == status);
         }
 
-        let rows = members.iter().map(|(membership, person)| {
-            let details = person.details(&txn.model.sources);
+        let rows = members.iter().map(|Listed { login, membership, details }| {
             row![
-                person.login,
+                login,
                 membership.status,
                 membership.kind,
                 membership.expires,
@@ -63,8 +62,7 @@ impl Session {
                 membership.suspended
             ]
         });
-        if self.format != Format::Table
-            || members.iter().any(|(membership, _)| membership.suspended)
+        if self.format != Format::Table || members.iter().any(|member| member.membership.suspended)
         {
             return self.format.list(MEMBER_COLUMNS, rows);
         }

@@ -2,13 +2,19 @@
 
 use chrono::NaiveDate;
 use foldhash::{HashMap, HashSet};
-use rosterd_model::{GroupId, GroupPath, Login, Membership, Model, Person, Status};
+use rosterd_model::{
+    Details, GroupId, GroupPath, Login, Membership, Model, Person, PersonId, Status,
+};
 
+use super::Transaction;
+use super::outlook::Passage;
 use super::rights::require_subtree;
-use super::{Transaction, outlook};
 use crate::error::Result;
 pub use crate::store::{Member, MemberFilter};
 use crate::store::{People, Scope};
+
+/// So many whole records are in memory together.
+const PEOPLE_AT_ONCE: usize = 2000;
 
 pub struct GroupSize {
     pub group: GroupId,
@@ -29,29 +35,54 @@ pub async fn groups(txn: &mut Transaction) -> Result<Vec<GroupSize>> {
     Ok(groups)
 }
 
+/// One line of a group's list.
+pub struct Listed {
+    pub login: Login,
+    pub membership: Membership,
+    pub details: Details,
+}
+
+impl Listed {
+    fn new(person: Person, membership: Membership, model: &Model) -> Self {
+        Self { details: person.details(&model.sources), login: person.login, membership }
+    }
+}
+
 /// A group's members by login: today, or at the end of another day.
 pub async fn members(
     txn: &mut Transaction,
     group: GroupId,
     as_of: Option<NaiveDate>,
-) -> Result<Vec<(Membership, Person)>> {
+) -> Result<Vec<Listed>> {
     txn.require_manager(group)?;
-    let people = txn.people(People::MembersOf(group)).await?;
-    let mut members = match as_of {
-        None => {
-            let stored = txn.store.members(group, &MemberFilter::default()).await?;
-            with_people(&stored, people)
+    let stored = txn.store.members(group, &MemberFilter::default()).await?;
+    let stored: HashMap<PersonId, Membership> =
+        stored.into_iter().map(|member| (member.person, member.membership)).collect();
+    let mut members = Vec::with_capacity(stored.len());
+    if let Some(day) = as_of {
+        let mut passage = Passage::to(txn, day).await?;
+        let mut ids = passage.changed_people(txn).await?;
+        ids.extend(stored.into_keys());
+        ids.sort_unstable();
+        ids.dedup();
+        for ids in ids.chunks(PEOPLE_AT_ONCE) {
+            let people = txn.people(People::Ids(ids.to_vec())).await?;
+            for person in passage.take(txn, people).await? {
+                if let Some(membership) = person.membership(group, &txn.model.tree) {
+                    members.push(Listed::new(person, membership, &txn.model));
+                }
+            }
         }
-        Some(day) => {
-            let people = outlook::as_of(txn, day, people, true).await?;
-            let tree = &txn.model.tree;
-            people
-                .into_iter()
-                .filter_map(|person| Some((person.membership(group, tree)?, person)))
-                .collect()
-        }
-    };
-    members.sort_by(|(_, one), (_, other)| one.login.cmp(&other.login));
+    } else {
+        // The stored memberships, as services see them.
+        let list = |person: Person| {
+            if let Some(&membership) = stored.get(&person.id) {
+                members.push(Listed::new(person, membership, &txn.model));
+            }
+        };
+        txn.store.each_person(People::MembersOf(group), &txn.model.tree, list).await?;
+    }
+    members.sort_unstable_by(|one, other| one.login.cmp(&other.login));
     Ok(members)
 }
 

@@ -7,7 +7,7 @@ use super::Transaction;
 use super::configuration::CASCADE_KEY;
 use crate::clock;
 use crate::error::Result;
-use crate::store::{HistoryFilter, Outcome, People, RunKind};
+use crate::store::{Cursor, Outcome, People, RunKind};
 use rosterd_model::forecast::{Extension, Projection};
 use rosterd_model::{ChangeKind, Diff, GroupId, Login, Person, PersonId, Tree};
 
@@ -21,22 +21,61 @@ async fn first_pass(txn: &mut Transaction) -> Result<NaiveDate> {
     Ok(if has_run_today { today + TimeDelta::days(1) } else { today })
 }
 
-/// Takes people to the end of a day, and the model with them.
-///
-/// With `add_others`, it adds everyone who has changed since, and so may have been a member then.
-pub(super) async fn as_of(
-    txn: &mut Transaction,
-    day: NaiveDate,
-    people: Vec<Person>,
-    add_others: bool,
-) -> Result<Vec<Person>> {
-    let people = if day >= txn.model.today {
-        project(txn, day, people).await?
-    } else {
-        rewind(txn, day, people, add_others).await?
-    };
-    txn.model.today = day;
-    Ok(people)
+/// Takes people from today to the end of another day.
+pub(super) enum Passage {
+    /// By taking back the history after this entry.
+    Back(Cursor),
+    /// By running the passes up to that day.
+    Ahead(Box<Projection>),
+}
+
+impl Passage {
+    /// It takes the transaction's model to that day too.
+    pub(super) async fn to(txn: &mut Transaction, day: NaiveDate) -> Result<Self> {
+        let passage = if day >= txn.model.today {
+            let first = first_pass(txn).await?;
+            Self::Ahead(Box::new(Projection::new(&txn.model, first, day)))
+        } else {
+            let then = txn.store.last_cursor_before(clock::end_of(day, txn.config.zone)).await?;
+            for diff in txn.store.settings_changed_after(then, &txn.model.tree).await? {
+                revert_cascades(&diff, &mut txn.model.tree);
+            }
+            Self::Back(then)
+        };
+        txn.model.today = day;
+        Ok(passage)
+    }
+
+    /// Those who may have been in a group on that day, though they are not now.
+    pub(super) async fn changed_people(&self, txn: &mut Transaction) -> Result<Vec<PersonId>> {
+        match self {
+            Self::Back(then) => Ok(txn.store.people_changed_after(*then).await?),
+            Self::Ahead(_) => Ok(Vec::new()),
+        }
+    }
+
+    pub(super) async fn take(
+        &mut self,
+        txn: &mut Transaction,
+        mut people: Vec<Person>,
+    ) -> Result<Vec<Person>> {
+        let then = match self {
+            Self::Back(then) => *then,
+            Self::Ahead(projection) => {
+                return Ok(people.into_iter().map(|person| projection.run(person).0).collect());
+            }
+        };
+        let mut by_id: HashMap<PersonId, &mut Person> =
+            people.iter_mut().map(|person| (person.id, person)).collect();
+        for (id, diff) in
+            txn.store.changes_after(then, by_id.keys().copied(), &txn.model.tree).await?
+        {
+            if let Some(person) = by_id.get_mut(&id) {
+                diff.revert(person, true);
+            }
+        }
+        Ok(people)
+    }
 }
 
 /// Whoever had a login at the end of a day, as they were then. Else whoever has it now.
@@ -62,74 +101,12 @@ pub(super) async fn holder_as_of(
     candidates
         .extend(present.filter(|present| !candidates.iter().any(|known| known.id == present.id)));
 
-    let then = as_of(txn, day, candidates, false).await?;
+    let then = Passage::to(txn, day).await?.take(txn, candidates).await?;
     let holder = then.iter().find(|person| person.login == *login);
     match holder.or_else(|| then.iter().find(|person| Some(person.id) == present_id)) {
         Some(person) => Ok(person.clone()),
         None => txn.person(login).await,
     }
-}
-
-/// Runs the passes up to a day on the people given.
-async fn project(
-    txn: &mut Transaction,
-    day: NaiveDate,
-    people: Vec<Person>,
-) -> Result<Vec<Person>> {
-    let first = first_pass(txn).await?;
-    let mut projection = Projection::new(&txn.model, first, day);
-    let mut projected = Vec::with_capacity(people.len());
-    for person in people {
-        let (after, _lapses) = projection.run(person);
-        projected.push(after);
-    }
-    Ok(projected)
-}
-
-/// Takes back every change since the end of a day, newest first.
-async fn rewind(
-    txn: &mut Transaction,
-    day: NaiveDate,
-    mut people: Vec<Person>,
-    add_others: bool,
-) -> Result<Vec<Person>> {
-    let given: HashSet<PersonId> = people.iter().map(|person| person.id).collect();
-    let changes = changes_after(txn, day, |person| add_others || given.contains(&person)).await?;
-    let changed_people = changes.iter().filter_map(|(person, _)| *person);
-    let others = changed_people.filter(|person| !given.contains(person)).collect();
-    people.extend(txn.people(People::Ids(others)).await?);
-
-    let mut by_id: HashMap<PersonId, &mut Person> =
-        people.iter_mut().map(|person| (person.id, person)).collect();
-    for (id, diff) in changes.into_iter().rev() {
-        if let Some(id) = id
-            && let Some(person) = by_id.get_mut(&id)
-        {
-            diff.revert(person, true);
-        }
-        revert_cascades(&diff, &mut txn.model.tree);
-    }
-    Ok(people)
-}
-
-/// The changes since the end of a day, oldest first: to settings, and to the people wanted.
-async fn changes_after(
-    txn: &mut Transaction,
-    day: NaiveDate,
-    is_wanted: impl Fn(PersonId) -> bool,
-) -> Result<Vec<(Option<PersonId>, Diff)>> {
-    let after = txn.store.last_cursor_before(clock::end_of(day, txn.config.zone)).await?;
-    let mut filter = HistoryFilter { after, ..HistoryFilter::default() };
-    let mut changes = Vec::new();
-    while let Some(page) = txn.history_page(&mut filter).await? {
-        for entry in page {
-            let person = entry.person.map(|(id, _)| id);
-            if person.is_none_or(&is_wanted) {
-                changes.push((person, entry.diff));
-            }
-        }
-    }
-    Ok(changes)
 }
 
 fn revert_cascades(diff: &Diff, tree: &mut Tree) {
@@ -162,12 +139,11 @@ pub async fn forecast(
     txn.require_manager_of(scope)?;
     let first = first_pass(txn).await?;
     let last = txn.model.today + TimeDelta::days(days.into());
-    let people = txn.people(People::DueBetween(first, last)).await?;
 
     let model = &txn.model;
     let mut projection = Projection::new(model, first, last);
     let mut foreseen = Vec::new();
-    for person in people {
+    let foresee = |person: Person| {
         let (_after, lapses) = projection.run(person.clone());
         for lapse in lapses {
             if scope.is_none_or(|scope| model.tree.is_within(lapse.group, scope)) {
@@ -180,7 +156,8 @@ pub async fn forecast(
                 });
             }
         }
-    }
+    };
+    txn.store.each_person(People::DueBetween(first, last), &model.tree, foresee).await?;
     foreseen.sort_by(|one, other| {
         one.day
             .cmp(&other.day)

@@ -145,7 +145,7 @@ async fn listed_new_ids(
     source: SourceId,
     listing: &Listing,
 ) -> Result<Vec<(Person, ExternalId)>> {
-    let people = sync::candidates(txn, source, listing, None).await?;
+    let people = sync::candidates(txn, source, listing).await?;
     let next_person = txn.store.next_person().await?;
     let clashes = rosterd_model::sync::clashes(listing, people.clone(), source, next_person);
     let mut id_by_holder: HashMap<PersonId, ExternalId> = clashes

@@ -21,6 +21,7 @@ mod members;
 mod migrate;
 mod open;
 mod outbox;
+mod past;
 mod people;
 mod postgres;
 mod row;

@@ -1,57 +1,32 @@
-//! Whole commands against the floors. Each figure is the median of several rounds.
+//! Whole commands against the floors.
 
-use std::collections::HashMap;
-use std::process::{Command, Stdio};
-use std::time::Instant;
+use std::process::Command;
 
 use crate::campus::Campus;
-use crate::support::process::output;
+use crate::csv_source;
+use crate::figures::Figures;
+use crate::support::nginx::Nginx;
 use crate::support::site::{Engine, Site};
 use crate::support::slapd::{GROUPS, PEOPLE, Slapd};
-use crate::{csv_source, median};
-
-const ROUNDS: usize = 5;
 
 /// Each piece of work, and the floors whose sum it is measured against.
-const WORK: [(&str, &[&str]); 8] = [
+const WORK: [(&str, &[&str]); 15] = [
     ("LDAP sync, nothing changed", &["read"]),
     ("LDAP sync, 1% changed", &["read"]),
+    ("CSV sync, nothing changed", &["store"]),
     ("first LDAP sync", &["read", "store"]),
     ("first CSV sync", &["store"]),
+    ("first sync of one JSON response", &["store"]),
     ("pass, nothing due", &["store"]),
     ("pass, a tenth due", &["store"]),
     ("explain", &[]),
     ("member add", &[]),
+    ("members", &[]),
+    ("members --as-of", &[]),
+    ("history", &[]),
+    ("verify", &[]),
+    ("undo --dry-run of the first sync", &[]),
 ];
-
-/// Seconds and MiB of each round.
-#[derive(Default)]
-struct Figures(HashMap<&'static str, Vec<(f64, f64)>>);
-
-impl Figures {
-    fn floor(&mut self, name: &'static str, commands: &mut [Command]) {
-        let began = Instant::now();
-        commands.iter_mut().for_each(|command| _ = output(command.stdout(Stdio::null())));
-        self.0.entry(name).or_default().push((began.elapsed().as_secs_f64(), 0.0));
-    }
-
-    fn time(&mut self, name: &'static str, site: &mut Site, line: &str) {
-        site.wrapper = ["time", "-f", "%M", "-o", "peak"].map(str::to_owned).into();
-        let began = Instant::now();
-        site.ok(line);
-        let seconds = began.elapsed().as_secs_f64();
-        let peak: f64 = std::fs::read_to_string(site.path("peak")).unwrap().trim().parse().unwrap();
-        self.0.entry(name).or_default().push((seconds, peak / 1024.0));
-    }
-
-    fn seconds(&self, name: &str) -> f64 {
-        median(self.0[name].iter().map(|round| round.0).collect())
-    }
-
-    fn peak(&self, name: &str) -> f64 {
-        self.0[name].iter().map(|round| round.1).fold(0.0, f64::max)
-    }
-}
 
 fn read_floor(directory: &Slapd) -> [Command; 2] {
     [
@@ -68,10 +43,8 @@ fn read_floor(directory: &Slapd) -> [Command; 2] {
 }
 
 fn store_floor(site: &Site) -> Command {
-    let (file, table) = (
-        site.path("campus.csv").display().to_string(),
-        "CREATE TABLE pairs (login TEXT, grp TEXT)",
-    );
+    let file = site.path("campus.csv").display().to_string();
+    let table = "CREATE TABLE pairs (login TEXT, grp TEXT)";
     let indexes =
         "CREATE INDEX by_login ON pairs (login, grp); CREATE INDEX by_group ON pairs (grp, login)";
     let Some(postgres) = &site.postgres else {
@@ -89,64 +62,127 @@ fn store_floor(site: &Site) -> Command {
     shell
 }
 
-fn measure(engine: Engine, people: usize) -> Figures {
-    let (campus, mut site, mut figures) =
-        (Campus::new(people), crate::site(engine), Figures::default());
-    let [directory, changed] =
-        [&campus, &campus.changed()].map(|campus| Slapd::start(&campus.ldif()));
-    let afresh = |site: &Site| {
-        site.forget_database();
-        site.postgres.iter().for_each(|postgres| _ = postgres.sql("CHECKPOINT"));
-    };
-    // Each server is warmed, and PostgreSQL given the time to vacuum as it would between two syncs.
-    let settle =
-        |site: &Site| site.postgres.iter().for_each(|postgres| _ = postgres.sql("VACUUM ANALYZE"));
-    [&directory, &changed]
-        .into_iter()
-        .for_each(|server| Figures::default().floor("read", &mut read_floor(server)));
-    for _ in 0..ROUNDS {
-        figures.floor("read", &mut read_floor(&directory));
-        site.write("campus.csv", campus.csv());
-        afresh(&site);
-        figures.floor("store", &mut [store_floor(&site)]);
-
-        afresh(&site);
-        site.configure(&csv_source("", ""));
-        figures.time("first CSV sync", &mut site, "sync");
-
-        afresh(&site);
-        site.configure(&directory.source(""));
-        figures.time("first LDAP sync", &mut site, "sync");
-        settle(&site);
-        figures.time("LDAP sync, nothing changed", &mut site, "sync");
-        site.configure(&changed.source(""));
-        figures.time("LDAP sync, 1% changed", &mut site, "sync");
-        settle(&site);
-        figures.time("explain", &mut site, "explain u000500");
-        figures.time("member add", &mut site, "member add u000500 vo/g0100");
-
-        afresh(&site);
-        site.write("campus.csv", campus.dated_csv("2040-01-01", "2050-01-01"));
-        site.configure(&csv_source(", expires = 'ends'", ""));
-        site.ok("sync");
-        settle(&site);
-        figures.time("pass, nothing due", &mut site, "nightly");
-        site.at("2040-01-02");
-        figures.time("pass, a tenth due", &mut site, "nightly");
-        assert!(
-            site.json("runs --limit 1")[0]["changes"]["expired"].as_u64().unwrap() as usize
-                > people * 9 / 10
-        );
-        std::fs::remove_file(site.path("clock")).unwrap();
+fn start_afresh(site: &Site) {
+    site.forget_database();
+    if let Some(postgres) = &site.postgres {
+        postgres.sql("CHECKPOINT");
     }
-    figures
 }
 
-pub fn report(engine: Engine) {
-    let [large, small] = [crate::PEOPLE, crate::PEOPLE / 10].map(|people| measure(engine, people));
+/// Does what PostgreSQL would have done by itself between two syncs.
+fn vacuum(site: &Site) {
+    if let Some(postgres) = &site.postgres {
+        postgres.sql("VACUUM ANALYZE");
+    }
+}
+
+/// One campus in each kind of source.
+struct Bench {
+    campus: Campus,
+    directory: Slapd,
+    changed_directory: Slapd,
+    api: Nginx,
+    site: Site,
+    figures: Figures,
+}
+
+impl Bench {
+    fn new(engine: Engine, people: usize) -> Self {
+        let campus = Campus::new(people);
+        let directory = Slapd::start(&campus.ldif());
+        let changed_directory = Slapd::start(&campus.changed().ldif());
+        for cold in [&directory, &changed_directory] {
+            Figures::default().floor("warming up", &mut read_floor(cold));
+        }
+        let api = Nginx::start(false, "");
+        api.write("campus", &campus.json());
+        let site = crate::site(engine);
+        Self { campus, directory, changed_directory, api, site, figures: Figures::default() }
+    }
+
+    fn time(&mut self, name: &'static str, line: &str) {
+        self.figures.time(name, &mut self.site, line);
+    }
+
+    fn file(&mut self) {
+        self.site.write("campus.csv", self.campus.csv());
+        start_afresh(&self.site);
+        self.figures.floor("store", &mut [store_floor(&self.site)]);
+        start_afresh(&self.site);
+        self.site.configure(&csv_source("", ""));
+        self.time("first CSV sync", "sync");
+        vacuum(&self.site);
+        self.time("CSV sync, nothing changed", "sync");
+    }
+
+    /// On the database that `file` leaves.
+    fn long_lists(&mut self) {
+        self.time("members", "members vo");
+        self.time("members --as-of", "members vo --as-of 2020-01-01");
+        self.time("history", "history");
+        self.time("verify", "verify");
+        self.time("undo --dry-run of the first sync", "undo 1 --dry-run");
+    }
+
+    fn api(&mut self) {
+        start_afresh(&self.site);
+        self.site.configure(&format!(
+            "[sources.api]\ntype = 'http'\nurl = 'http://127.0.0.1:{}/campus'\ngroup = 'vo/{{group}}'\nfields.login = 'login'\nlimits.body_size = '1GiB'",
+            self.api.port
+        ));
+        self.time("first sync of one JSON response", "sync");
+    }
+
+    fn directory(&mut self) {
+        start_afresh(&self.site);
+        self.site.configure(&self.directory.source(""));
+        self.time("first LDAP sync", "sync");
+        vacuum(&self.site);
+        self.figures.floor("read", &mut read_floor(&self.directory));
+        self.time("LDAP sync, nothing changed", "sync");
+        self.site.configure(&self.changed_directory.source(""));
+        self.time("LDAP sync, 1% changed", "sync");
+        vacuum(&self.site);
+        self.time("explain", "explain u000500");
+        self.time("member add", "member add u000500 vo/g0100");
+    }
+
+    fn passes(&mut self, people: usize) {
+        start_afresh(&self.site);
+        self.site.write("campus.csv", self.campus.dated_csv("2040-01-01", "2050-01-01"));
+        self.site.configure(&csv_source(", expires = 'ends'", "limits.body_size = '1GiB'"));
+        self.site.ok("sync");
+        vacuum(&self.site);
+        self.time("pass, nothing due", "nightly");
+        self.site.at("2040-01-02");
+        self.time("pass, a tenth due", "nightly");
+        let expired = self.site.json("runs --limit 1")[0]["changes"]["expired"].as_u64().unwrap();
+        assert!(expired as usize > people * 9 / 10);
+        std::fs::remove_file(self.site.path("clock")).unwrap();
+    }
+}
+
+fn measure(engine: Engine, people: usize, rounds: usize) -> Figures {
+    let mut bench = Bench::new(engine, people);
+    for round in 0..rounds {
+        bench.file();
+        // These are there for their memory, which hardly varies.
+        if round == 0 {
+            bench.long_lists();
+            bench.api();
+        }
+        bench.directory();
+        bench.passes(people);
+    }
+    bench.figures
+}
+
+pub fn report(engine: Engine, people: usize, rounds: usize) {
+    let large = measure(engine, people, rounds);
+    let small = measure(engine, people / 10, rounds);
     println!(
         "\n{engine:?}, {} grants. Floors: read {:.2} s, store {:.2} s.\n",
-        crate::PEOPLE * 10,
+        people * 10,
         large.seconds("read"),
         large.seconds("store")
     );
@@ -154,18 +190,19 @@ pub fn report(engine: Engine) {
         "| work | seconds | against the floor | peak MiB | seconds at a tenth of the size | growth in time | in memory |\n|---|---|---|---|---|---|---|"
     );
     for (name, floors) in WORK {
-        let (seconds, floor) =
-            (large.seconds(name), floors.iter().map(|floor| large.seconds(floor)).sum::<f64>());
+        let seconds = large.seconds(name);
+        let floor: f64 = floors.iter().map(|floor| large.seconds(floor)).sum();
         let ratio = match floors {
             [] => String::new(),
             [one] => format!("{:.2} × {one}", seconds / floor),
             several => format!("{:.2} × ({})", seconds / floor, several.join(" + ")),
         };
-        let (time, memory) = (seconds / small.seconds(name), large.peak(name) / small.peak(name));
         println!(
-            "| {name} | {seconds:.3} | {ratio} | {:.0} | {:.3} | {time:.1} × | {memory:.1} × |",
+            "| {name} | {seconds:.3} | {ratio} | {:.0} | {:.3} | {:.1} × | {:.1} × |",
             large.peak(name),
-            small.seconds(name)
+            small.seconds(name),
+            seconds / small.seconds(name),
+            large.peak(name) / small.peak(name),
         );
     }
 }

@@ -66,6 +66,13 @@ impl Campus {
                 .collect::<String>()
     }
 
+    /// One list, with a record for each grant.
+    pub fn json(&self) -> String {
+        let record =
+            |(person, group)| format!(r#"{{"login":"u{person:06}","group":"g{group:04}"}}"#);
+        format!("[{}]", self.grants().map(record).collect::<Vec<_>>().join(","))
+    }
+
     /// With a date on every grant. A tenth, picked at random, have the early one.
     pub fn dated_csv(&self, early: &str, late: &str) -> String {
         let mut rng = self.rng.clone();

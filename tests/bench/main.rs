@@ -1,10 +1,12 @@
 //! Times the release binary beside two floors: reading the directory, and storing the pairs.
 //!
 //! `cargo bench` runs all of it; `cargo bench -- sqlite`, `postgres`, `shaping` or `live` runs one part.
+//! `cargo bench -- large` has ten times the grants, and runs only when it is named.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod batch;
 mod campus;
+mod figures;
 mod live;
 mod shaping;
 #[path = "../support/mod.rs"]
@@ -39,8 +41,11 @@ fn main() {
     let wanted = |part: &str| parts.is_empty() || parts.iter().any(|it| it == part);
     for (name, engine) in [("sqlite", Engine::Sqlite), ("postgres", Engine::Postgres)] {
         if wanted(name) {
-            batch::report(engine);
+            batch::report(engine, PEOPLE, 5);
         }
+    }
+    if parts.iter().any(|part| part == "large") {
+        batch::report(Engine::Sqlite, PEOPLE * 10, 1);
     }
     if wanted("shaping") {
         shaping::report();

@@ -3,12 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::TimeDelta;
-use foldhash::HashMap;
 
+use super::counts::Baseline;
 use super::losses::lost_grants;
 use super::{GroupRename, Input, NetChange, Planned};
 use crate::text::counted;
-use crate::{GroupId, Listing, Model, Origin, Person, SourceId, pass};
+use crate::{GroupId, Model, Origin, SourceId};
 
 /// A source's limits.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -32,75 +32,6 @@ impl Default for Brake {
 impl Brake {
     pub(crate) fn trips(&self, changed: i64, of: i64, percent: f64) -> bool {
         changed > self.count as i64 && changed as f64 * 100.0 > percent * of as f64
-    }
-}
-
-/// Numbers of a source's grants. All but the last count live ones.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Tally {
-    pub(super) all: i64,
-    valid: i64,
-    /// With a date from the source.
-    dated: i64,
-    /// Dropped ones that could still come back.
-    pub(super) remembered: i64,
-}
-
-/// How things stand before the sync.
-pub(super) struct Baseline {
-    whole: Tally,
-    by_group: HashMap<GroupId, Tally>,
-    /// Why the read counts as empty, if it does.
-    emptiness: Option<&'static str>,
-    /// Those whom an unusable record names keep their grants, so an empty read may take nothing.
-    has_unusable: bool,
-}
-
-impl Baseline {
-    pub(super) fn count(
-        people: &[Person],
-        listing: &Listing,
-        source: SourceId,
-        model: &Model,
-    ) -> Self {
-        let mut whole = Tally::default();
-        let mut by_group = HashMap::<GroupId, Tally>::default();
-        let grants = people.iter().flat_map(|person| person.grants.iter());
-        for grant in
-            grants.filter(|grant| grant.origin == Origin::Source(source) && grant.is_live())
-        {
-            for tally in [&mut whole, by_group.entry(grant.group).or_default()] {
-                tally.all += 1;
-                tally.valid += i64::from(grant.is_valid());
-                tally.dated += i64::from(grant.sent.is_some());
-            }
-        }
-        for dropped in people.iter().flat_map(|person| person.dropped.iter()) {
-            if dropped.grant.origin == Origin::Source(source) && pass::is_remembered(dropped, model)
-            {
-                by_group.entry(dropped.grant.group).or_default().remembered += 1;
-            }
-        }
-        let has_no_member = listing.people.iter().all(|person| person.grants.is_empty());
-        let emptiness = if listing.empty {
-            Some("the read is empty")
-        } else if has_no_member && !listing.groups.is_empty() {
-            Some("the read has groups and no member in any, so it counts as empty")
-        } else {
-            None
-        };
-        Self { whole, by_group, emptiness, has_unusable: !listing.unusable.is_empty() }
-    }
-
-    /// The groups that an earlier sync has emptied, not long ago.
-    pub(super) fn lately_emptied(&self) -> impl Iterator<Item = GroupId> {
-        let emptied = self.by_group.iter().filter(|(_, tally)| tally.all == 0);
-        emptied.map(|(group, _)| *group)
-    }
-
-    /// Of one group, or of the whole source.
-    pub(super) fn of(&self, group: Option<GroupId>) -> Tally {
-        group.map_or(self.whole, |group| self.by_group.get(&group).copied().unwrap_or_default())
     }
 }
 
@@ -180,7 +111,7 @@ pub(super) fn test(
     if input.allow_all {
         return verdict;
     }
-    if baseline.whole.all == 0 {
+    if baseline.of(None).all == 0 {
         test_former_source(&mut verdict, planned, input.source, model);
     }
     for rename in renames.iter().filter(|rename| !rename.moves_grants) {
@@ -193,9 +124,10 @@ pub(super) fn test(
     }
     if let Some(brake) = &input.brake {
         let effects = Effects::of(planned, input.source, model);
-        let is_explained = baseline.has_unusable && effects.lost.is_empty();
+        // Those whom an unusable record names keep their grants, so such a read may take nothing.
+        let is_explained = !input.listing.unusable.is_empty() && effects.lost.is_empty();
         if let Some(emptiness) = baseline.emptiness
-            && baseline.whole.all > 0
+            && baseline.of(None).all > 0
             && !is_explained
         {
             verdict.hold(None, format!("{emptiness}, but the source has grants"));

@@ -1,6 +1,7 @@
 //! From a listing to a plan: match records to people, work out each one's update, test the brake.
 
 mod brake;
+mod counts;
 mod cut;
 mod finding;
 mod flood;
@@ -10,6 +11,7 @@ mod matching;
 mod renames;
 mod shrinkage;
 mod steps;
+mod summary;
 #[cfg(test)]
 mod tests;
 mod update;
@@ -25,6 +27,7 @@ use matching::Matched;
 pub use matching::clashes;
 pub use renames::GroupRename;
 pub use shrinkage::{NetChange, Shrinkage};
+pub use summary::{Comparison, LeftOut, Summary};
 use update::PersonUpdate;
 
 use crate::{
@@ -47,6 +50,8 @@ pub struct Input {
     pub groups: Vec<GroupId>,
     /// Everyone whom the source knows, whose login it lists, or to whom its [`Clues`] point.
     pub people: Vec<Person>,
+    /// Set where a [`Comparison`] has left out the people, and the records, that would not change.
+    pub left_out: Option<LeftOut>,
     /// The id for the first new person.
     pub next_person: PersonId,
     /// What is stored about groups.
@@ -166,7 +171,7 @@ pub fn plan(mut input: Input, model: &Model) -> Result<Outcome, Untrusted> {
     let people = std::mem::take(&mut input.people);
     let open_end = if input.allow_all { None } else { input.listing.open_end.take() };
     let found = finding::find_people(&mut input.listing, &people, source);
-    let baseline = brake::Baseline::count(&people, &input.listing, source, model);
+    let baseline = counts::Baseline::count(&people, &mut input, model);
     cut::check_id(open_end.as_ref(), &people, source)?;
 
     let matched = Matched::new(&input.listing, people, &found.pinned, source, input.next_person);

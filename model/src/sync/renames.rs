@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 
-use super::brake::{Baseline, Tally};
+use super::counts::{Baseline, Tally};
 use super::matching::Candidate;
 use super::{Input, Planned};
 use crate::{Edit, GroupId, Model, Origin, Person, SourceId, Suspension, pass};
@@ -54,17 +54,21 @@ impl GroupRename {
 }
 
 /// The groups whose stable id now comes with another path.
+fn moved_ids(input: &Input) -> impl Iterator<Item = GroupRename> {
+    input.listing.groups.iter().zip(&input.groups).filter_map(|(listed, &new)| {
+        let &old = input.known.by_id.get(listed.id.as_ref()?)?;
+        (old != new).then_some(GroupRename { old, new, moves_grants: false })
+    })
+}
+
+pub(super) fn has_moved_id(input: &Input) -> bool {
+    moved_ids(input).next().is_some()
+}
+
+/// The renames that stable ids show, each with whether the sync may move its grants.
 pub(super) fn by_id(candidates: &[Candidate], input: &Input, model: &Model) -> Vec<GroupRename> {
-    let mut renames = Vec::new();
-    for (listed, &new) in input.listing.groups.iter().zip(&input.groups) {
-        let known = listed.id.as_ref().and_then(|id| input.known.by_id.get(id));
-        if let Some(&old) = known
-            && old != new
-            && !model.tree.group(old).is_deleted
-        {
-            renames.push(GroupRename { old, new, moves_grants: false });
-        }
-    }
+    let mut renames: Vec<GroupRename> = moved_ids(input).collect();
+    renames.retain(|rename| !model.tree.group(rename.old).is_deleted);
     if renames.is_empty() {
         return renames;
     }

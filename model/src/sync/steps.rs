@@ -31,13 +31,7 @@ pub(super) fn between<'a, R: Iterator<Item = &'a ListedPerson>>(
 ) -> Vec<(GroupId, Step)> {
     let source = input.source;
     let origin = Origin::Source(source);
-    let mut listed: Vec<(GroupId, Option<NaiveDate>)> = records()
-        .flat_map(|record| &record.grants)
-        .filter_map(|grant| Some((*input.groups.get(grant.group as usize)?, grant.expires)))
-        .collect();
-    // Of several dates for one group, the latest stays.
-    listed.sort_unstable_by_key(|&(group, sent)| (group, Reverse(Expiry::from(sent))));
-    listed.dedup_by_key(|(group, _)| *group);
+    let listed = listed_groups(records(), &input.groups);
 
     let mut steps = Vec::new();
     for &(group, sent) in &listed {
@@ -62,6 +56,24 @@ pub(super) fn between<'a, R: Iterator<Item = &'a ListedPerson>>(
     }
     steps.shrink_to_fit();
     steps
+}
+
+/// The groups that some records give, in order, each with the source's date.
+pub(super) fn listed_groups<'a>(
+    records: impl Iterator<Item = &'a ListedPerson>,
+    groups: &[GroupId],
+) -> Vec<(GroupId, Option<NaiveDate>)> {
+    let mut listed = Vec::new();
+    for record in records {
+        listed.reserve(record.grants.len());
+        for grant in &record.grants {
+            listed.extend(groups.get(grant.group as usize).map(|&group| (group, grant.expires)));
+        }
+    }
+    // Of several dates for one group, the latest stays.
+    listed.sort_unstable_by_key(|&(group, sent)| (group, Reverse(Expiry::from(sent))));
+    listed.dedup_by_key(|(group, _)| *group);
+    listed
 }
 
 /// A record without a group speaks for the source's own VOs, and for those in which it vouches already.
@@ -89,7 +101,12 @@ fn cover_steps(
 }
 
 /// The source's date has changed, or its `expiry` setting has.
-fn needs_new_date(grant: &Grant, sent: Option<NaiveDate>, source: SourceId, model: &Model) -> bool {
+pub(super) fn needs_new_date(
+    grant: &Grant,
+    sent: Option<NaiveDate>,
+    source: SourceId,
+    model: &Model,
+) -> bool {
     if grant.sent != sent {
         return true;
     }

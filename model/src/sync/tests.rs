@@ -83,14 +83,15 @@ impl Site {
             let (valid, expired) = &mut sizes[membership.group.0 as usize];
             *(if membership.is_valid() { valid } else { expired }) += 1;
         }
-        let input = Input {
+        let input = || Input {
             source: HR,
-            listing,
-            groups,
+            listing: listing.clone(),
+            groups: groups.clone(),
+            left_out: None,
             people: self.people.clone(),
             next_person: PersonId(self.people.len() as u32),
             known: KnownGroups {
-                sizes,
+                sizes: sizes.clone(),
                 by_id: self.known.iter().cloned().collect(),
                 ..KnownGroups::default()
             },
@@ -98,7 +99,7 @@ impl Site {
             shrinkage: self.shrinkage.clone(),
             allow_all: false,
         };
-        let outcome = plan(input, &self.model)?;
+        let outcome = crate::tests::shortcut::plan_both_ways(input, &self.model)?;
         self.shrinkage.follow(&NetChange::of(&outcome.plan.edits, HR));
         self.known = ids;
         for edit in &outcome.plan.edits {

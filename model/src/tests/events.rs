@@ -163,27 +163,34 @@ pub(super) fn event() -> impl Strategy<Value = Event> {
     ]
 }
 
-/// Checks a property at the end of many lives. `ROSTERD_CASES` sets how many, and a failure is shrunk.
-pub(super) fn after_any_life<T: std::fmt::Debug>(
-    extra: impl Strategy<Value = T>,
-    property: impl Fn(World, T),
-) {
+/// Checks a property of many seeded values. `ROSTERD_CASES` sets how many, and a failure is shrunk.
+pub(super) fn for_any<T: std::fmt::Debug>(values: impl Strategy<Value = T>, property: impl Fn(T)) {
     let cases = std::env::var("ROSTERD_CASES").map_or(150, |cases| cases.parse().unwrap());
     let config =
         Config { cases, failure_persistence: None, max_shrink_iters: 5000, ..Config::default() };
     let mut runner =
         TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha));
-    let setup = prop::collection::vec((0..5_usize, prop::bool::weighted(0.8)), PATHS.len());
-    let life = prop::collection::vec(event(), 0..40);
-    let outcome = runner.run(&(setup, life, extra), |(setup, life, extra)| {
-        let mut world = World::new(&setup);
-        for event in life {
-            world.live(event);
-        }
-        property(world, extra);
+    let outcome = runner.run(&values, |value| {
+        property(value);
         Ok(())
     });
     if let Err(failure) = outcome {
         panic!("{}", format!("{failure:?}").replace("\\n", "\n").replace("\\\"", ""));
     }
+}
+
+/// Checks a property at the end of many lives.
+pub(super) fn after_any_life<T: std::fmt::Debug>(
+    extra: impl Strategy<Value = T>,
+    property: impl Fn(World, T),
+) {
+    let setup = prop::collection::vec((0..5_usize, prop::bool::weighted(0.8)), PATHS.len());
+    let life = prop::collection::vec(event(), 0..40);
+    for_any((setup, life, extra), |(setup, life, extra)| {
+        let mut world = World::new(&setup);
+        for event in life {
+            world.live(event);
+        }
+        property(world, extra);
+    });
 }

@@ -1,6 +1,7 @@
 mod events;
 mod properties;
 mod rules;
+pub(crate) mod shortcut;
 mod world;
 
 use chrono::NaiveDate;

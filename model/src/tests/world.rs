@@ -9,7 +9,7 @@ use super::day;
 use super::events::Event;
 use crate::groups::Renaming;
 use crate::suspension::Suspender;
-use crate::sync::{self, Brake, Hold, Input, KnownGroups};
+use crate::sync::{Brake, Hold, Input, KnownGroups};
 use crate::undo::Later;
 use crate::*;
 
@@ -238,7 +238,7 @@ impl World {
     }
 
     fn sync(&mut self, source: usize) {
-        let input = Input {
+        let input = || Input {
             source: SOURCES[source],
             listing: self.listing(source),
             groups: self.groups.clone(),
@@ -248,7 +248,7 @@ impl World {
             brake: Some(Brake { count: 3, ..Brake::default() }),
             ..Input::default()
         };
-        let outcome = sync::plan(input, &self.model).unwrap();
+        let outcome = super::shortcut::plan_both_ways(input, &self.model).unwrap();
         self.store_run(outcome.plan);
         match outcome.hold {
             Some(_) => self.sources[source].days.interrupt(),

@@ -1,6 +1,7 @@
 //! A sync: read completely, plan, test the brake, apply in one transaction.
 
 mod applying;
+mod candidates;
 mod planning;
 mod report;
 
@@ -14,8 +15,8 @@ use crate::clock;
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::store::{Actor, Lease, Outcome, Run, RunKind, Subject};
+pub(super) use candidates::candidates;
 use planning::Planned;
-pub(super) use planning::candidates;
 pub use report::log_failure;
 use rosterd_model::sync;
 use rosterd_model::{Model, Reason, Refusal, SourceId, SourceName};
@@ -211,7 +212,7 @@ struct Job<'a> {
 
 impl Job<'_> {
     async fn attempt(&self, run: &mut Run, memory: Memory, progress: Progress) -> Result<()> {
-        let preloading = tokio::spawn(planning::preload(self.app.clone(), self.source));
+        let preloading = tokio::spawn(candidates::preload(self.app.clone(), self.source));
         let mut reading = read_past_targets(&self.app, self.name, &memory, progress).await?;
         // If it has failed, planning loads them again and reports what is wrong.
         let preloaded = preloading.await.ok().and_then(Result::ok);

@@ -1,16 +1,16 @@
 //! Gathers what the pure planner needs.
 
-use foldhash::HashSet;
 use rosterd_connectors::Reading;
 use rosterd_model::sync::{
-    self, Brake, Clues, Input, KnownGroups, Outcome, Shrinkage, SkipKind, Untrusted,
+    self, Brake, Input, KnownGroups, Outcome, Shrinkage, SkipKind, Untrusted,
 };
 use rosterd_model::text::quote;
-use rosterd_model::{GroupId, Listing, Login, Person, SourceId, SourceName};
+use rosterd_model::{GroupId, SourceId, SourceName};
 
+use super::candidates::{Preloaded, load_changing};
 use crate::error::{Error, Result};
-use crate::jobs::{App, Transaction, remedies, sources};
-use crate::store::{People, Revision, SourceGroup};
+use crate::jobs::{Transaction, remedies, sources};
+use crate::store::SourceGroup;
 
 /// A failure names so many unusable records.
 const RECORDS_NAMED: usize = 10;
@@ -22,53 +22,6 @@ pub struct Planned {
     /// The groups that the source has listed so far, and those that it lists now. Both are sorted.
     pub known_groups: Vec<SourceGroup>,
     pub listed_groups: Vec<SourceGroup>,
-}
-
-/// Everyone whom the source knew while it was being read.
-pub struct Preloaded {
-    revision: Revision,
-    people: Vec<Person>,
-}
-
-pub(super) async fn preload(app: App, source: SourceId) -> Result<Preloaded> {
-    let mut txn = app.read().await?;
-    let revision = txn.store.revision().await?;
-    Ok(Preloaded { revision, people: txn.people(People::KnownTo(source)).await? })
-}
-
-/// Everyone whom the source knows, whose login it lists, or whose key or address it seeks.
-pub async fn candidates(
-    txn: &mut Transaction,
-    source: SourceId,
-    listing: &Listing,
-    preloaded: Option<Preloaded>,
-) -> Result<Vec<Person>> {
-    let revision = txn.store.revision().await?;
-    let mut people = match preloaded {
-        Some(preloaded) if preloaded.revision == revision => preloaded.people,
-        _ => txn.people(People::KnownTo(source)).await?,
-    };
-    let knows_everyone = txn.store.next_person().await?.0 as usize == people.len() + 1;
-    if knows_everyone {
-        return Ok(people);
-    }
-
-    let known: HashSet<&Login> = people.iter().map(|person| &person.login).collect();
-    let listed = listing.people.iter().map(|listed| &listed.login);
-    let mut others =
-        txn.people(People::Logins(listed.filter(|login| !known.contains(login)).collect())).await?;
-    if let Some(clues) = Clues::of(listing) {
-        let keep_if_sought = |person: Person| {
-            if !known.contains(&person.login) && clues.point_to(&person, source) {
-                others.push(person);
-            }
-        };
-        txn.store.each_person(People::All, &txn.model.tree, keep_if_sought).await?;
-        others.sort_by_key(|person| person.id);
-        others.dedup_by_key(|person| person.id);
-    }
-    people.append(&mut others);
-    Ok(people)
 }
 
 pub(super) async fn plan(
@@ -95,10 +48,11 @@ pub(super) async fn plan(
         sizes: txn.store.group_sizes().await?,
         in_use: txn.groups_in_use().await?,
     };
-    let input = Input {
+    let mut input = Input {
         source,
         groups,
-        people: candidates(txn, source, &listing, preloaded).await?,
+        people: Vec::new(),
+        left_out: None,
         next_person: txn.store.next_person().await?,
         known,
         brake,
@@ -106,6 +60,7 @@ pub(super) async fn plan(
         allow_all,
         listing,
     };
+    load_changing(txn, &mut input, preloaded).await?;
     let outcome = tokio::task::block_in_place(|| sync::plan(input, &txn.model));
     let mut outcome = outcome.map_err(|untrusted| explain(untrusted, name))?;
     remedies::offer_settlements(&mut outcome.skipped, name.as_str());

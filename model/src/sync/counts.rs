@@ -1,0 +1,92 @@
+//! How many grants a source has, which the brake measures a sync against.
+
+use foldhash::HashMap;
+
+use super::Input;
+use crate::person::Dropped;
+use crate::{GroupId, Model, Origin, Person, SourceId, pass};
+
+/// Numbers of a source's grants. All but the last count live ones.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Tally {
+    pub(super) all: i64,
+    pub(super) valid: i64,
+    /// With a date from the source.
+    pub(super) dated: i64,
+    /// Dropped ones that could still come back.
+    pub(super) remembered: i64,
+}
+
+/// A source's grants, counted person by person.
+#[derive(Default)]
+pub(super) struct GrantCounts {
+    whole: Tally,
+    by_group: HashMap<GroupId, Tally>,
+    /// Whether these are remembered depends on the source's runs, so they are counted last.
+    dropped: Vec<Dropped>,
+}
+
+impl GrantCounts {
+    pub(super) fn add(&mut self, person: &Person, source: SourceId) {
+        let origin = Origin::Source(source);
+        for grant in person.grants.iter().filter(|grant| grant.origin == origin && grant.is_live())
+        {
+            for tally in [&mut self.whole, self.by_group.entry(grant.group).or_default()] {
+                tally.all += 1;
+                tally.valid += i64::from(grant.is_valid());
+                tally.dated += i64::from(grant.sent.is_some());
+            }
+        }
+        self.dropped.extend(person.dropped.iter().filter(|dropped| dropped.grant.origin == origin));
+    }
+}
+
+/// How things stand before the sync.
+pub(super) struct Baseline {
+    counts: GrantCounts,
+    /// Why the read counts as empty, if it does.
+    pub(super) emptiness: Option<&'static str>,
+}
+
+impl Baseline {
+    pub(super) fn count(people: &[Person], input: &mut Input, model: &Model) -> Self {
+        let listing = &input.listing;
+        let mut has_a_member = listing.people.iter().any(|person| !person.grants.is_empty());
+        let mut counts = GrantCounts::default();
+        if let Some(left_out) = input.left_out.take() {
+            has_a_member |= left_out.has_a_member;
+            counts = left_out.counts;
+        } else {
+            for person in people {
+                counts.add(person, input.source);
+            }
+        }
+        for dropped in std::mem::take(&mut counts.dropped) {
+            if pass::is_remembered(&dropped, model) {
+                counts.by_group.entry(dropped.grant.group).or_default().remembered += 1;
+            }
+        }
+        let emptiness = if listing.empty {
+            Some("the read is empty")
+        } else if !has_a_member && !listing.groups.is_empty() {
+            Some("the read has groups and no member in any, so it counts as empty")
+        } else {
+            None
+        };
+        Self { counts, emptiness }
+    }
+
+    /// The groups that an earlier sync has emptied, not long ago.
+    pub(super) fn lately_emptied(&self) -> impl Iterator<Item = GroupId> {
+        let emptied = self.counts.by_group.iter().filter(|(_, tally)| tally.all == 0);
+        emptied.map(|(group, _)| *group)
+    }
+
+    /// Of one group, or of the whole source.
+    pub(super) fn of(&self, group: Option<GroupId>) -> Tally {
+        match group {
+            Some(group) => self.counts.by_group.get(&group).copied().unwrap_or_default(),
+            None => self.counts.whole,
+        }
+    }
+}

@@ -1,0 +1,218 @@
+//! Telling from digests who already is as a listing says, so that a sync loads and plans only the others.
+//!
+//! A digest is made afresh from each stored record, and is never stored itself. So no edit, undo or
+//! other source can leave it stale.
+
+use std::hash::{BuildHasher, RandomState};
+
+use chrono::NaiveDate;
+use foldhash::{HashMap, HashSet};
+
+use super::counts::GrantCounts;
+use super::{Input, renames, steps};
+use crate::{
+    Details, ExternalId, GroupId, ListedPerson, Login, Model, Origin, Person, PersonId, SourceId,
+};
+
+/// All that a record says of a person.
+#[derive(Hash)]
+struct Statement<'a> {
+    login: &'a Login,
+    id: Option<&'a ExternalId>,
+    details: &'a Details,
+    /// In the order of the groups, each with the source's date.
+    grants: &'a [(GroupId, Option<NaiveDate>)],
+}
+
+/// What a sync has to know of the people whom its source knows, in a few bytes for each.
+pub struct Summary {
+    source: SourceId,
+    today: NaiveDate,
+    /// Its key is new for each sync, so two statements that share a digest by chance do so only once.
+    hasher: RandomState,
+    /// By the digest of the one record that would leave them as they are.
+    by_digest: HashMap<u64, PersonId>,
+    /// Those for whom there is no such record.
+    irregular: Vec<PersonId>,
+    counts: GrantCounts,
+}
+
+impl Summary {
+    /// Of nobody yet.
+    pub fn new(source: SourceId, model: &Model) -> Self {
+        Self {
+            source,
+            today: model.today,
+            hasher: RandomState::new(),
+            by_digest: HashMap::default(),
+            irregular: Vec::new(),
+            counts: GrantCounts::default(),
+        }
+    }
+
+    /// Takes in one of the people whom the source knows.
+    pub fn add(&mut self, person: &Person, model: &Model) {
+        self.counts.add(person, self.source);
+        match self.digest_of_person(person, model) {
+            Some(digest) => self.irregular.extend(self.by_digest.insert(digest, person.id)),
+            None => self.irregular.push(person.id),
+        }
+    }
+
+    /// It holds only for the day on which it was made.
+    pub fn is_of(&self, today: NaiveDate) -> bool {
+        self.today == today
+    }
+
+    /// How many people it has taken in.
+    pub fn people(&self) -> usize {
+        self.by_digest.len() + self.irregular.len()
+    }
+
+    fn digest_of_person(&self, person: &Person, model: &Model) -> Option<u64> {
+        let source = self.source;
+        let link = person.links.find(source)?;
+        let has_cover =
+            person.vouches.iter().any(|vouch| vouch.source == source && vouch.cover.is_some());
+        if link.alias.is_some()
+            || link.vouched_until_dropped
+            || has_cover
+            || person.conflicts.find(source).is_some()
+            || person.has_stale_vouches(model)
+        {
+            return None;
+        }
+        let mut grants = Vec::with_capacity(person.grants.len());
+        for grant in person.grants.iter() {
+            if grant.origin != Origin::Source(source) || !grant.is_live() {
+                continue;
+            }
+            if steps::needs_new_date(grant, grant.sent, source, model) {
+                return None;
+            }
+            grants.push((grant.group, grant.sent));
+        }
+        let details = link.listed.as_ref()?;
+        let statement =
+            Statement { login: &person.login, id: link.id.as_ref(), details, grants: &grants };
+        Some(self.hasher.hash_one(statement))
+    }
+
+    fn digest_of_record(&self, record: &ListedPerson, input: &Input) -> Option<u64> {
+        if record.covered_until.is_some() {
+            return None;
+        }
+        let statement = Statement {
+            login: &record.login,
+            id: record.id.as_ref(),
+            details: &record.details(),
+            grants: &steps::listed_groups([record].into_iter(), &input.groups),
+        };
+        Some(self.hasher.hash_one(statement))
+    }
+
+    /// Pairs the listing's records with the people whom they would leave as they are.
+    pub fn compare(mut self, input: &Input) -> Comparison {
+        // Finding people by clues, and following a renamed group, both look at everyone.
+        let listing = &input.listing;
+        let has_clues = !listing.sought.is_empty()
+            || listing.unusable.iter().any(|record| !record.clues.is_empty());
+        let needs_everyone = has_clues || renames::has_moved_id(input);
+        let mut twins = Vec::with_capacity(input.listing.people.len());
+        for record in &input.listing.people {
+            let digest = if needs_everyone { None } else { self.digest_of_record(record, input) };
+            twins.push(digest.and_then(|digest| self.by_digest.remove(&digest)));
+        }
+        let mut differing = self.irregular;
+        differing.extend(self.by_digest.into_values());
+        differing.sort_unstable();
+        Comparison { twins, differing, counts: self.counts }
+    }
+}
+
+/// Which people a sync can leave out.
+pub struct Comparison {
+    /// For each record, the person who is as it says.
+    twins: Vec<Option<PersonId>>,
+    differing: Vec<PersonId>,
+    counts: GrantCounts,
+}
+
+/// What planning has to know of the people who are left out of its input.
+pub struct LeftOut {
+    /// Of everyone, left out or not.
+    pub(super) counts: GrantCounts,
+    pub(super) has_a_member: bool,
+}
+
+impl Comparison {
+    /// The people that have to be in the input before [`Self::narrow`].
+    pub fn differing(&self) -> Vec<PersonId> {
+        self.differing.clone()
+    }
+
+    /// Takes the records that change nothing out of the input. Gives the further people that it then needs.
+    ///
+    /// Those are as their records say, but something else claims their login or their id.
+    pub fn narrow(self, input: &mut Input) -> Vec<PersonId> {
+        let claims = Claims::of(input, &self.twins);
+        let mut needed = Vec::new();
+        let mut stays = Vec::with_capacity(self.twins.len());
+        let mut has_a_member = false;
+        for (record, twin) in input.listing.people.iter().zip(&self.twins) {
+            let is_left_out = twin.is_some() && !claims.concern(record);
+            if is_left_out {
+                has_a_member |= !record.grants.is_empty();
+            } else {
+                needed.extend(*twin);
+            }
+            stays.push(!is_left_out);
+        }
+        let mut stays = stays.into_iter();
+        input.listing.people.retain(|_| stays.next().unwrap_or(true));
+        input.listing.people.shrink_to_fit();
+        input.left_out = Some(LeftOut { counts: self.counts, has_a_member });
+        needed
+    }
+}
+
+/// The logins and ids over which matching may have to decide.
+#[derive(Default)]
+struct Claims<'a> {
+    logins: HashSet<&'a Login>,
+    ids: HashSet<&'a ExternalId>,
+}
+
+impl<'a> Claims<'a> {
+    fn of(input: &'a Input, twins: &[Option<PersonId>]) -> Self {
+        let mut claims = Self::default();
+        if twins.iter().all(Option::is_none) {
+            return claims;
+        }
+        let mut seen_ids = HashSet::default();
+        for (record, twin) in input.listing.people.iter().zip(twins) {
+            if twin.is_none() {
+                claims.logins.insert(&record.login);
+                claims.ids.extend(&record.id);
+            } else if let Some(id) = &record.id
+                && !seen_ids.insert(id)
+            {
+                claims.ids.insert(id);
+            }
+        }
+        for record in &input.listing.unusable {
+            claims.logins.extend(&record.logins);
+            claims.ids.extend(&record.id);
+        }
+        for link in input.people.iter().filter_map(|person| person.links.find(input.source)) {
+            claims.logins.extend(&link.alias);
+            claims.ids.extend(&link.id);
+        }
+        claims
+    }
+
+    fn concern(&self, record: &ListedPerson) -> bool {
+        self.logins.contains(&record.login)
+            || record.id.as_ref().is_some_and(|id| self.ids.contains(id))
+    }
+}

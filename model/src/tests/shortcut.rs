@@ -1,0 +1,220 @@
+//! Leaving out the people who would not change gives the plan that the long way gives.
+
+use std::collections::BTreeSet;
+
+use proptest::prelude::*;
+
+use super::events::for_any;
+use crate::sync::{self, Brake, Input, Outcome, Summary, Untrusted};
+use crate::*;
+
+/// Plans the long way, and asserts that the short way gives the same.
+pub(crate) fn plan_both_ways(
+    input: impl Fn() -> Input,
+    model: &Model,
+) -> Result<Outcome, Untrusted> {
+    let long = sync::plan(input(), model);
+    let short = sync::plan(narrowed(input(), model), model);
+    assert_eq!(describe(&short), describe(&long));
+    long
+}
+
+fn narrowed(mut input: Input, model: &Model) -> Input {
+    let everyone = std::mem::take(&mut input.people);
+    let is_known = |person: &&Person| person.sources().contains(&input.source);
+    let (known, strangers): (Vec<&Person>, Vec<&Person>) = everyone.iter().partition(is_known);
+    let mut summary = Summary::new(input.source, model);
+    for person in known {
+        summary.add(person, model);
+    }
+    let load = |ids: &[PersonId]| {
+        everyone.iter().filter(|person| ids.contains(&person.id)).cloned().collect()
+    };
+    let comparison = summary.compare(&input);
+    let mut ids = comparison.differing();
+    input.people = load(&ids);
+    ids.extend(comparison.narrow(&mut input));
+    ids.extend(strangers.iter().map(|person| person.id));
+    input.people = load(&ids);
+    input
+}
+
+fn describe(outcome: &Result<Outcome, Untrusted>) -> String {
+    match outcome {
+        Ok(Outcome { plan, hold, waiting, renames, floods, skipped, refused, warnings }) => {
+            format!(
+                "{plan:?}\n{hold:?}\n{waiting:?}\n{renames:?} {floods:?} {skipped:?} {refused:?} {warnings:?}"
+            )
+        }
+        Err(untrusted) => format!("{untrusted:?}"),
+    }
+}
+
+const HR: SourceId = SourceId(1);
+const GROUPS: [&str; 3] = ["vo/a", "vo/b", "vo/c"];
+const RECORDS: usize = 6;
+
+/// One change to a source's records, or to how it is read.
+#[derive(Debug, Clone)]
+enum Change {
+    Login(usize, u8),
+    Id(usize, Option<u8>),
+    Groups(usize, u8),
+    Name(usize, u8),
+    Date(usize, u8),
+    Missing(usize),
+    Unusable(usize),
+    WhileListed,
+    Authoritative,
+    Days(u8),
+}
+
+fn change() -> impl Strategy<Value = Change> {
+    let record = || 0..RECORDS;
+    prop_oneof![
+        (record(), 0..8_u8).prop_map(|(at, login)| Change::Login(at, login)),
+        (record(), proptest::option::of(0..8_u8)).prop_map(|(at, id)| Change::Id(at, id)),
+        (record(), 0..8_u8).prop_map(|(at, groups)| Change::Groups(at, groups)),
+        (record(), 0..2_u8).prop_map(|(at, name)| Change::Name(at, name)),
+        (record(), 0..40_u8).prop_map(|(at, days)| Change::Date(at, days)),
+        record().prop_map(Change::Missing),
+        record().prop_map(Change::Unusable),
+        Just(Change::WhileListed),
+        Just(Change::Authoritative),
+        (1..20_u8).prop_map(Change::Days),
+    ]
+}
+
+struct Site {
+    model: Model,
+    policy: SourcePolicy,
+    groups: Vec<GroupId>,
+    records: Vec<ListedPerson>,
+    missing: BTreeSet<usize>,
+    unusable: BTreeSet<usize>,
+    people: Vec<Person>,
+}
+
+impl Site {
+    fn new() -> Self {
+        let mut tree = Tree::default();
+        let policy =
+            |_: &GroupPath| Policy { rules: Rules::default(), cascade: true, max_members: None };
+        let groups = GROUPS.map(|path| tree.ensure(&path.parse().unwrap(), &policy)).to_vec();
+        let record = |at: usize| ListedPerson {
+            id: format!("id{at}").parse().ok(),
+            grants: vec![ListedGrant { group: 0, expires: None }],
+            ..ListedPerson::new(format!("u{at}").parse().unwrap(), Place::Line(at as u64))
+        };
+        Self {
+            model: Model {
+                tree,
+                sources: Sources::default(),
+                today: "2027-01-01".parse().unwrap(),
+            },
+            policy: SourcePolicy { configured: true, ..SourcePolicy::default() },
+            groups,
+            records: (0..RECORDS).map(record).collect(),
+            missing: BTreeSet::new(),
+            unusable: BTreeSet::new(),
+            people: Vec::new(),
+        }
+    }
+
+    fn change(&mut self, change: Change) {
+        let toggle = |set: &mut BTreeSet<usize>, at| set.remove(&at) || set.insert(at);
+        let today = self.model.today;
+        let later = |days: u8| today + chrono::Days::new(days.into());
+        match change {
+            Change::Login(at, login) => {
+                self.records[at].login = format!("u{login}").parse().unwrap()
+            }
+            Change::Id(at, id) => {
+                self.records[at].id = id.and_then(|id| format!("id{id}").parse().ok())
+            }
+            Change::Groups(at, bits) => {
+                let groups = (0..3).filter(|group| bits >> group & 1 == 1);
+                self.records[at].grants =
+                    groups.map(|group| ListedGrant { group, expires: None }).collect();
+            }
+            Change::Name(at, name) => self.records[at].name = Some(name.to_string().into()),
+            Change::Date(at, days) => match self.records[at].grants.first_mut() {
+                Some(grant) => grant.expires = Some(later(days)),
+                None => self.records[at].covered_until = Some(Expiry::On(later(days))),
+            },
+            Change::Missing(at) => drop(toggle(&mut self.missing, at)),
+            Change::Unusable(at) => drop(toggle(&mut self.unusable, at)),
+            Change::WhileListed => self.policy.while_listed ^= true,
+            Change::Authoritative => self.policy.authoritative ^= true,
+            Change::Days(days) => self.model.today = later(days),
+        }
+    }
+
+    fn input(&self) -> Input {
+        let mut listing =
+            Listing { records: RECORDS, unusable_percent: Some(100.0), ..Listing::default() };
+        listing.groups =
+            GROUPS.map(|path| ListedGroup { path: path.parse().unwrap(), id: None }).to_vec();
+        for (at, record) in self.records.iter().enumerate() {
+            let ListedPerson { login, id, place, .. } = record.clone();
+            if self.unusable.contains(&at) {
+                let reason = "bad".to_owned();
+                listing.unusable.push(UnusableRecord {
+                    place,
+                    reason,
+                    logins: vec![login],
+                    clues: Vec::new(),
+                    id,
+                });
+            } else if !self.missing.contains(&at)
+                && !listing.people.iter().any(|other| other.login == login && other.id == id)
+            {
+                listing.people.push(record.clone());
+            }
+        }
+        Input {
+            source: HR,
+            listing,
+            groups: self.groups.clone(),
+            people: self.people.clone(),
+            next_person: PersonId(self.people.len() as u32 + 1),
+            brake: Some(Brake { count: 2, ..Brake::default() }),
+            ..Input::default()
+        }
+    }
+
+    fn sync(&mut self) {
+        self.model.sources.insert(HR, "hr".parse().unwrap(), self.policy);
+        for edit in plan_both_ways(|| self.input(), &self.model).unwrap().plan.edits {
+            self.people.retain(|person| person.id != edit.after.id);
+            self.people.push(edit.after);
+        }
+        self.people.sort_by_key(|person| person.id);
+    }
+}
+
+#[test]
+fn the_short_way_gives_the_plan_of_the_long_way() {
+    let reads = prop::collection::vec(prop::collection::vec(change(), 0..4), 1..30);
+    for_any(reads, |reads| {
+        let mut site = Site::new();
+        site.sync();
+        for changes in reads {
+            for change in changes {
+                site.change(change);
+            }
+            site.sync();
+        }
+    });
+}
+
+#[test]
+fn only_those_who_differ_are_planned() {
+    let mut site = Site::new();
+    site.sync();
+    site.change(Change::Groups(2, 0b11));
+    let input = narrowed(site.input(), &site.model);
+    let logins: Vec<&str> = input.people.iter().map(|person| person.login.as_str()).collect();
+    assert_eq!(logins, ["u2"]);
+    assert_eq!(input.listing.people.len(), 1);
+}
