@@ -52,6 +52,38 @@ groups:
         expr: max by (job, source) (rosterd_conflicts) > 0
         labels: { severity: warning }
         annotations: { summary: "A conflict in {{ $labels.source }} locks somebody out" }
+      - alert: RosterdTargetFailing
+        expr: max by (job, target) (rosterd_target_failing) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: "Pushes to {{ $labels.target }} keep failing" }
+      - alert: RosterdTargetBehind
+        expr: max by (job, target) (rosterd_target_undelivered_age_seconds unless rosterd_target_paused == 1) > 900
+        labels: { severity: critical }
+        annotations: { summary: "A change has not reached {{ $labels.target }} for 15 minutes" }
+      - alert: RosterdTargetStale
+        expr: max by (job, target) (rosterd_push_overdue_seconds) > 3600
+        labels: { severity: warning }
+        annotations: { summary: "The complete push to {{ $labels.target }} is more than an hour overdue" }
+      - alert: RosterdTargetHeld
+        expr: max by (job, target) (rosterd_target_held_removals) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations: { summary: "The brake holds removals at {{ $labels.target }}" }
+      - alert: RosterdTargetIdle
+        expr: max by (job, target) (rosterd_target_paused + rosterd_target_unconfigured) > 0
+        for: 1h
+        labels: { severity: warning }
+        annotations: { summary: "Nobody is removed at {{ $labels.target }}, which is paused or no longer configured" }
+      - alert: RosterdTargetDrift
+        expr: max by (job, target) (increase(rosterd_push_drift_total[2h])) > 0
+        labels: { severity: info }
+        annotations: { summary: "Someone else has changed members at {{ $labels.target }}" }
+      - alert: RosterdAccountsMissing
+        expr: max by (job, target) (rosterd_target_missing_accounts) > 0
+        for: 1d
+        labels: { severity: info }
+        annotations: { summary: "For a day, valid members have had no account at {{ $labels.target }}" }
       - alert: RosterdNightMissed
         expr: max by (job) (rosterd_pass_overdue_seconds) > 3600
         labels: { severity: critical }

@@ -132,3 +132,74 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, job: rosterd }
             exp_annotations: { summary: "The login of a manager or operator has changed hands" }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_target_failing{job="rosterd", instance="a", target="wiki"}', values: 1x10 }
+    alert_rule_test:
+      - { alertname: RosterdTargetFailing, eval_time: 0m }
+      - alertname: RosterdTargetFailing
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rosterd, target: wiki }
+            exp_annotations: { summary: "Pushes to wiki keep failing" }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_target_undelivered_age_seconds{job="rosterd", instance="a", target="wiki"}', values: 900 960 }
+    alert_rule_test:
+      - { alertname: RosterdTargetBehind, eval_time: 0m }
+      - alertname: RosterdTargetBehind
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: rosterd, target: wiki }
+            exp_annotations: { summary: "A change has not reached wiki for 15 minutes" }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_push_overdue_seconds{job="rosterd", instance="a", target="wiki"}', values: 3600 3660 }
+    alert_rule_test:
+      - { alertname: RosterdTargetStale, eval_time: 0m }
+      - alertname: RosterdTargetStale
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rosterd, target: wiki }
+            exp_annotations: { summary: "The complete push to wiki is more than an hour overdue" }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_target_held_removals{job="rosterd", instance="a", target="wiki"}', values: 12x20 }
+    alert_rule_test:
+      - { alertname: RosterdTargetHeld, eval_time: 0m }
+      - alertname: RosterdTargetHeld
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rosterd, target: wiki }
+            exp_annotations: { summary: "The brake holds removals at wiki" }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_target_paused{job="rosterd", instance="a", target="wiki"}', values: 1x70 }
+      - { series: 'rosterd_target_unconfigured{job="rosterd", instance="a", target="wiki"}', values: 0x70 }
+    alert_rule_test:
+      - { alertname: RosterdTargetIdle, eval_time: 0m }
+      - alertname: RosterdTargetIdle
+        eval_time: 65m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: rosterd, target: wiki }
+            exp_annotations: { summary: "Nobody is removed at wiki, which is paused or no longer configured" }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_push_drift_total{job="rosterd", instance="a", target="wiki"}', values: 0 0 3 }
+    alert_rule_test:
+      - { alertname: RosterdTargetDrift, eval_time: 0m }
+      - alertname: RosterdTargetDrift
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: info, job: rosterd, target: wiki }
+            exp_annotations: { summary: "Someone else has changed members at wiki" }
+  - interval: 1m
+    input_series:
+      - { series: 'rosterd_target_missing_accounts{job="rosterd", instance="a", target="wiki"}', values: 2x1500 }
+    alert_rule_test:
+      - { alertname: RosterdAccountsMissing, eval_time: 0m }
+      - alertname: RosterdAccountsMissing
+        eval_time: 25h
+        exp_alerts:
+          - exp_labels: { severity: info, job: rosterd, target: wiki }
+            exp_annotations: { summary: "For a day, valid members have had no account at wiki" }

@@ -71,7 +71,7 @@ fn the_dashboard_queries_parse() {
     );
     has(
         &output(Command::new("promtool").args(["check", "rules"]).arg(site.path("rules.yml"))),
-        "15 rules found",
+        "21 rules found",
     );
 }
 
