@@ -1,13 +1,15 @@
 //! The settings of targets.
 
+use std::collections::HashMap;
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
 use rosterd_connectors::target::{Destination, FileTarget};
 use rosterd_connectors::{Connector, FilePattern, Problem, Span, Template};
 use rosterd_model::GroupPath;
-use rosterd_model::push::{GidRange, TargetName};
+use rosterd_model::push::{GidRange, TargetName, name_key};
 use rosterd_model::sync::Brake;
+use rosterd_model::text::quote;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -44,6 +46,45 @@ impl TargetConfig {
             name.push_str(if placeholder == "name" { path.name() } else { &flat_path });
         });
         name
+    }
+
+    /// What the common keys and those of its type cannot do together.
+    fn problems(&self) -> Vec<Problem> {
+        let mut problems = Vec::new();
+        if self.destination.traits().has_gids && self.gids.is_none() {
+            let message = "its groups need gids; add gids = { from = 60000, to = 64999 }";
+            problems.push(Problem::new("", message));
+        }
+        if let Ok(plain) = "example".parse()
+            && let Err(invalid) = self.destination.check_name(&self.name_of(&plain))
+        {
+            problems
+                .push(Problem::new("name", format!("no group can have such a name: {invalid}")));
+        }
+        problems
+    }
+
+    /// Two configured groups with one name. A push finds those that sources and managers make.
+    fn name_clash(&self, declared: &[GroupPath]) -> Option<Problem> {
+        if self.destination.traits().is_one_list {
+            return None;
+        }
+        let mut bearers = HashMap::new();
+        for path in
+            declared.iter().filter(|path| self.groups.iter().any(|root| path.is_within(root)))
+        {
+            let name = self.name_of(path);
+            if let Some(other) =
+                bearers.insert(name_key(&name), path).filter(|other| *other != path)
+            {
+                let message = format!(
+                    "{other} and {path} would both be called {}, which fails every push",
+                    quote(&name)
+                );
+                return Some(Problem::new("name", message));
+            }
+        }
+        None
     }
 }
 
@@ -194,19 +235,18 @@ impl Config {
         if secrets == Secrets::Check {
             problems.extend(document.located(at, destination.secret_problems(&self.folder)));
         }
-        let has_gids = destination.traits().has_gids;
-        if has_gids && common.gids.is_none() {
-            let message = "its groups need gids; add gids = { from = 60000, to = 64999 }";
-            problems.push(document.problem(at, message));
-        } else if !has_gids && common.gids.is_some() {
-            let message = "this target's groups have no gids, so the key does nothing";
-            self.warnings.push(document.problem(&["targets", key, "gids"], message));
-        }
         for path in &common.groups {
             self.mentions.add_group(path, document, &["targets", key, "groups"]);
         }
+        if common.gids.is_some() && !destination.traits().has_gids {
+            let message = "this target's groups have no gids, so the key does nothing";
+            self.warnings.push(document.problem(&["targets", key, "gids"], message));
+        }
+        let target = common.with_destination(destination);
+        problems.extend(document.located(at, target.problems()));
+        self.warnings.extend(document.located(at, target.name_clash(self.groups.declared())));
         let Ok(name) = name else { return };
-        if self.targets.insert(name, common.with_destination(destination)).is_some() {
+        if self.targets.insert(name, target).is_some() {
             problems.push(document.problem(at, "another file has this target too; keep one"));
         }
     }

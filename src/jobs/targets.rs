@@ -139,9 +139,17 @@ pub async fn set_paused(txn: &mut Transaction, name: &TargetName, paused: bool) 
     .await?;
     txn.store.set_target_paused(target.id, paused).await?;
     if !paused {
-        txn.store.request_push(target.id).await?;
+        request_push(txn, name).await?;
     }
     Ok(())
+}
+
+/// The next daemon that looks starts a complete push.
+pub async fn request_push(txn: &mut Transaction, name: &TargetName) -> Result<()> {
+    txn.require_operator()?;
+    let target = txn.register_target(name).await?;
+    refuse_if_paused(&target)?;
+    Ok(txn.store.request_push(target.id).await?)
 }
 
 /// Forgets a target that is no longer configured. Gives how many groups it leaves there as they are.

@@ -179,6 +179,14 @@ impl Tx {
         Ok(Cursor(self.number(sql, vec![instant.into(), PLAUSIBLE_FROM.into()]).await?))
     }
 
+    /// Everyone who has an entry after a cursor.
+    pub async fn people_changed_after(&mut self, after: Cursor) -> Result<Vec<PersonId>> {
+        // With DISTINCT, SQLite would go through the whole index of people's entries.
+        let sql = "SELECT person_id FROM history WHERE id > $1";
+        let people = self.all(sql, vec![after.0.into()], |row| row.maybe("person_id")).await?;
+        Ok(people.into_iter().flatten().map(PersonId).collect())
+    }
+
     pub async fn last_cursor(&mut self) -> Result<Cursor> {
         Ok(Cursor(self.next_id("history").await? - 1))
     }

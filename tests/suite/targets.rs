@@ -112,6 +112,61 @@ fn a_lost_database_empties_nothing(engine: Engine) {
 }
 
 #[test]
+fn members_who_vanish_without_a_word_in_history_are_held() {
+    let site = Site::new(&group_file("'vo/lab'", ""));
+    site.syncs("hr", &crowd(0..30, "lab"));
+    site.ok("push");
+    let before = site.written("out/group");
+    site.sql("DELETE FROM memberships WHERE person_id > 5");
+    site.exits(3, "push", "history does not explain");
+    assert_eq!(site.written("out/group"), before);
+    site.ok("verify --repair");
+    site.ok("push");
+    assert_eq!(site.written("out/group"), before);
+}
+
+#[test]
+fn a_daemon_that_still_names_a_renamed_group_follows_it() {
+    let site = Site::new(&group_file("'club/old'", "[groups.club]"));
+    site.lists("hr", "").ok("group create club/old");
+    site.ok("member add ann club/old");
+    let daemon = site.daemon();
+    becomes(|| site.line_of("club-old"), "60000:ann");
+    site.configure(&group_file("'club/new'", "[groups.club]"));
+    has(&site.ok("status").out, "club/new, and there is no such group");
+    site.ok("group rename club/old club/new");
+    becomes(|| site.written("out/group"), "club-new:x:60000:ann\n");
+    daemon.reload();
+    site.ok("member add bob club/new");
+    becomes(|| site.written("out/group"), "club-new:x:60000:ann,bob\n");
+}
+
+#[test]
+fn a_daemon_whose_clock_has_jumped_sends_suspensions_and_expires_nobody() {
+    let site = Site::new(&group_file("'vo/lab'", ""));
+    site.at("2026-06-01").syncs("hr", "ann,lab,2026-09-01 bob,lab,2026-09-01");
+    let daemon = site.daemon();
+    becomes(|| site.line_of("vo-lab"), "60000:ann,bob");
+    daemon.reaches("pass_runs_total{outcome='ok'}", 1);
+    site.at("2030-01-01");
+    daemon.logs("the clock has jumped");
+    site.ok("person suspend bob --reason test");
+    becomes(|| site.line_of("vo-lab"), "60000:ann");
+}
+
+#[test]
+fn an_undo_explains_its_removals_and_a_push_cannot_be_undone() {
+    let site = Site::new(&group_file("'vo'", "brake = { count = 0, percent = 0 }"));
+    site.syncs("hr", "ann,lab");
+    let second = site.lists("hr", "ann,lab bob,lab cy,pit").json("sync")[0]["run"].clone();
+    let push = site.json("push")[0]["run"].clone();
+    site.exits(4, &format!("undo {push}"), "is not a sync");
+    site.ok(&format!("undo {second}"));
+    site.ok("push");
+    assert_eq!(site.line_of("vo"), "60000:ann");
+}
+
+#[test]
 fn a_foreign_file_is_left_alone_until_it_is_adopted() {
     let site = Site::new(&group_file("'vo/lab'", ""));
     site.syncs("hr", "ann,lab");
@@ -294,6 +349,11 @@ fn mistakes_in_a_target_name_their_key() {
         ("gids = { from = 60000, to = 60999 }", "", "its groups need gids"),
         ("format = 'group'", "format = 'group'\nname = '{vo}'", "use {path} or {name}"),
         ("format = 'group'", "format = 'group'\nmode = '999'", "targets.unix.mode"),
+        (
+            "format = 'group'",
+            "format = 'group'\nname = 'g:{name}'",
+            "no group can have such a name",
+        ),
         ("format = 'group'", "fromat = 'group'", "did you mean format"),
         ("out/group", "out/../hr.csv", "keep themselves valid"),
     ];

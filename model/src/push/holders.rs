@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::AccountId;
 use crate::{GroupId, Login, PersonId};
@@ -105,6 +105,10 @@ pub struct Answer {
     pub members: HashMap<GroupId, Vec<PersonId>>,
     /// Merged and erased people have none.
     pub logins: HashMap<PersonId, Login>,
+    /// Those of whom history says something new since the last push.
+    pub changed: HashSet<PersonId>,
+    /// The pass is overdue, so that dates end memberships without a word in history.
+    pub goes_by_dates: bool,
 }
 
 impl Answer {
@@ -118,6 +122,11 @@ impl Answer {
         all.sort_unstable();
         all.dedup();
         all.into()
+    }
+
+    /// Whether history can account for the person's loss of a group. If not, the database is damaged.
+    pub fn explains_loss_of(&self, person: PersonId) -> bool {
+        self.goes_by_dates || self.changed.contains(&person)
     }
 
     /// Whether the holder is among these valid members, and still under that login.

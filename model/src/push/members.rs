@@ -46,8 +46,7 @@ impl MemberPlan {
         answer: &Answer,
         holders: &Holders,
     ) -> Self {
-        let wanted_groups = pair.wanted.as_ref().map_or(&[][..], |wanted| &wanted.groups);
-        let wanted = wanted_seats(&answer.valid_in(wanted_groups), ledger, answer, holders);
+        let wanted = wanted_seats(&answer.valid_in(pair.wanted_groups()), ledger, answer, holders);
         let wanted_accounts: HashSet<_> = wanted.iter().map(|seat| seat.account).collect();
         let presence = Presence::new(found, ledger, holders);
         let mut plan = Self { wanted, present: presence.surely.len(), ..Self::default() };
@@ -56,22 +55,21 @@ impl MemberPlan {
         }
         plan.additions = sorted(wanted_accounts.difference(&presence.surely).copied());
 
+        let is_to_go = |account: AccountId| {
+            let may_be_there = found.is_none() || presence.surely.contains(&account);
+            may_be_there && !wanted_accounts.contains(&account)
+        };
         let still_valid = answer.valid_in(&pair.claim.groups);
         for id in ledger.holders() {
             let Some(holder) = holders.get(id) else { continue };
-            let mut accounts = vec![holder.account];
-            let has_lost_it = !answer.upholds(holder, &still_valid);
+            let has_lost_it = !answer.upholds(holder, &still_valid)
+                && (answer.explains_loss_of(holder.person) || contains(&ledger.in_doubt, &id));
             // The account may have moved since it was sent, and the target's own list with it.
-            if has_lost_it {
-                accounts.extend(holders.account_of(&holder.login));
-            }
-            for account in accounts {
-                let may_be_there = found.is_none() || presence.surely.contains(&account);
-                if may_be_there && !wanted_accounts.contains(&account) {
-                    plan.leaving.push(Seat { holder: id, account });
-                    if has_lost_it {
-                        plan.removals.push(account);
-                    }
+            let moved = if has_lost_it { holders.account_of(&holder.login) } else { None };
+            for account in moved.into_iter().chain([holder.account]).filter(|id| is_to_go(*id)) {
+                plan.leaving.push(Seat { holder: id, account });
+                if has_lost_it {
+                    plan.removals.push(account);
                 }
             }
         }

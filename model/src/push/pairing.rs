@@ -38,6 +38,16 @@ impl Pair {
         self.wanted.as_ref()?.name.as_deref()
     }
 
+    /// Those whose valid members it should have.
+    pub fn wanted_groups(&self) -> &[GroupId] {
+        self.wanted.as_ref().map_or(&[], |wanted| &wanted.groups)
+    }
+
+    /// Those whose members it was last given, and those whose members it should have.
+    pub fn all_groups(&self) -> impl Iterator<Item = GroupId> {
+        self.claim.groups.iter().chain(self.wanted_groups()).copied()
+    }
+
     /// The name to give to the group that was found, if it needs another.
     pub fn new_name(&self) -> Option<&str> {
         let name = self.wanted_name()?;
@@ -50,7 +60,9 @@ impl Pair {
     /// Whether the group itself has to change, going by the claim alone.
     pub fn is_out_of_step(&self) -> bool {
         let is_misnamed = self.wanted_name().is_some_and(|name| name != self.claim.name);
-        self.is_new || is_misnamed || self.claim.is_owed
+        let is_taken_over =
+            self.wanted_groups().iter().any(|group| !self.claim.groups.contains(group));
+        self.is_new || is_misnamed || is_taken_over || self.claim.is_owed
     }
 
     /// What to ask the target for.

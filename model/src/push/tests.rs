@@ -92,6 +92,7 @@ impl World {
     fn happen(&mut self, event: &Event) {
         match *event {
             Event::Toggle(person) => {
+                self.answer.changed.insert(PersonId(person));
                 let valid = self.answer.members.entry(GROUP).or_default();
                 match valid.binary_search(&PersonId(person)) {
                     Ok(_) => valid.retain(|other| other.0 != person),
@@ -100,11 +101,13 @@ impl World {
             }
             Event::Rename(person, number) => {
                 let old = self.answer.logins[&PersonId(person)].clone();
-                for other in
-                    self.answer.logins.values_mut().filter(|other| **other == login(number))
-                {
-                    other.clone_from(&old);
+                for (holder, other) in &mut self.answer.logins {
+                    if *other == login(number) {
+                        other.clone_from(&old);
+                        self.answer.changed.insert(*holder);
+                    }
                 }
+                self.answer.changed.insert(PersonId(person));
                 self.answer.logins.insert(PersonId(person), login(number));
             }
             Event::Drift(number) => {
@@ -144,6 +147,7 @@ impl World {
 
     fn write(&mut self, plan: &MemberPlan, writes_before_crash: usize) {
         self.ledger = plan.ledger_before();
+        self.answer.changed.clear();
         let writes: Vec<_> = plan.removals.iter().chain(&plan.additions).collect();
         for account in writes.iter().take(writes_before_crash) {
             if plan.additions.contains(account) {

@@ -1,17 +1,15 @@
 //! Whether the answer about one person has reached each target, by rosterd's own records.
 
 use foldhash::HashSet;
-use rosterd_model::push::{self, Accounts, HolderId, Holders, Ledger, Pair, TargetName};
-use rosterd_model::{GroupId, Person};
+use rosterd_model::push::{Accounts, HolderId, Holders, Ledger, TargetName};
+use rosterd_model::{GroupId, Login, Person};
 use serde::Serialize;
 
-use super::findings::Findings;
-use super::scope::Scope;
-use super::snapshot::after_renames;
+use super::pairing::Pairing;
 use crate::config::TargetConfig;
 use crate::error::Result;
 use crate::jobs::Transaction;
-use crate::store::{Remarks, StoredTarget};
+use crate::store::{Outcome, Remarks, StoredTarget};
 
 #[derive(Debug, Serialize)]
 pub struct Arrival {
@@ -50,62 +48,53 @@ async fn compare(
     person: &Person,
     within: Option<GroupId>,
 ) -> Result<Arrival> {
-    let tree = txn.model.tree.clone();
-    let renames = txn.store.group_renames().await?;
-    let scope = Scope::new(config, &tree, &renames);
-    let wanted = scope.wanted(config, &tree, &mut Findings::default());
+    let Pairing { mut pairs, mut left_out, .. } = Pairing::load(txn, target, config).await?;
     let valid = valid_groups(txn, person);
-    let is_asked = |group: &GroupId| within.is_none_or(|within| tree.is_within(*group, within));
-    let mut unnamed = Vec::new();
-    for group in wanted.iter().filter(|group| group.name.is_none()) {
-        unnamed.extend(group.groups.iter().filter(|id| is_asked(id) && valid.contains(*id)));
+    let tree = &txn.model.tree;
+    let is_asked = |group| within.is_none_or(|within| tree.is_within(group, within));
+    left_out.retain(|group| is_asked(*group) && valid.contains(group));
+    if !config.destination.traits().is_one_list {
+        pairs.retain(|pair| pair.all_groups().any(is_asked));
     }
+    let mut arrival = Arrival {
+        target: target.name.clone(),
+        arrived: false,
+        to_add: left_out.iter().map(|group| config.name_of(tree.path(*group))).collect(),
+        to_remove: Vec::new(),
+        reason: left_out
+            .first()
+            .map(|group| format!("{} cannot have its name there", tree.path(*group))),
+    };
 
-    let unseen = renames.get(target.state.renames_seen..).unwrap_or_default();
-    let claims = after_renames(txn.store.claims(target.id).await?, unseen, &scope, &tree);
-    let mut pairs = push::pair(wanted, claims, &mut target.state.last_claim.clone());
-    unnamed.retain(|group: &GroupId| pairs.iter().all(|pair| !pair.claim.groups.contains(group)));
-    pairs.retain(|pair| {
-        let is_one_list = config.destination.traits().is_one_list;
-        is_one_list || pair.claim.groups.iter().chain(wanted_groups(pair)).any(is_asked)
-    });
     let mut holders = Holders::default();
     txn.store
         .load_holders(target.id, Some(person.id), &mut holders, &mut Accounts::default())
         .await?;
     let claims: Vec<_> = pairs.iter().map(|pair| pair.claim.id).collect();
     let mut ledgers = txn.store.ledgers(target.id, &claims).await?;
-
-    let mut to_add: Vec<_> =
-        unnamed.iter().map(|group| config.name_of(tree.path(*group))).collect();
-    let mut to_remove = Vec::new();
     for pair in &pairs {
-        let ledger: Ledger = ledgers.remove(&pair.claim.id).unwrap_or_default();
-        let is_wanted = wanted_groups(pair).iter().any(|group| valid.contains(group));
-        let is_right = |id: &HolderId| {
-            is_wanted && holders.get(*id).is_some_and(|holder| holder.login == person.login)
-        };
-        let name = pair.wanted_name().unwrap_or(&pair.claim.name);
-        if is_wanted && !ledger.sent.iter().any(is_right) {
-            to_add.push(name.to_owned());
-        }
-        if ledger.holders().any(|id| holders.get(id).is_some() && !is_right(&id)) {
-            to_remove.push(name.to_owned());
-        }
+        let ledger = ledgers.remove(&pair.claim.id).unwrap_or_default();
+        let is_wanted = pair.wanted_groups().iter().any(|group| valid.contains(group));
+        let login = if is_wanted { Some(&person.login) } else { None };
+        arrival.note(pair.wanted_name().unwrap_or(&pair.claim.name), &ledger, &holders, login);
     }
-    to_add.sort();
-    to_remove.sort();
-    let arrived = to_add.is_empty() && to_remove.is_empty();
-    let reason = if unnamed.is_empty() {
-        None
-    } else {
-        Some("a group cannot have its name there".to_owned())
-    };
-    Ok(Arrival { target: target.name.clone(), arrived, to_add, to_remove, reason })
+    arrival.to_add.sort();
+    arrival.to_remove.sort();
+    arrival.arrived = arrival.to_add.is_empty() && arrival.to_remove.is_empty();
+    Ok(arrival)
 }
 
-fn wanted_groups(pair: &Pair) -> &[GroupId] {
-    pair.wanted.as_ref().map_or(&[], |wanted| &wanted.groups)
+impl Arrival {
+    /// `holders` are the person's own, and `login` is the one that the group should have, if any.
+    fn note(&mut self, group: &str, ledger: &Ledger, holders: &Holders, login: Option<&Login>) {
+        let login_of = |id: HolderId| holders.get(id).map(|holder| &holder.login);
+        if login.is_some() && !ledger.sent.iter().any(|id| login_of(*id) == login) {
+            self.to_add.push(group.to_owned());
+        }
+        if ledger.holders().filter_map(login_of).any(|sent| Some(sent) != login) {
+            self.to_remove.push(group.to_owned());
+        }
+    }
 }
 
 fn valid_groups(txn: &Transaction, person: &Person) -> HashSet<GroupId> {
@@ -131,7 +120,7 @@ async fn obstacle(
         return Ok(Some(reason));
     }
     let last = txn.store.last_push(target.id).await?;
-    if last.is_some_and(|run| run.outcome == crate::store::Outcome::Failed) {
+    if last.is_some_and(|run| run.outcome == Outcome::Failed) {
         return Ok(Some("the last push has failed".to_owned()));
     }
     let hold = txn.store.target_hold_summary(target.id).await?;

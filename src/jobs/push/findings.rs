@@ -17,13 +17,18 @@ impl Lines {
         self.count += 1;
         if self.shown.len() < MOST_SHOWN {
             self.shown.push(one_line(line).into_owned());
+        } else {
+            tracing::debug!("{}", one_line(line));
         }
     }
 
     fn lines(&self) -> Vec<String> {
         let mut lines = self.shown.clone();
         if self.count > lines.len() {
-            lines.push(format!("and {} more", self.count - lines.len()));
+            lines.push(format!(
+                "and {} more, which --log-level debug lists",
+                self.count - lines.len()
+            ));
         }
         lines
     }

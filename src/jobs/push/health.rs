@@ -1,5 +1,6 @@
 //! How the targets are doing: for `status`, the metrics and the operator's page.
 
+use rosterd_model::GroupPath;
 use rosterd_model::push::TargetName;
 use rosterd_model::text::counted;
 
@@ -26,6 +27,8 @@ pub struct TargetHealth {
     pub undelivered_since: Option<Instant>,
     /// The last push if it has failed, or else the last complete one if that has.
     pub failed: Option<Run>,
+    /// A path in its `groups` that stands for no group.
+    unknown_group: Option<GroupPath>,
 }
 
 /// By name: those that are configured, and those that are not dropped yet.
@@ -49,11 +52,7 @@ async fn target_health(txn: &mut Transaction, target: StoredTarget) -> Result<Ta
     let config = txn.config.clone();
     let configured = config.targets.get(&target.name);
     let last = txn.store.last_push(target.id).await?;
-    let failed = match (&last, target.state.failed_run) {
-        (Some(last), _) if last.outcome == Outcome::Failed => Some(last.clone()),
-        (_, Some(run)) => txn.store.run(run).await?,
-        _ => None,
-    };
+    let failed = standing_failure(txn, &target, last.as_ref()).await?;
     let hold = txn.store.target_hold_summary(target.id).await?;
     let state = if configured.is_none() {
         State::Unconfigured
@@ -82,7 +81,9 @@ async fn target_health(txn: &mut Transaction, target: StoredTarget) -> Result<Ta
         last,
         totals,
     };
+    let mut named = configured.iter().flat_map(|configured| &configured.groups);
     Ok(TargetHealth {
+        unknown_group: named.find(|path| txn.model.tree.find(path).is_none()).cloned(),
         kind: configured.map(|configured| configured.kind.as_str()),
         health,
         paused: target.paused,
@@ -92,6 +93,18 @@ async fn target_health(txn: &mut Transaction, target: StoredTarget) -> Result<Ta
         failed,
         name: target.name,
     })
+}
+
+async fn standing_failure(
+    txn: &mut Transaction,
+    target: &StoredTarget,
+    last: Option<&Run>,
+) -> Result<Option<Run>> {
+    match (last, target.state.failed_run) {
+        (Some(last), _) if last.outcome == Outcome::Failed => Ok(Some(last.clone())),
+        (_, Some(run)) => Ok(txn.store.run(run).await?),
+        _ => Ok(None),
+    }
 }
 
 async fn undelivered_since(
@@ -127,7 +140,7 @@ impl TargetHealth {
                 "{} no account there; rosterd push {name} --dry-run says who",
                 counted(self.absent as usize, "valid member has", "valid members have")
             )),
-            _ => None,
+            _ => self.unknown_group.as_ref().map(super::scope::unknown_group_message),
         }
     }
 }

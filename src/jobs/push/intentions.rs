@@ -86,7 +86,7 @@ fn owed_claim(group: &GroupPlan) -> Claim {
 
 fn with_both_groups(group: &GroupPlan) -> Claim {
     let mut claim = group.pair.claim.clone();
-    claim.groups.extend(group.pair.wanted.iter().flat_map(|wanted| &wanted.groups));
+    claim.groups.extend(group.pair.wanted_groups());
     claim.groups.sort_unstable();
     claim.groups.dedup();
     claim
@@ -95,12 +95,11 @@ fn with_both_groups(group: &GroupPlan) -> Claim {
 /// While removals wait, the claim remembers the groups in which those members are still valid.
 fn served_claim(group: &GroupPlan) -> Claim {
     let mut claim = with_both_groups(group);
-    let wanted = group.pair.wanted.as_ref();
     if group.members.waiting_holders().next().is_none() {
-        claim.groups = wanted.map(|wanted| wanted.groups.clone()).unwrap_or_default();
+        claim.groups = group.pair.wanted_groups().to_vec();
     }
     if group.members.waiting.is_empty() {
-        claim.is_settled = wanted.is_some();
+        claim.is_settled = group.pair.wanted.is_some();
     }
     if let Some(name) = group.pair.wanted_name()
         && group.pair.new_name().is_none()

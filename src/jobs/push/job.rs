@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 use rosterd_connectors::target::AccountStep;
-use rosterd_model::push::{PushChange, Tally, TargetHold};
+use rosterd_model::push::{PushChange, TargetHold};
 use rosterd_model::text::counted;
 use rosterd_model::{Details, PersonId};
 
@@ -161,20 +161,7 @@ impl<'a> Job<'a> {
             log_failure(name, &Error::Failed(failure.clone()));
         }
 
-        let state = &mut plan.snapshot.records.state;
-        if failure.is_none() {
-            state.owed_since = None;
-        }
-        if plan.needs_complete_push {
-            state.failed_run = Some(self.run.id);
-        }
-        if self.report.is_complete {
-            state.compared = Some(self.run.started);
-            state.failed_run = failure.as_ref().map(|_| self.run.id);
-            if self.run.outcome == Outcome::Ok {
-                state.in_step = state.compared;
-            }
-        }
+        self.note_outcome(plan);
         plan.store(txn, update).await?;
         if self.report.is_complete {
             plan.snapshot.records.forget_unlisted_holders(&mut txn.store).await?;
@@ -182,6 +169,23 @@ impl<'a> Job<'a> {
         }
         self.run.report.message = failure.or(held);
         self.finish(txn).await
+    }
+
+    fn note_outcome(&self, plan: &mut Plan<'_>) {
+        let state = &mut plan.snapshot.records.state;
+        let has_failed = self.run.outcome == Outcome::Failed;
+        if !has_failed {
+            state.owed_since = None;
+        }
+        if self.report.is_complete || plan.needs_complete_push {
+            state.failed_run = has_failed.then_some(self.run.id);
+        }
+        if self.report.is_complete {
+            state.compared = Some(self.run.started);
+            if self.run.outcome == Outcome::Ok {
+                state.in_step = state.compared;
+            }
+        }
     }
 
     /// Stores the hold, under its old id if the removals are the same. Gives what to tell the operator.
@@ -243,7 +247,7 @@ impl<'a> Job<'a> {
     }
 
     fn log_summary(&self) {
-        let tally: &Tally = &self.report.tally;
+        let tally = &self.report.tally;
         tracing::info!(
             target: SUMMARY,
             run = self.run.id.0,

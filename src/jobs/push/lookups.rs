@@ -82,7 +82,7 @@ fn note_lookup(snapshot: &mut Snapshot, sought: &SoughtAccount, lookup: &Lookup)
 }
 
 fn seek(snapshot: &Snapshot, pairs: &[Pair]) -> Vec<SoughtAccount> {
-    let Snapshot { records, answer, is_complete, changed_people, .. } = snapshot;
+    let Snapshot { records, answer, is_complete, .. } = snapshot;
     let mut people: BTreeSet<PersonId> = BTreeSet::new();
     if *is_complete {
         people.extend(&snapshot.in_scope);
@@ -90,7 +90,7 @@ fn seek(snapshot: &Snapshot, pairs: &[Pair]) -> Vec<SoughtAccount> {
         people.extend(pairs.iter().flat_map(|pair| newcomers(snapshot, pair)));
     }
     let noted = records.notes.keys();
-    people.extend(noted.filter(|person| *is_complete || changed_people.contains(person)));
+    people.extend(noted.filter(|person| *is_complete || answer.changed.contains(person)));
 
     let mut former_logins = BTreeSet::new();
     for pair in pairs {
@@ -130,13 +130,12 @@ fn seek(snapshot: &Snapshot, pairs: &[Pair]) -> Vec<SoughtAccount> {
 /// The valid members who have not surely been sent, without those who are known to have no account.
 fn newcomers(snapshot: &Snapshot, pair: &Pair) -> Vec<PersonId> {
     let Snapshot { records, answer, .. } = snapshot;
-    let Some(wanted) = &pair.wanted else { return Vec::new() };
-    let valid = answer.valid_in(&wanted.groups);
+    let valid = answer.valid_in(pair.wanted_groups());
     let sent = records.ledger(pair.claim.id).sent.iter().filter_map(|id| records.holders.get(*id));
     let sent: HashSet<_> =
         sent.filter(|holder| answer.upholds(holder, &valid)).map(|holder| holder.person).collect();
     let is_worth_trying = |person: &PersonId| {
-        !records.absentees.contains_key(person) || snapshot.changed_people.contains(person)
+        !records.absentees.contains_key(person) || answer.changed.contains(person)
     };
     valid.iter().copied().filter(|person| !sent.contains(person)).filter(is_worth_trying).collect()
 }

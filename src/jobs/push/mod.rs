@@ -10,6 +10,7 @@ pub mod health;
 mod intentions;
 mod job;
 mod lookups;
+mod pairing;
 mod pending;
 mod planning;
 pub mod preview;

@@ -1,7 +1,7 @@
 //! What history has that a target has not been sent.
 
 use foldhash::HashSet;
-use rosterd_model::{GroupId, PersonId};
+use rosterd_model::GroupId;
 
 use super::scope::Scope;
 use crate::clock::Instant;
@@ -13,15 +13,9 @@ use crate::store::{Cursor, HistoryEntry, HistoryFilter, People};
 const PAGE: u32 = 500;
 const MOST_PAGES: usize = 40;
 
-/// Who and what has changed since a cursor.
-#[derive(Default)]
-pub(super) struct Touched {
-    pub(super) groups: HashSet<GroupId>,
-    pub(super) people: HashSet<PersonId>,
-}
-
-pub(super) async fn touched(txn: &mut Transaction, after: Cursor) -> Result<Touched> {
-    let mut touched = Touched::default();
+/// The groups whose valid members, or their logins, have changed since a cursor.
+pub(super) async fn touched(txn: &mut Transaction, after: Cursor) -> Result<HashSet<GroupId>> {
+    let mut touched = HashSet::default();
     let mut renamed = HashSet::default();
     let mut filter = HistoryFilter { after, ..HistoryFilter::default() };
     loop {
@@ -34,13 +28,13 @@ pub(super) async fn touched(txn: &mut Transaction, after: Cursor) -> Result<Touc
             if diff.login.is_some() {
                 renamed.insert(person);
             }
-            touched.people.insert(person);
-            touched.groups.extend(diff.gained.into_iter().chain(diff.lost));
+            touched.extend(diff.notes.iter().filter_map(|note| note.group));
+            touched.extend(diff.gained.into_iter().chain(diff.lost));
         }
     }
     for person in txn.people(People::Ids(renamed.into_iter().collect())).await? {
         let memberships = person.memberships(&txn.model.tree);
-        touched.groups.extend(memberships.iter().map(|membership| membership.group));
+        touched.extend(memberships.iter().map(|membership| membership.group));
     }
     Ok(touched)
 }

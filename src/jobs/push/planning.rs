@@ -122,6 +122,12 @@ fn report_obstacles(located: &Located, snapshot: &mut Snapshot) {
             quote(name)
         ));
     }
+    for pair in located.pairs.iter().filter(|pair| pair.found.is_none() && pair.claim.is_settled) {
+        snapshot.findings.warn(format!(
+            "the group {} is no longer there, and is created again; if the target has moved, remove the old one, which keeps its members",
+            quote(&pair.claim.name)
+        ));
+    }
     for name in &located.taken_names {
         snapshot.findings.fail(format!(
             "a group cannot be renamed to {}, since one that is not rosterd's has that name; rename or remove that one",
@@ -132,7 +138,7 @@ fn report_obstacles(located: &Located, snapshot: &mut Snapshot) {
 
 /// The first, where there are several.
 pub(super) fn wanted_group(pair: &Pair) -> Option<GroupId> {
-    pair.wanted.as_ref()?.groups.first().copied()
+    pair.wanted_groups().first().copied()
 }
 
 /// The gid to set on a group that exists, if it has another.

@@ -4,7 +4,7 @@ use foldhash::HashMap;
 use rosterd_model::groups::Renaming;
 use rosterd_model::push::{ONE_LIST, WantedGroup, name_key};
 use rosterd_model::text::quote;
-use rosterd_model::{GroupId, Tree};
+use rosterd_model::{GroupId, GroupPath, Tree};
 
 use super::findings::Findings;
 use crate::config::TargetConfig;
@@ -41,7 +41,7 @@ impl Scope {
         findings: &mut Findings,
     ) -> Vec<WantedGroup> {
         for path in config.groups.iter().filter(|path| tree.find(path).is_none()) {
-            findings.warn(format!("groups names {path}, and there is no such group"));
+            findings.warn(unknown_group_message(path));
         }
         if config.destination.traits().is_one_list {
             return vec![WantedGroup { groups: self.roots.clone(), name: Some(ONE_LIST.into()) }];
@@ -74,4 +74,8 @@ impl Scope {
         }
         wanted
     }
+}
+
+pub(super) fn unknown_group_message(path: &GroupPath) -> String {
+    format!("its key groups names {path}, and there is no such group")
 }
