@@ -2,7 +2,7 @@
 
 use super::facts::Fact;
 use super::person::Link;
-use super::{ExternalId, Grant, Login, Model, Origin, Person, SourceId};
+use super::{DatedBy, ExternalId, Grant, Login, Model, Origin, Person, SourceId, pass};
 
 impl Person {
     /// Changes the login. The sources that `aliased` picks go on meaning this person by the old one.
@@ -38,8 +38,14 @@ pub fn rename(person: &Person, login: Login) -> Person {
 
 /// Moves everything from one entry to the other. Gives both as they are afterwards.
 pub fn merge(from: &Person, into: &Person, model: &Model) -> (Person, Person) {
-    let from = &from.caught_up(model);
+    let mut from = from.caught_up(model);
     let mut merged = into.caught_up(model);
+    if from.id < merged.id {
+        resume_dropped(&mut merged, &from, model);
+    } else {
+        resume_dropped(&mut from, &merged, model);
+    }
+    let from = &from;
     // Their conflicts were about a login that nobody has any more, and a sign-in speaks for one login only.
     let Person {
         id,
@@ -84,6 +90,21 @@ pub fn merge(from: &Person, into: &Person, model: &Model) -> (Person, Person) {
 
     let emptied = Person { merged_into: Some(into.id), ..Person::new(*id, login.clone()) };
     (emptied, merged)
+}
+
+/// A source without ids takes a new login for a newcomer, and dates them afresh. They were never away.
+fn resume_dropped(newer: &mut Person, older: &Person, model: &Model) {
+    for dropped in older.dropped.iter().filter(|dropped| pass::is_remembered(dropped, model)) {
+        let mut grant = dropped.grant;
+        let was_dated_afresh = newer.live_grant(grant.group, grant.origin).is_some_and(|fresh| {
+            fresh.sent == grant.sent
+                && matches!(fresh.dated_by, DatedBy::Rule(_) | DatedBy::NoRule | DatedBy::Source)
+        });
+        if was_dated_afresh {
+            grant.refresh(model.today);
+            newer.grants.put(grant);
+        }
+    }
 }
 
 /// For each source, keeps the link by which it will find the person at its next sync.

@@ -169,7 +169,9 @@ pub fn set_expiry(
     let implied = after.live_grant(group, Origin::Implied);
     let is_blocked = implied.is_some_and(|implied| after.block(implied, &model.tree).is_some());
     for mut grant in after.grants.take_all(|grant| grant.group == group && grant.is_live()) {
-        if expires < grant.expires {
+        // Confirming the day of an offboarding makes it hold after a return.
+        let is_confirmed = expires == grant.expires && grant.dated_by == DatedBy::Offboarding;
+        if expires < grant.expires || is_confirmed {
             grant.dated_by = DatedBy::Shortened;
         } else if expires > grant.expires || grant.dated_by == DatedBy::NoRule {
             grant.dated_by = DatedBy::Hand;

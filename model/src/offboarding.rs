@@ -217,6 +217,33 @@ impl Person {
         }
     }
 
+    /// Puts back a direct grant that only an offboarding has changed. Says whether there was one.
+    pub(crate) fn unend(&mut self, grant: &Grant, model: &Model) -> bool {
+        let present = self.live_grant(grant.group, grant.origin);
+        if !present.is_some_and(|present| present.dated_by == DatedBy::Offboarding) {
+            return false;
+        }
+        let vo = model.tree.vo(grant.group);
+        let Some(offboarding) = self.offboardings.iter_mut().find(|known| known.vo == vo) else {
+            return false;
+        };
+        let is_same = |kept: &Grant| Grant { status: grant.status, ..*kept } == *grant;
+        let Some(at) = offboarding.direct_grants.iter().position(is_same) else { return false };
+        offboarding.direct_grants.remove(at);
+        self.grants.put(*grant);
+        true
+    }
+
+    /// The reverse of [`Self::unend`], for whatever has taken that grant's place.
+    pub(crate) fn end_again(&mut self, grant: &Grant, model: &Model) {
+        let vo = model.tree.vo(grant.group);
+        let Some(mut present) = self.grants.find(grant.key()).copied() else { return };
+        if let Some(offboarding) = self.offboardings.iter_mut().find(|known| known.vo == vo) {
+            offboarding.end(&mut present);
+            self.grants.put(present);
+        }
+    }
+
     /// The source that vouches for an offboarded person again.
     fn taken_back_by(&self, offboarding: &Offboarding, model: &Model) -> Option<SourceId> {
         let vo = offboarding.vo;

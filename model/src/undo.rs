@@ -2,7 +2,7 @@
 
 use crate::diff::Delta;
 use crate::facts::Fact;
-use crate::{Diff, Grant, GroupId, Model, Person, pass};
+use crate::{DatedBy, Diff, Grant, GroupId, Model, Person, pass};
 
 /// A change to the person after the run.
 #[derive(Debug, Clone)]
@@ -43,10 +43,18 @@ pub fn run(
         delta.either().is_some_and(|grant| is_gone(grant.group))
     };
     let homeless: Vec<_> = change.grants.extract_if(.., is_in_deleted_group).collect();
+    // Otherwise their return would bring back what the run gave.
+    let given = change.grants.iter().filter_map(|delta| delta.after);
+    let mut offboarded: Vec<Grant> =
+        given.filter(|grant| grant.dated_by != DatedBy::Offboarding).collect();
+    offboarded.retain(|grant| after.unend(grant, model));
     for delta in &mut change.grants {
         overlook_status(delta, &after);
     }
     let mut left = change.revert(&mut after, login_is_free);
+    for grant in &offboarded {
+        after.end_again(grant, model);
+    }
     left.grants.extend(homeless.into_iter().filter(|delta| delta.before.is_some()));
 
     after.suspensions = person.suspensions.clone();

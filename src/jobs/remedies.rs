@@ -37,6 +37,12 @@ fn word(remedy: Remedy, person: &Person, model: &Model) -> String {
             member("remove", group)
         ),
         Remedy::Remove(group) => member("remove", group),
+        Remedy::TakeOut(source, vo) => format!(
+            "take them out of {}; or rosterd person suspend {} --group {} --reason left",
+            model.sources.name(source),
+            shell_word(login.as_str()),
+            path(vo)
+        ),
         Remedy::Release(group) => member("release", group),
         Remedy::ApplyRules(group) => format!("rosterd member apply-rules {}", path(group)),
         Remedy::Renew(group) => format!("{} --renew", member("add", group)),

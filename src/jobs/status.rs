@@ -21,7 +21,7 @@ rosterd_model::words! {
         Paused = "paused",
         /// It keeps its grants until `source drop`.
         Unconfigured = "unconfigured",
-/// The pass is more than a day overdue.
+/// The pass is more than a day overdue, or the last one ran by a clock that was ahead.
 Overdue = "overdue",
     }
 }
@@ -52,6 +52,8 @@ pub struct SourceHealth {
 pub struct Overview {
     pub sources: Vec<SourceHealth>,
     pub pass: Health,
+    /// The last pass ran by a clock that was ahead.
+    is_pass_ahead: bool,
     /// People with a suspension in force.
     pub suspended: i64,
 }
@@ -60,7 +62,8 @@ impl Overview {
     /// What an operator has to know or do about the pass, if anything.
     pub fn pass_advice(&self) -> Option<String> {
         match self.pass.state {
-State::Overdue => Some("more than a day overdue, so the SQL view, the API and targets go by the dates; start the daemon, or run rosterd nightly".to_owned()),
+ State::Overdue if self.is_pass_ahead => Some("the last pass is dated in the future, so it may have ended grants and suspensions early; check the clock, and run rosterd nightly".to_owned()),
+ State::Overdue => Some("more than a day overdue, so the SQL view, the API and targets go by the dates; start the daemon, or run rosterd nightly".to_owned()),
 State::Failing => self.pass.last.as_ref()?.report.message.clone(),
 _ => None,
 }
@@ -93,9 +96,11 @@ pub async fn overview(txn: &mut Transaction) -> Result<Overview> {
         }
     }
     sources.sort_by(|one, other| one.name.cmp(&other.name));
+    let pass = pass_health(txn).await?;
     Ok(Overview {
         sources,
-        pass: pass_health(txn).await?,
+        is_pass_ahead: is_ahead(pass.last.as_ref(), txn),
+        pass,
         suspended: txn.store.count_suspended().await?,
     })
 }
@@ -151,6 +156,10 @@ async fn source_health(
     Ok(Some(SourceHealth { name, kind, health, paused, hold, conflicts, skipped, changes }))
 }
 
+fn is_ahead(pass: Option<&Run>, txn: &Transaction) -> bool {
+    pass.is_some_and(|pass| pass.started > txn.now + TimeDelta::days(1))
+}
+
 async fn pass_health(txn: &mut Transaction) -> Result<Health> {
     let last = txn.store.last_run(None, RunKind::Pass).await?;
     let config = &txn.config;
@@ -163,7 +172,7 @@ async fn pass_health(txn: &mut Transaction) -> Result<Health> {
         ),
     };
     Ok(Health {
-        state: if txn.overdue_day().is_some() {
+        state: if txn.overdue_day().is_some() || is_ahead(last.as_ref(), txn) {
             State::Overdue
         } else {
             state_after(last.as_ref())

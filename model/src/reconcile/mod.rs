@@ -65,6 +65,7 @@ pub fn findings(person: &Person, model: &Model, logins: Logins) -> Vec<Finding<R
     for grant in person.grants.iter() {
         findings.extend(redundant(person, grant, model));
         findings.extend(unlisted(person, grant, model));
+        findings.extend(still_granted(person, grant, model));
         findings.extend(held_back(person, grant, model, logins));
         findings.extend(left_over(grant));
         findings.extend(undated(person, grant, model));
@@ -117,6 +118,22 @@ fn unlisted(person: &Person, grant: &Grant, model: &Model) -> Option<Finding<Rem
     Some(Finding::about(grant, Concern::Unlisted, detail, Remedy::Remove(grant.group)))
 }
 
+/// Another source's grant, which an offboarding would have held back.
+fn still_granted(person: &Person, grant: &Grant, model: &Model) -> Option<Finding<Remedy>> {
+    let source = grant.origin.source()?;
+    let vo = model.tree.vo(grant.group);
+    if model.sources.policy(source).authoritative
+        || !has_left(person, vo, model)
+        || !person.gives_access(grant, &model.tree)
+    {
+        return None;
+    }
+    let name = model.sources.name(source);
+    let detail =
+        format!("a grant from {name}, but no authoritative source vouches for them any more");
+    Some(Finding::about(grant, Concern::Unlisted, detail, Remedy::TakeOut(source, vo)))
+}
+
 /// An authoritative source has known them, none vouches for them now, and yet they were never offboarded.
 fn has_left(person: &Person, vo: GroupId, model: &Model) -> bool {
     let was_vouching = |link: &Link| {
@@ -126,7 +143,9 @@ fn has_left(person: &Person, vo: GroupId, model: &Model) -> bool {
     if person.offboardings.find(vo).is_some() || !person.links.iter().any(was_vouching) {
         return false;
     }
-    person.caught_up(model).last_vouch(vo).is_none()
+    let is_vouched_for =
+        person.last_vouch(vo).is_some_and(|vouch| model.sources.policy(vouch.source).authoritative);
+    !is_vouched_for && person.caught_up(model).last_vouch(vo).is_none()
 }
 
 fn held_back(

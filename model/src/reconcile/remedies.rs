@@ -15,6 +15,8 @@ pub enum Remedy {
     KeepOrRemove(GroupId),
     /// Remove the direct grant in this group.
     Remove(GroupId),
+    /// Take them out of a source, or else suspend them in a VO.
+    TakeOut(SourceId, GroupId),
     /// Let the left-over grant in this group go.
     Release(GroupId),
     /// Date this group's grants by its rules.

@@ -2,16 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 
 use super::brake::Verdict;
-use super::steps::Step;
+use super::divider::Divider;
 use super::update::PersonUpdate;
 use super::{GroupRename, Loss, Outcome, Planned};
-use crate::{
-    Edit, Expiry, GroupId, GroupPath, Login, Model, Origin, Person, PersonId, Plan, SourceId,
-};
+use crate::{Edit, GroupId, GroupPath, Login, Model, Person, PersonId, Plan, SourceId};
 
 /// A hold's reason names so many causes, and counts the rest.
 const REASONS_NAMED: usize = 3;
@@ -40,6 +38,7 @@ pub(super) fn split(
     planned: Vec<Planned>,
     mut renames: Vec<GroupRename>,
     verdict: Verdict,
+    suspended: &HashSet<PersonId>,
     source: SourceId,
     model: &Model,
 ) -> Outcome {
@@ -50,7 +49,10 @@ pub(super) fn split(
     }
     let waits = |rename: &GroupRename| verdict.holds_all || verdict.groups.contains(&rename.old);
     let (held_renames, renames): (Vec<_>, Vec<_>) = renames.into_iter().partition(waits);
-    let divider = Divider { verdict: &verdict, renames: &held_renames, source, model };
+    let renamed = planned.iter().filter(|planned| planned.update.rename);
+    let old_logins = renamed.map(|planned| planned.edit.before.login.clone()).collect();
+    let divider =
+        Divider { verdict: &verdict, renames: &held_renames, suspended, old_logins, source, model };
 
     let mut applied = Vec::new();
     let mut waiting = Vec::new();
@@ -87,103 +89,6 @@ pub(super) fn split(
         waiting,
         renames,
         ..Outcome::default()
-    }
-}
-
-struct Divider<'a> {
-    verdict: &'a Verdict,
-    /// Those that wait.
-    renames: &'a [GroupRename],
-    source: SourceId,
-    model: &'a Model,
-}
-
-impl Divider<'_> {
-    /// What is done to a person now, and what waits.
-    fn divide(&self, update: PersonUpdate, edit: &Edit) -> (PersonUpdate, PersonUpdate) {
-        let (mut now, mut later) = if self.verdict.holds_all {
-            (PersonUpdate::new(edit.before.login.clone()), update)
-        } else {
-            self.divide_by_groups(update, edit)
-        };
-        // Nobody expires for waiting.
-        for (group, step) in std::mem::take(&mut later.steps) {
-            let rename = self.renames.iter().find(|rename| rename.new == group);
-            let present = rename.map_or(group, |rename| rename.old);
-            let is_renewal = self.renews(&edit.before, present, step);
-            if is_renewal {
-                now.steps.push((present, step));
-            }
-            let may_be_two_groups = rename.is_some_and(|rename| !rename.moves_grants);
-            if !is_renewal || may_be_two_groups {
-                later.steps.push((group, step));
-            }
-        }
-        (now, later)
-    }
-
-    /// The changes in held groups wait, and so do the removals of anyone whose addition waits.
-    fn divide_by_groups(&self, mut now: PersonUpdate, edit: &Edit) -> (PersonUpdate, PersonUpdate) {
-        let origin = Origin::Source(self.source);
-        // No grant at all is earlier than any date.
-        let date =
-            |person: &Person, group| person.live_grant(group, origin).map(|grant| grant.expires);
-        let is_addition =
-            |group| date(&edit.before, group).is_none() && date(&edit.after, group).is_some();
-        let is_removal = |group| date(&edit.after, group) < date(&edit.before, group);
-        let is_held = |group| self.verdict.groups.contains(&group) || self.overfills(edit, group);
-        let addition_waits =
-            now.steps.iter().any(|&(group, _)| is_held(group) && is_addition(group));
-        let waits = |(group, step): &mut (GroupId, Step)| match step {
-            Step::Cover(None) => true,
-            _ => is_held(*group) || (addition_waits && is_removal(*group)),
-        };
-
-        let mut later = PersonUpdate::new(now.login.clone());
-        later.moves = now.moves.extract_if(.., |rename| self.renames.contains(rename)).collect();
-        // The end of a cover waits only with something else, which may be the grant that takes its place.
-        if now.steps.iter().any(|&(group, _)| is_held(group)) {
-            later.steps = now.steps.extract_if(.., waits).collect();
-        }
-        if !later.is_empty() {
-            later.link = now.link.take_if(|link| link.listed.is_none());
-        }
-        (now, later)
-    }
-
-    /// Whether the person's grant in this group is one of the additions that have to wait.
-    fn overfills(&self, Edit { before, after, .. }: &Edit, group: GroupId) -> bool {
-        let tree = &self.model.tree;
-        let has_valid = |person: &Person| {
-            person
-                .live_grant(group, Origin::Source(self.source))
-                .is_some_and(|grant| grant.is_valid())
-        };
-        if has_valid(before) || !has_valid(after) {
-            return false;
-        }
-        // A grant above a full group can let someone in as well, by no longer holding them back.
-        let opens = |&full: &GroupId| {
-            let is_related = tree.is_within(group, full) || tree.is_within(full, group);
-            is_related && !before.is_valid_in(full, tree) && after.is_valid_in(full, tree)
-        };
-        self.verdict.growing.contains(&group) || self.verdict.full.iter().any(opens)
-    }
-
-    /// Whether a step only gives a later date to something that is valid now.
-    fn renews(&self, person: &Person, group: GroupId, step: Step) -> bool {
-        match step {
-            Step::List(Some(date)) => {
-                let present = person.live_grant(group, Origin::Source(self.source));
-                present.is_some_and(|grant| grant.is_valid() && grant.expires < Expiry::On(date))
-            }
-            Step::Cover(Some(cover)) => {
-                let vouch = person.vouches.find((group, self.source));
-                person.offboardings.find(group).is_none()
-                    && vouch.is_some_and(|vouch| vouch.until < cover.until)
-            }
-            Step::List(None) | Step::Cover(None) | Step::Drop => false,
-        }
     }
 }
 

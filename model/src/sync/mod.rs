@@ -3,6 +3,7 @@
 mod brake;
 mod counts;
 mod cut;
+mod divider;
 mod finding;
 mod flood;
 mod hold;
@@ -174,6 +175,9 @@ pub fn plan(mut input: Input, model: &Model) -> Result<Outcome, Untrusted> {
     let baseline = counts::Baseline::count(&people, &mut input, model);
     cut::check_id(open_end.as_ref(), &people, source)?;
 
+    let suspended = people.iter().filter(|person| person.suspensions_in_force().next().is_some());
+    let suspended = suspended.map(|person| person.id).collect();
+
     let matched = Matched::new(&input.listing, people, &found.pinned, source, input.next_person);
     let mut skipped = matched.skipped(&input.listing);
     check_unusable(&skipped, &input.listing)?;
@@ -187,7 +191,7 @@ pub fn plan(mut input: Input, model: &Model) -> Result<Outcome, Untrusted> {
     renames::add_look_alikes(&mut renames, &mut planned, &baseline, &input, model);
 
     let verdict = brake::test(&planned, &renames, &baseline, &input, model);
-    let mut outcome = hold::split(planned, renames, verdict, source, model);
+    let mut outcome = hold::split(planned, renames, verdict, &suspended, source, model);
     outcome.floods = flood::floods(&outcome.plan, &input, model);
     Ok(Outcome { skipped, refused, warnings, ..outcome })
 }

@@ -6,6 +6,7 @@ mod clock;
 mod facts;
 mod group_commands;
 mod import;
+mod meetings;
 mod openid;
 mod records;
 mod renamed_groups;
