@@ -49,7 +49,7 @@ impl Passage {
     /// Those who may have been in a group on that day, though they are not now.
     pub(super) async fn changed_people(&self, txn: &mut Transaction) -> Result<Vec<PersonId>> {
         match self {
-            Self::Back(then) => Ok(txn.store.everyone_changed_after(*then).await?),
+            Self::Back(then) => Ok(txn.store.people_changed_after(*then).await?),
             Self::Ahead(_) => Ok(Vec::new()),
         }
     }

@@ -18,11 +18,6 @@ fn read_diff(row: &Row, tree: &Tree) -> Result<(i64, Diff)> {
 }
 
 impl Tx {
-    pub async fn everyone_changed_after(&mut self, cursor: Cursor) -> Result<Vec<PersonId>> {
-        let sql = "SELECT DISTINCT person_id FROM history WHERE id > $1 AND person_id IS NOT NULL";
-        self.all(sql, vec![cursor.0.into()], |row| row.get("person_id").map(PersonId)).await
-    }
-
     /// The changes that concern no person, newest first.
     pub async fn settings_changed_after(
         &mut self,
