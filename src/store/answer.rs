@@ -9,32 +9,43 @@ use super::row::{CachedColumn, Row};
 use super::sql::Param;
 use super::{Result, StoreError, Tx};
 
+/// Groups whose ids are so near are read together with those between them.
+const LARGEST_GAP: u32 = 4;
+
+fn sorted_ids(list: &str) -> Result<Vec<PersonId>> {
+    let ids: std::result::Result<Vec<PersonId>, _> = list.split(',').map(str::parse).collect();
+    let mut ids = ids.map_err(|_| StoreError::damaged("a membership has an impossible person"))?;
+    ids.sort_unstable();
+    Ok(ids)
+}
+
 impl Tx {
-    /// In the order of their ids. With `by_date`, a date that has come by that day ends a membership.
+    /// The groups must be in order, and so are each one's members.
+    /// With `by_date`, a date that has come by that day ends a membership.
     pub async fn valid_member_ids(
         &mut self,
         groups: &[GroupId],
         by_date: Option<NaiveDate>,
     ) -> Result<HashMap<GroupId, Vec<PersonId>>> {
-        // One row for each group is several times faster than one for each member.
-        let sql = "SELECT m.group_id, string_agg(CAST(m.person_id AS TEXT), ',') AS people
-            FROM ({rows}) AS chosen CROSS JOIN memberships m
-            WHERE m.group_id = chosen.column1 AND m.valid = 1
-                AND (m.expires IS NULL OR m.expires > chosen.column2)
-            GROUP BY m.group_id";
+        // One row for each group is several times faster than one for each member. Ranges of ids
+        // leave the planner no choice; for a join with a list, SQLite may scan the table for each id.
+        let sql =
+            "SELECT group_id, string_agg(CAST(person_id AS TEXT), ',') AS people FROM memberships
+            WHERE group_id BETWEEN $1 AND $2 AND valid = 1 AND (expires IS NULL OR expires > $3)
+            GROUP BY group_id";
         let day = by_date.map_or(Param::from(""), Param::from);
-        let rows: Vec<_> = groups.iter().map(|group| [group.0.into(), day.clone()]).collect();
         let mut members = HashMap::default();
-        let take = |row: &Row| {
-            let ids = row.get::<&str>("people")?.split(',').map(str::parse);
-            let mut people: Vec<PersonId> = ids
-                .collect::<std::result::Result<_, _>>()
-                .map_err(|_| StoreError::damaged("a membership has an impossible person"))?;
-            people.sort_unstable();
-            members.insert(GroupId(row.get("group_id")?), people);
-            Ok(())
-        };
-        self.bulk_each(sql, rows, take).await?;
+        for near in groups.chunk_by(|one, next| one.0.abs_diff(next.0) <= LARGEST_GAP) {
+            let Some((first, last)) = near.first().zip(near.last()) else { continue };
+            let take = |row: &Row| {
+                let group = GroupId(row.get("group_id")?);
+                if near.binary_search(&group).is_ok() {
+                    members.insert(group, sorted_ids(row.get("people")?)?);
+                }
+                Ok(())
+            };
+            self.each(sql, vec![first.0.into(), last.0.into(), day.clone()], take).await?;
+        }
         Ok(members)
     }
 
