@@ -128,6 +128,11 @@ fn still_granted(person: &Person, grant: &Grant, model: &Model) -> Option<Findin
     {
         return None;
     }
+    let is_listed_already =
+        |other: &Grant| other.origin == Origin::Direct && person.gives_access(other, &model.tree);
+    if person.grants_within(vo, &model.tree).any(is_listed_already) {
+        return None;
+    }
     let name = model.sources.name(source);
     let detail =
         format!("a grant from {name}, but no authoritative source vouches for them any more");
