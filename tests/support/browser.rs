@@ -1,17 +1,20 @@
 //! Chromium, driven over WebDriver, with JavaScript on or off.
 
+use std::path::Path;
 use std::process::Command;
 
 use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::process::{Process, folder, free_port};
-use super::{http, wait_for};
+use super::{http, project_text, wait_for};
 
 pub struct Browser {
     session: String,
+    javascript: bool,
     _driver: Process,
     _folder: TempDir,
 }
@@ -34,9 +37,10 @@ impl Browser {
             format!("--user-data-dir={}/profile", folder.path().display()),
         ]);
         args.extend(nix::unistd::geteuid().is_root().then(|| "--no-sandbox".to_owned()));
-        let options = json!({ "args": args, "prefs": { "profile.managed_default_content_settings.javascript": if javascript { 1 } else { 2 } } });
+        let options = json!({ "args": args });
         let mut it = Self {
             session: format!("http://127.0.0.1:{port}/session"),
+            javascript,
             _driver: driver,
             _folder: folder,
         };
@@ -49,7 +53,12 @@ impl Browser {
             it.session,
             opened["sessionId"].as_str().unwrap_or_else(|| panic!("{opened}"))
         );
+        it.allow_scripts(javascript);
         it
+    }
+
+    fn allow_scripts(&self, are_allowed: bool) {
+        self.devtools("Emulation.setScriptExecutionDisabled", json!({ "value": !are_allowed }));
     }
 
     fn post(&self, path: &str, body: Value) -> Value {
@@ -125,7 +134,16 @@ impl Browser {
         self.devtools("Network.clearBrowserCookies", json!({}));
     }
 
-    /// Checks that the page fits a phone and a desk. With ROSTERD_SCREENSHOTS set to a folder, saves both there.
+    /// Chooses a file for the control of this name.
+    #[track_caller]
+    pub fn upload(&self, name: &str, file: &Path) {
+        let control = self.element("css selector", &format!("[name='{name}']"));
+        assert_eq!(self.post(&format!("{control}/value"), json!({ "text": file })), Value::Null);
+    }
+
+    /// Checks that the page fits a phone and a desk, and that axe-core finds no fault with either.
+    ///
+    /// With ROSTERD_SCREENSHOTS set to a folder, saves both there.
     #[track_caller]
     pub fn inspect(&self, name: &str) {
         for width in [360, 1100] {
@@ -133,24 +151,38 @@ impl Browser {
                 "Emulation.setDeviceMetricsOverride",
                 json!({ "width": width, "height": 600, "deviceScaleFactor": 1, "mobile": false }),
             );
+            if let Some(folder) = std::env::var_os("ROSTERD_SCREENSHOTS") {
+                self.save_screenshot(&Path::new(&folder).join(format!("{name}-{width}.png")));
+            }
             let size = self.devtools("Page.getLayoutMetrics", json!({}))["cssContentSize"].take();
             assert!(
                 size["width"].as_f64().unwrap() <= width.into(),
                 "{name} is {size} at a width of {width}"
             );
-            if let Some(folder) = std::env::var_os("ROSTERD_SCREENSHOTS") {
-                let shot = self
-                    .devtools("Page.captureScreenshot", json!({ "captureBeyondViewport": true }));
-                let image = base64::engine::general_purpose::STANDARD
-                    .decode(shot["data"].as_str().unwrap())
-                    .unwrap();
-                std::fs::write(
-                    std::path::Path::new(&folder).join(format!("{name}-{width}.png")),
-                    image,
-                )
-                .unwrap();
-            }
+            assert_eq!(self.accessibility_faults(), json!([]), "{name} at a width of {width}");
         }
+    }
+
+    fn save_screenshot(&self, file: &Path) {
+        let shot =
+            self.devtools("Page.captureScreenshot", json!({ "captureBeyondViewport": true }));
+        let image = STANDARD.decode(shot["data"].as_str().unwrap()).unwrap();
+        std::fs::write(file, image).unwrap();
+    }
+
+    /// axe-core needs timers, which run only while scripts may.
+    fn accessibility_faults(&self) -> Value {
+        let axe = project_text("tests/support/checkers/node_modules/axe-core/axe.min.js");
+        let run = "axe.run({ preload: false }).then((result) => result.violations.map((fault) =>
+            `${fault.id}: ${fault.nodes.map((node) => node.html.slice(0, 120)).join(' | ')}`))";
+        self.allow_scripts(true);
+        let mut outcome = self.devtools(
+            "Runtime.evaluate",
+            json!({ "expression": format!("{axe};\n{run}"), "awaitPromise": true, "returnByValue": true }),
+        );
+        self.allow_scripts(self.javascript);
+        assert!(outcome["result"]["value"].is_array(), "axe-core did not run: {outcome}");
+        outcome["result"]["value"].take()
     }
 }
 

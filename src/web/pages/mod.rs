@@ -5,6 +5,7 @@ mod context;
 mod csrf;
 mod decision;
 mod error_page;
+mod fields;
 mod forecast;
 mod form_editor;
 mod home;

@@ -1,53 +1,20 @@
 //! One request by someone who is signed in.
 
-use std::str::FromStr;
-use std::time::Duration;
-
-use axum::body::Bytes;
 use axum::extract::{FromRequest, Request};
 use axum::http::request::Parts;
 use axum::http::{Method, StatusCode};
 use axum::response::{IntoResponse, Redirect, Response};
-use rosterd_model::{Invalid, Login};
+use rosterd_model::Login;
 
 use super::ErrorPage;
 use super::context::PageContext;
 use super::csrf::{self, FormToken};
+pub(super) use super::fields::Fields;
 use super::notice::Notice;
-use crate::error::Error;
 use crate::jobs::links::link;
 use crate::jobs::{Actor, App};
 use crate::web::Site;
 use crate::web::sign_in::{self, cookies};
-
-const BODY_TIMEOUT: Duration = Duration::from_secs(30);
-
-/// The values of a query or a form.
-#[derive(Default)]
-pub(super) struct Fields(Vec<(String, String)>);
-
-impl Fields {
-    fn parse(bytes: &[u8]) -> Self {
-        Self(url::form_urlencoded::parse(bytes).into_owned().collect())
-    }
-
-    pub(super) fn get(&self, name: &str) -> Option<&str> {
-        self.0.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
-    }
-
-    pub(super) fn has(&self, name: &str) -> bool {
-        self.get(name).is_some()
-    }
-
-    /// Trimmed, and empty if it is missing.
-    pub(super) fn text(&self, name: &str) -> &str {
-        self.get(name).unwrap_or_default().trim()
-    }
-
-    pub(super) fn parsed<T: FromStr<Err = Invalid>>(&self, name: &str) -> Result<T, Error> {
-        Ok(self.text(name).parse()?)
-    }
-}
 
 /// It cannot be had for a post that is forged or too large.
 pub(super) struct Visit {
@@ -84,16 +51,6 @@ fn ask_to_sign_in(app: &App, request: &Parts) -> Response {
     ErrorPage::new(StatusCode::UNAUTHORIZED, "You are not signed in.").into_response()
 }
 
-async fn read_form(request: Request) -> Result<Fields, ErrorPage> {
-    match tokio::time::timeout(BODY_TIMEOUT, Bytes::from_request(request, &())).await {
-        Ok(Ok(body)) => Ok(Fields::parse(&body)),
-        Ok(Err(rejection)) => {
-            Err(ErrorPage::new(rejection.status(), "The form is too large, or was cut off."))
-        }
-        Err(_) => Err(ErrorPage::new(StatusCode::REQUEST_TIMEOUT, "The form did not arrive.")),
-    }
-}
-
 impl Visit {
     async fn begin(app: App, login: Login, request: Request) -> Result<Self, ErrorPage> {
         let session = cookies::get(request.headers(), cookies::SESSION);
@@ -108,7 +65,7 @@ impl Visit {
         };
         if request.method() == Method::POST {
             let is_foreign = csrf::comes_from_elsewhere(request.headers(), &app.config);
-            visit.form = read_form(request).await?;
+            visit.form = Fields::posted(request).await?;
             if is_foreign || !visit.token.matches(visit.form.text("token")) {
                 return Err(ErrorPage::forbidden(
                     "This form is out of date, or did not come from these pages. \
