@@ -17,6 +17,12 @@ crate::words! {
         TooEarly = "too-early",
         /// The grant has expired or the person is offboarded, and no renewal was asked for.
         Expired = "expired",
+        /// Nobody has this login.
+        UnknownPerson = "unknown-person",
+        /// The grant does not have the date that the request expects.
+        DateChanged = "date-changed",
+        /// The result would differ from the preview that was confirmed.
+        PreviewChanged = "preview-changed",
         /// There is no conflict to settle.
         NoConflict = "no-conflict",
         /// The login is another person's.

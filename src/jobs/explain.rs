@@ -11,7 +11,7 @@ use super::push::arrival::{self, Arrival};
 use super::reconcile::claimants;
 use super::remedies::{self, shell_word};
 use super::{Transaction, outlook, suspensions};
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 #[derive(Debug, Serialize)]
 pub struct Explanation {
@@ -125,6 +125,49 @@ pub async fn explain(
     })
 }
 
+/// What a group's managers may know of one of its members: the subtree, and no commands.
+pub async fn for_manager(
+    txn: &mut Transaction,
+    login: &Login,
+    group: GroupId,
+) -> Result<Explanation> {
+    txn.require_manager(group)?;
+    let found = txn.find_person(login).await?;
+    let Some(person) = found.filter(|person| person.membership(group, &txn.model.tree).is_some())
+    else {
+        return Err(Error::Unknown(format!("{login} is not a member of {}", txn.path(group))));
+    };
+    let mut suspensions = suspensions::describe(txn, &person).await?;
+    let top = txn.path(group);
+    // The reason for a wider one is not theirs to read. Each grant says what holds it back.
+    suspensions.retain(|one| one.group.as_ref().is_some_and(|path| path.is_within(top)));
+
+    let model = &txn.model;
+    let all = person.memberships(&model.tree);
+    let within = all.iter().filter(|membership| model.tree.is_within(membership.group, group));
+    let mut memberships: Vec<Standing> = Vec::new();
+    for membership in within {
+        let today = txn.overdue_day().map_or(*membership, |day| membership.by_date(day));
+        memberships.push(standing(&today, model));
+    }
+    memberships.sort_by(|one, other| one.group.cmp(&other.group));
+    let grants = person.grants_within(group, &model.tree);
+    let mut grants: Vec<Reasoning> = grants.map(|grant| facts(&person, grant, model)).collect();
+    grants.sort_by(|one, other| one.group.cmp(&other.group));
+    let details = person.details(&model.sources);
+    Ok(Explanation {
+        login: person.login.clone(),
+        name: details.name,
+        email: details.email,
+        loa: details.loa,
+        memberships,
+        grants,
+        suspensions,
+        notes: Vec::new(),
+        targets: Vec::new(),
+    })
+}
+
 fn standing(membership: &Membership, model: &Model) -> Standing {
     let group = model.tree.group(membership.group);
     Standing {
@@ -140,6 +183,12 @@ fn standing(membership: &Membership, model: &Model) -> Standing {
 
 fn reasoning(person: &Person, grant: &Grant, model: &Model, logins: Logins) -> Reasoning {
     let is_let_in = person.is_valid_in(grant.group, &model.tree);
+    let remedy = if is_let_in { None } else { remedies::for_grant(person, grant, model, logins) };
+    Reasoning { remedy, ..facts(person, grant, model) }
+}
+
+/// Without a remedy.
+fn facts(person: &Person, grant: &Grant, model: &Model) -> Reasoning {
     Reasoning {
         group: model.tree.path(grant.group).clone(),
         origin: model.sources.label(grant.origin).to_owned(),
@@ -149,7 +198,7 @@ fn reasoning(person: &Person, grant: &Grant, model: &Model, logins: Logins) -> R
         left_over: !grant.is_live(),
         counts: person.counts(grant),
         held_back_by: person.block(grant, &model.tree).map(|block| block.describe(model)),
-        remedy: if is_let_in { None } else { remedies::for_grant(person, grant, model, logins) },
+        remedy: None,
     }
 }
 

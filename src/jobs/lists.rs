@@ -1,10 +1,8 @@
 //! Lists of groups and of members.
 
 use chrono::NaiveDate;
-use foldhash::{HashMap, HashSet};
-use rosterd_model::{
-    Details, GroupId, GroupPath, Login, Membership, Model, Person, PersonId, Status,
-};
+use foldhash::HashMap;
+use rosterd_model::{Details, GroupId, GroupPath, Login, Membership, Model, Person, PersonId};
 
 use super::Transaction;
 use super::outlook::Passage;
@@ -93,52 +91,6 @@ fn with_people(stored: &[Member], people: Vec<Person>) -> Vec<(Membership, Perso
     people.into_iter().filter_map(|person| Some((*by_person.get(&person.id)?, person))).collect()
 }
 
-/// What a manager looks for among a group's members.
-pub struct Search<'a> {
-    /// A part of a login, a name or an address.
-    pub text: &'a str,
-    pub status: Option<Status>,
-    pub skip: usize,
-    pub take: usize,
-}
-
-/// One page of the members that match, by login, and how many match in all.
-pub async fn search(
-    txn: &mut Transaction,
-    group: GroupId,
-    search: &Search<'_>,
-) -> Result<(Vec<(Membership, Person)>, usize)> {
-    txn.require_manager(group)?;
-    let filter = MemberFilter { status: search.status, ..MemberFilter::default() };
-    let mut members = txn.store.members(group, &filter).await?;
-    let sought = search.text.to_lowercase();
-    if !sought.is_empty() {
-        let mut matching = HashSet::default();
-        let model = &txn.model;
-        let keep_if_matching = |person: Person| {
-            if matches(&person, &sought, model) {
-                matching.insert(person.id);
-            }
-        };
-        txn.store.each_person(People::MembersOf(group), &model.tree, keep_if_matching).await?;
-        members.retain(|member| matching.contains(&member.person));
-    }
-    let total = members.len();
-    members.sort_by(|one, other| one.login.cmp(&other.login));
-    let shown: Vec<Member> = members.into_iter().skip(search.skip).take(search.take).collect();
-    let people =
-        txn.people(People::Ids(shown.iter().map(|member| member.person).collect())).await?;
-    let mut page = with_people(&shown, people);
-    page.sort_by(|(_, one), (_, other)| one.login.cmp(&other.login));
-    Ok((page, total))
-}
-
-fn matches(person: &Person, sought: &str, model: &Model) -> bool {
-    let details = person.details(&model.sources);
-    let texts = [Some(person.login.as_str()), details.name.as_deref(), details.email.as_deref()];
-    texts.into_iter().flatten().any(|text| text.to_lowercase().contains(sought))
-}
-
 /// A group's members as a token may read them, in the order of their ids.
 pub async fn members_for_token(
     txn: &mut Transaction,
@@ -162,4 +114,17 @@ pub async fn groups_for_token(txn: &mut Transaction, login: &Login) -> Result<Ve
         |membership: Membership| overdue_day.map_or(membership, |day| membership.by_date(day));
     let member = |membership| Member { person: person.id, login: person.login.clone(), membership };
     Ok(memberships.into_iter().map(by_date).map(member).collect())
+}
+
+/// The records behind memberships that were read for a token. Only the scope `manage` gets any.
+pub async fn people_for_token(
+    txn: &mut Transaction,
+    members: &[Member],
+) -> Result<HashMap<PersonId, Person>> {
+    if txn.require_token(Scope::Manage).is_err() {
+        return Ok(HashMap::default());
+    }
+    let ids = members.iter().map(|member| member.person).collect();
+    let people = txn.people(People::Ids(ids)).await?;
+    Ok(people.into_iter().map(|person| (person.id, person)).collect())
 }

@@ -3,6 +3,7 @@
 //! Each checks the actor's rights, loads what it needs, asks the model, and applies the answer.
 
 pub mod applications;
+pub mod batch;
 pub mod choices;
 mod configuration;
 pub mod database;
@@ -18,7 +19,9 @@ pub mod lists;
 pub mod live;
 mod loading;
 mod logins;
+pub mod lookup;
 pub mod mail_queue;
+pub mod member_table;
 pub mod members;
 pub mod nightly;
 mod notify;
@@ -31,12 +34,14 @@ mod remedies;
 mod reminders;
 mod rights;
 pub mod rule_preview;
+mod search;
 pub mod settings;
 pub mod sign_in;
 pub mod sources;
 pub mod status;
 pub mod suspensions;
 pub mod sync;
+pub mod sync_result;
 pub mod targets;
 pub mod tokens;
 mod transaction;

@@ -80,7 +80,22 @@ impl Transaction {
     }
 
     pub fn may_manage(&self, group: GroupId) -> bool {
-        self.actor_has_right(|person| self.is_manager(person, group))
+        match &self.actor {
+            Actor::Token(token) => token.manages(self.path(group)),
+            _ => self.actor_has_right(|person| self.is_manager(person, group)),
+        }
+    }
+
+    /// A group that the acting token manages, by default its topmost.
+    ///
+    /// Whether a group outside its subtree exists is not told.
+    pub fn group_of_token(&self, path: Option<&GroupPath>) -> Result<GroupId> {
+        let token = self.require_token(Scope::Manage)?;
+        let path = path.or(token.subtree.as_ref());
+        require_subtree(token, path)?;
+        let group = self.group(path.ok_or_else(|| forbidden("the token names no group"))?)?;
+        self.require_manager(group)?;
+        Ok(group)
     }
 
     pub fn require_manager(&self, group: GroupId) -> Result<()> {
@@ -147,7 +162,7 @@ pub(super) fn require(is_allowed: bool, otherwise: &str) -> Result<()> {
 }
 
 pub(super) fn require_scope(token: &Token, scope: Scope) -> Result<()> {
-    require(token.scope == scope, &format!("this needs a token with the scope {scope}"))
+    require(token.scope.includes(scope), &format!("this needs a token with the scope {scope}"))
 }
 
 /// No group stands for all of them.

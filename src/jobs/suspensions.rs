@@ -1,11 +1,12 @@
 //! Locking people out, and letting them back in.
 
 use chrono::NaiveDate;
-use rosterd_model::suspension::{self, Suspender};
+use rosterd_model::suspension::Suspender;
 use rosterd_model::text::one_line;
-use rosterd_model::{Edit, GroupId, GroupPath, Login, Person, Suspension};
+use rosterd_model::{GroupId, GroupPath, Login, Person, Suspension};
 use serde::Serialize;
 
+use super::batch::{self, Operation};
 use super::members::ChangeReport;
 use super::{Transaction, remedies};
 use crate::error::{Error, Result};
@@ -14,6 +15,7 @@ use crate::store::{People, RecordedActor};
 const LONGEST_REASON: usize = 1000;
 
 /// Where, why and for how long.
+#[derive(Clone, Copy)]
 pub struct Terms<'a> {
     /// None for everywhere.
     pub scope: Option<GroupId>,
@@ -23,12 +25,13 @@ pub struct Terms<'a> {
 }
 
 /// Operators suspend anywhere, and managers within their own subtree.
-fn require_right(txn: &Transaction, scope: Option<GroupId>) -> Result<()> {
+pub(super) fn require_right(txn: &Transaction, scope: Option<GroupId>) -> Result<()> {
     if txn.may_operate() { Ok(()) } else { txn.require_manager_of(scope) }
 }
 
-fn place(txn: &Transaction, scope: Option<GroupId>) -> String {
-    scope.map_or("everywhere".to_owned(), |scope| format!("in {} and below it", txn.path(scope)))
+/// Where a suspension with this scope acts.
+pub fn place(scope: Option<&GroupPath>) -> String {
+    scope.map_or("everywhere".to_owned(), |path| format!("in {path} and below it"))
 }
 
 /// Checks the terms, and gives the suspension that the actor would impose today.
@@ -64,23 +67,9 @@ pub async fn suspend(
     login: &Login,
     terms: &Terms<'_>,
 ) -> Result<ChangeReport> {
-    let wanted = checked(txn, terms)?;
-    let person = txn.person(login).await?;
-    let after = suspension::suspend(&person, wanted.clone());
-    let mut warnings = Vec::new();
-    if let Some(longer) =
-        after.suspensions.find(terms.scope).filter(|kept| kept.until != wanted.until)
-    {
-        warnings.push(format!(
-            "a longer suspension stays as it is ({longer}); to shorten it, lift it first"
-        ));
-    }
-    if terms.scope.is_none() {
-        txn.store.end_sessions_of(person.id).await?;
-    }
-    let summary = format!("{login} is suspended {}", place(txn, terms.scope));
-    let plan = txn.apply_edits(vec![Edit::new(person, after)], "person suspend").await?;
-    Ok(ChangeReport { plan, summary, warnings })
+    let (effect, plan) = batch::apply_to_one(txn, Operation::Suspend(*terms), login).await?;
+    let place = place(terms.scope.map(|scope| txn.path(scope)));
+    Ok(ChangeReport::of(&effect, plan, format!("{login} is suspended {place}")))
 }
 
 pub async fn unsuspend(
@@ -88,25 +77,16 @@ pub async fn unsuspend(
     login: &Login,
     scope: Option<GroupId>,
 ) -> Result<ChangeReport> {
-    require_right(txn, scope)?;
-    let person = txn.person(login).await?;
-    let tree = &txn.model.tree;
-    let after = suspension::unsuspend(&person, scope, &txn.model)
-        .map_err(|refusal| remedies::offer_other_suspensions(refusal, &person, scope, tree))?;
-    let mut warnings = Vec::new();
-    for other in after.suspensions_in_force() {
-        let overlaps = |(one, other)| tree.is_within(one, other) || tree.is_within(other, one);
-        if scope.zip(other.scope).is_none_or(overlaps) {
-            warnings.push(format!(
-                "{login} stays suspended {}; {} lifts that",
-                place(txn, other.scope),
-                remedies::unsuspend(&after.login, other.scope, tree)
-            ));
+    let (effect, plan) = match batch::apply_to_one(txn, Operation::Unsuspend(scope), login).await {
+        Err(Error::Refused(refusal)) => {
+            let person = txn.person(login).await?;
+            let tree = &txn.model.tree;
+            return Err(remedies::offer_other_suspensions(refusal, &person, scope, tree).into());
         }
-    }
-    let summary = format!("the suspension of {login} {} is lifted", place(txn, scope));
-    let plan = txn.apply_edits(vec![Edit::new(person, after)], "person unsuspend").await?;
-    Ok(ChangeReport { plan, summary, warnings })
+        outcome => outcome?,
+    };
+    let place = place(scope.map(|scope| txn.path(scope)));
+    Ok(ChangeReport::of(&effect, plan, format!("the suspension of {login} {place} is lifted")))
 }
 
 /// A suspension as users read it.

@@ -27,6 +27,11 @@ pub async fn create(
     if !is_plain || !(1..=64).contains(&name.len()) {
         return Err(Error::usage("a token's name has up to 64 letters, digits, dots, - and _"));
     }
+    if scope == Scope::Manage && subtree.is_none() {
+        return Err(Error::usage(
+            "a token with the scope manage needs --group, to say what it manages",
+        ));
+    }
     let subtree = subtree.map(|group| txn.path(group).clone());
     let token = Token { name, scope, subtree, created: txn.now };
     let secret = format!("rosterd_{}", secrets::random()?);

@@ -12,6 +12,14 @@ rosterd_model::words! {
     pub enum Scope {
         Read = "read",
         Sync = "sync",
+        Manage = "manage",
+    }
+}
+
+impl Scope {
+    /// Whoever manages may read too.
+    pub fn includes(self, needed: Self) -> bool {
+        self == needed || (self == Self::Manage && needed == Self::Read)
     }
 }
 
@@ -27,6 +35,11 @@ pub struct Token {
 impl Token {
     pub fn covers(&self, group: &GroupPath) -> bool {
         self.subtree.as_ref().is_none_or(|subtree| group.is_within(subtree))
+    }
+
+    /// No token manages all groups.
+    pub fn manages(&self, group: &GroupPath) -> bool {
+        self.scope == Scope::Manage && self.subtree.is_some() && self.covers(group)
     }
 }
 

@@ -6,6 +6,7 @@ mod metrics;
 mod monitoring;
 mod pages;
 mod sign_in;
+mod wording;
 
 use std::net::SocketAddr;
 

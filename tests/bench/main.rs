@@ -1,6 +1,6 @@
 //! Times the release binary beside two floors: reading the directory, and storing the pairs.
 //!
-//! `cargo bench` runs all of it; `cargo bench -- sqlite`, `postgres`, `shaping` or `live` runs one part.
+//! `cargo bench` runs all of it; `cargo bench -- sqlite`, `postgres`, `shaping`, `many` or `live` runs one part.
 //! `cargo bench -- large` has ten times the grants, and runs only when it is named.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
@@ -8,6 +8,7 @@ mod batch;
 mod campus;
 mod figures;
 mod live;
+mod many;
 mod shaping;
 #[path = "../support/mod.rs"]
 mod support;
@@ -49,6 +50,9 @@ fn main() {
     }
     if wanted("shaping") {
         shaping::report();
+    }
+    if wanted("many") {
+        many::report();
     }
     if wanted("live") {
         live::report();

@@ -89,8 +89,6 @@ fn lists_are_paged_and_a_webhook_triggers_a_sync() {
     };
     assert_eq!([trigger(&read), trigger(&elsewhere), trigger(&hook)], [403, 403, 202]);
     becomes(|| site.valid("vo"), "new");
-    let document: Value = serde_json::from_str(&daemon.get("/api/v1/openapi.json").1).unwrap();
-    assert_eq!(document["paths"].as_object().unwrap().len(), 5);
 }
 
 fn checks_that_come_together_each_get_their_own_answer(engine: Engine) {

@@ -21,6 +21,7 @@ macro_rules! on_both_engines {
 mod active_directory;
 mod api;
 mod api_examples;
+mod api_manage;
 mod applications;
 mod brake;
 mod browser;
@@ -49,6 +50,8 @@ mod ldap_members;
 mod ldap_watch;
 mod looking;
 mod mail;
+mod managing;
+mod managing_browser;
 mod manual;
 mod monitoring;
 mod offboarding;

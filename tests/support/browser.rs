@@ -130,6 +130,12 @@ impl Browser {
         assert_eq!(self.post(&format!("{control}/value"), json!({ "text": text })), Value::Null);
     }
 
+    /// Sends this header with every request, as a proxy that signs people in would.
+    pub fn header(&self, name: &str, value: &str) {
+        self.devtools("Network.enable", json!({}));
+        self.devtools("Network.setExtraHTTPHeaders", json!({ "headers": { name: value } }));
+    }
+
     pub fn forget_cookies(&self) {
         self.devtools("Network.clearBrowserCookies", json!({}));
     }

@@ -50,6 +50,11 @@ pub async fn read_perun(
     read_file(path, context, |bytes, _| perun::read(bytes, group, login_namespace)).await
 }
 
+/// Internal: the text of an uploaded file, in any encoding that a CSV source would recognize.
+pub fn decode_text(bytes: Vec<u8>) -> Result<String, ReadError> {
+    Ok(crate::csv::decode(bytes, None)?.text)
+}
+
 async fn read_file(
     path: &Path,
     context: &Context,

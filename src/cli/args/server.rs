@@ -25,7 +25,7 @@ pub enum TokenCommand {
     /// Make a token, and print it this once
     Create {
         name: String,
-        /// read or sync
+        /// read, sync, or manage, which needs --group
         #[arg(long, default_value = "read")]
         scope: Scope,
         /// Limit it to this group and those below it

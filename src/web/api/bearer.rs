@@ -5,6 +5,7 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode, header};
 
 use super::Denial;
+use super::words::Cause;
 use crate::jobs::{Actor, App, tokens};
 use crate::secrets::Hash;
 use crate::web::Site;
@@ -35,7 +36,7 @@ pub(super) async fn deny_stranger(app: &App) -> Denial {
         return denial;
     }
     let message = "send a valid token as Authorization: Bearer TOKEN";
-    Denial::new(StatusCode::UNAUTHORIZED, "bad-token", message)
+    Denial::new(StatusCode::UNAUTHORIZED, Cause::BadToken, message)
 }
 
 impl FromRequestParts<Site> for Bearer {

@@ -24,11 +24,18 @@ pub(super) struct Since {
 }
 
 #[derive(Serialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+enum FeedChange {
+    Gained,
+    Lost,
+    Renamed,
+}
+
+#[derive(Serialize, ToSchema)]
 struct Change {
     #[schema(format = DateTime)]
     at: String,
-    /// gained, lost or renamed
-    change: &'static str,
+    change: FeedChange,
     #[schema(value_type = u32)]
     person: PersonId,
     /// As it was just after the change.
@@ -43,9 +50,9 @@ struct Change {
 impl Change {
     fn new(event: feed::Event, txn: &Transaction) -> Self {
         let (change, group, old_login) = match event.what {
-            Happening::Gained(group) => ("gained", Some(txn.path(group).clone()), None),
-            Happening::Lost(group) => ("lost", Some(txn.path(group).clone()), None),
-            Happening::RenamedFrom(old) => ("renamed", None, Some(old)),
+            Happening::Gained(group) => (FeedChange::Gained, Some(txn.path(group).clone()), None),
+            Happening::Lost(group) => (FeedChange::Lost, Some(txn.path(group).clone()), None),
+            Happening::RenamedFrom(old) => (FeedChange::Renamed, None, Some(old)),
         };
         let at = clock::show(event.at, txn.config.zone);
         Self { at, change, person: event.person, login: event.login, group, old_login }

@@ -5,14 +5,16 @@ use axum::extract::{Query, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::{Extension, Json};
 use serde::{Deserialize, Serialize};
+use utoipa::openapi::schema::Object;
 use utoipa::{IntoParams, ToSchema};
 
 use super::Denial;
 use super::bearer;
 use super::inquiries::Inquiries;
+use super::words::{self, Cause};
 use crate::jobs::tokens::{self, Inquiry, Standing};
 use crate::web::Site;
-use rosterd_model::{Expiry, GroupPath, Login};
+use rosterd_model::{Expiry, GroupPath, Login, Reason};
 
 /// A repeated or unknown parameter is refused, since it may have come in
 /// with a proxy's unescaped login.
@@ -28,11 +30,15 @@ pub(super) struct Question {
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Admitted {
-    /// Always "valid".
+    #[schema(schema_with = always_valid)]
     reason: &'static str,
     /// The first day without access, or null for never.
     #[schema(value_type = Option<String>, format = Date)]
     expires: Expiry,
+}
+
+fn always_valid() -> Object {
+    words::one_of(&["valid"])
 }
 
 /// Ask whether a login is a valid member of a group
@@ -54,18 +60,19 @@ pub(super) async fn check(
     let Some(Standing { token, membership, .. }) = inquiries.ask(inquiry).await? else {
         return Err(bearer::deny_stranger(&app).await);
     };
-    let refuse = |reason, message: String| Denial::new(StatusCode::FORBIDDEN, reason, message);
+    let deny = |cause, message: String| Denial::new(StatusCode::FORBIDDEN, cause, message);
+    let refuse = |reason, message| Denial::by_rule(StatusCode::FORBIDDEN, reason, message);
     let Query(Question { login, group }) =
-        question.map_err(|rejection| refuse("bad-request", rejection.body_text()))?;
+        question.map_err(|rejection| deny(Cause::BadRequest, rejection.body_text()))?;
     tokens::allow_check(&token, &group)?;
     match membership {
         Some(membership) if membership.is_valid() => {
             Ok(Json(Admitted { reason: "valid", expires: membership.expires }))
         }
         Some(membership) if membership.suspended => {
-            Err(refuse("suspended", format!("{login} is suspended in {group}")))
+            Err(refuse(Reason::Suspended, format!("{login} is suspended in {group}")))
         }
-        Some(_) => Err(refuse("expired", format!("{login} has expired in {group}"))),
-        None => Err(refuse("not-a-member", format!("{login} is not a member of {group}"))),
+        Some(_) => Err(refuse(Reason::Expired, format!("{login} has expired in {group}"))),
+        None => Err(deny(Cause::NotAMember, format!("{login} is not a member of {group}"))),
     }
 }

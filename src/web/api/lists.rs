@@ -1,13 +1,13 @@
 //! Paged lists of memberships.
 
 use axum::Json;
-use rosterd_model::{Expiry, GroupId, GroupPath, Kind, Login, PersonId, Status};
+use rosterd_model::{Expiry, GroupId, GroupPath, Kind, Login, Person, PersonId, Status, manual};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::Denial;
 use super::bearer::Bearer;
 use super::parameters::{Parameters, page_size};
+use super::{Denial, words};
 use crate::jobs::lists::{self, Member, MemberFilter};
 use crate::jobs::{Cursor, Transaction, feed};
 
@@ -20,20 +20,31 @@ struct Item {
     login: Login,
     #[schema(value_type = String)]
     group: GroupPath,
-    /// valid or expired
-    #[schema(value_type = String)]
+    #[schema(schema_with = words::status)]
     status: Status,
-    /// direct or indirect
-    #[schema(value_type = String)]
+    #[schema(schema_with = words::kind)]
     kind: Kind,
     #[schema(value_type = Option<String>, format = Date)]
     expires: Expiry,
     /// It is expired, and a suspension is among the causes.
     suspended: bool,
+    /// Only for the scope manage, and where it is known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    name: Option<String>,
+    /// Only for the scope manage, and where it is known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    email: Option<String>,
+    /// Only for the scope manage: the date, or "never", of the grants that an extension covers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    extend_from: Option<String>,
 }
 
 impl Item {
-    fn new(member: Member, txn: &Transaction) -> Self {
+    /// `person` is given to the scope manage alone.
+    fn new(member: Member, person: Option<&Person>, txn: &Transaction) -> Self {
+        let details = person.map(|person| person.details(&txn.model.sources)).unwrap_or_default();
+        let group = member.membership.group;
+        let date = person.and_then(|one| manual::extensible_date(one, group, &txn.model).ok());
         Self {
             person: member.person,
             login: member.login,
@@ -42,6 +53,9 @@ impl Item {
             kind: member.membership.kind,
             expires: member.membership.expires,
             suspended: member.membership.suspended,
+            name: details.name.map(Into::into),
+            email: details.email.map(Into::into),
+            extend_from: date.map(|date| date.to_string()),
         }
     }
 }
@@ -67,7 +81,12 @@ impl Memberships {
         let has_more = members.len() > size as usize;
         members.truncate(size as usize);
         let next = if has_more { members.last().map(cursor_of) } else { None };
-        let items = members.into_iter().map(|member| Item::new(member, txn)).collect();
+        let people = lists::people_for_token(txn, &members).await?;
+        let mut items = Vec::with_capacity(members.len());
+        for member in members {
+            let person = people.get(&member.person);
+            items.push(Item::new(member, person, txn));
+        }
         Ok(Json(Self { items, next, changes_cursor: feed::cursor(txn).await? }))
     }
 }
@@ -78,8 +97,7 @@ impl Memberships {
 pub(super) struct OfGroup {
     #[param(value_type = String)]
     group: GroupPath,
-    /// valid or expired; by default both
-    #[param(value_type = Option<String>)]
+    #[param(schema_with = words::status)]
     status: Option<Status>,
     cursor: Option<u32>,
     /// Up to 1000, which is the default
@@ -114,8 +132,7 @@ pub(super) async fn members(
 pub(super) struct OfPerson {
     #[param(value_type = String)]
     login: Login,
-    /// valid or expired; by default both
-    #[param(value_type = Option<String>)]
+    #[param(schema_with = words::status)]
     status: Option<Status>,
     cursor: Option<u32>,
     /// Up to 1000, which is the default

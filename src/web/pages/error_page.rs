@@ -6,6 +6,7 @@ use maud::html;
 
 use super::layout::frame;
 use crate::error::Error;
+use crate::web::wording;
 
 pub struct ErrorPage {
     status: StatusCode,
@@ -32,7 +33,7 @@ impl From<Error> for ErrorPage {
             Error::Unknown(_) => Self::not_found(),
             Error::Usage(invalid) => Self::new(StatusCode::BAD_REQUEST, invalid.0),
             Error::Forbidden(message) => Self::forbidden(message),
-            Error::Refused(refusal) => Self::new(StatusCode::CONFLICT, refusal.sentence),
+            Error::Refused(refusal) => Self::new(StatusCode::CONFLICT, wording::refusal(&refusal)),
             error => {
                 tracing::error!("a page has failed: {error}");
                 Self::new(
@@ -62,7 +63,9 @@ impl IntoResponse for ErrorPage {
 /// The message for an error that the user can mend. Any other error ends the page.
 pub(super) fn mendable(error: Error) -> Result<String, ErrorPage> {
     match error {
-        Error::Refused(refusal) => Ok(format!("{} ({})", refusal.sentence, refusal.reason)),
+        Error::Refused(refusal) => {
+            Ok(format!("{} ({})", wording::refusal(&refusal), refusal.reason))
+        }
         Error::Usage(invalid) => Ok(invalid.0),
         error => Err(error.into()),
     }

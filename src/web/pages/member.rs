@@ -2,15 +2,18 @@
 
 use maud::{Markup, html};
 use rosterd_model::forecast::Extension;
-use rosterd_model::{Expiry, Grant, GroupId, Login, Model, Person, Suspension, parse_date};
+use rosterd_model::{Grant, GroupId, Login, Model, Person, Suspension};
 
 use super::Reply;
 use super::context::PageContext;
-use super::visit::{Fields, Visit};
+use super::members::{ask_who_is_meant, posted_operation, status_badge};
+use super::visit::Visit;
 use super::widgets::{Control, badge, day, expiry, table};
-use crate::error::{Error, Result};
-use crate::jobs::members::{self, Action};
-use crate::jobs::suspensions::{self, Terms};
+use crate::error::Result;
+use crate::jobs::batch::{self, Operation};
+use crate::jobs::links::link;
+use crate::jobs::{members, suspensions};
+use crate::web::wording;
 
 pub(super) async fn show(visit: Visit) -> Reply {
     let mut context = visit.read().await?;
@@ -22,11 +25,13 @@ pub(super) async fn show(visit: Visit) -> Reply {
         .grants_within(group, &model.tree)
         .filter(|grant| person.counts(grant))
         .map(|grant| grant_row(&person, grant, model));
+    let history = [("group", context.txn.path(group).as_str()), ("login", login.as_str())];
     let content = html! {
         section {
-            h2 { (person.login) " " (badge(membership.status.as_str())) }
+            h2 { (person.login) " " (status_badge(&membership)) }
             p.quiet { (person.details(&model.sources)) }
             (table(["Grant in", "Origin", "Status", "Expires", "Dated by"], rows, ""))
+            p { a href=(link("/group/history", &history)) { "History of " (login) } }
         }
         (actions_section(&context, &person, group))
     };
@@ -155,24 +160,16 @@ fn actions_section(context: &PageContext, person: &Person, group: GroupId) -> Ma
     }
 }
 
-fn posted_action(posted: &Fields) -> Result<Action> {
-    let has_date = !posted.text("expires").is_empty();
-    Ok(match posted.text("action") {
-        "add" if has_date => Action::Add { expires: Some(posted.parsed("expires")?), renew: false },
-        "add" => Action::Add { expires: None, renew: false },
-        "renew" => Action::Add { expires: None, renew: true },
-        "remove" => Action::Remove,
-        "release" => Action::Release,
-        "extend" => Action::Extend,
-        "set-date" => Action::SetExpiry { expires: posted.parsed("expires")?, now: true },
-        "never" => Action::SetExpiry { expires: Expiry::Never, now: true },
-        _ => return Err(Error::usage("The form names no action.")),
-    })
-}
-
 pub(super) async fn act(visit: Visit) -> Reply {
     let mut context = visit.write().await?;
     let group = context.managed_group()?;
+    let typed = visit.form.text("login");
+    let may_create = ["add", "renew"].contains(&visit.form.text("action"));
+    if may_create && !members::is_known(&mut context.txn, typed, group).await? {
+        // It may be several people, or a slip.
+        drop(context);
+        return ask_who_is_meant(&visit, typed).await;
+    }
     let list = context.link("/group", group);
     let came_from = if visit.query.has("login") {
         context.member_link(group, visit.form.text("login"))
@@ -192,21 +189,16 @@ pub(super) async fn act(visit: Visit) -> Reply {
 /// Gives the message for the next page.
 async fn perform(context: &mut PageContext<'_>, group: GroupId) -> Result<String> {
     let login: Login = context.visit.form.parsed("login")?;
-    let posted = &context.visit.form;
+    let visit = context.visit;
+    let operation = posted_operation(&visit.form, group)?;
     let txn = &mut context.txn;
-    let report = match posted.text("action") {
-        "suspend" => {
-            let until = match posted.text("until") {
-                "" => None,
-                text => Some(parse_date(text)?),
-            };
-            let terms = Terms { scope: Some(group), reason: posted.text("reason"), until };
-            suspensions::suspend(txn, &login, &terms).await?
-        }
-        "unsuspend" => suspensions::unsuspend(txn, &login, Some(group)).await?,
-        _ => members::act(txn, &login, group, posted_action(posted)?).await?,
-    };
-    let mut lines = vec![report.summary];
-    lines.extend(report.warnings);
+    let (effect, _) = batch::apply_to_one(txn, operation, &login).await?;
+    let place = suspensions::place(Some(txn.path(group)));
+    let mut lines = vec![match operation {
+        Operation::Grants(_, action) => members::summary(&effect, group, action, &txn.model),
+        Operation::Suspend(_) => format!("{login} is suspended {place}"),
+        Operation::Unsuspend(_) => format!("the suspension of {login} {place} is lifted"),
+    }];
+    lines.extend(effect.warnings.iter().map(wording::warning));
     Ok(lines.join("\n"))
 }

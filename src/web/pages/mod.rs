@@ -34,6 +34,7 @@ pub(super) use error_page::ErrorPage;
 const LARGEST_BODY: usize = 512 << 10;
 const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; \
     connect-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'";
+const STYLE: &str = concat!(include_str!("style.css"), include_str!("members/style.css"));
 
 type Reply = Result<Response, ErrorPage>;
 
@@ -46,9 +47,7 @@ pub(super) fn routes(site: Site) -> Router<Site> {
         .route("/apply", get(application::show).post(application::submit))
         .route("/applications/{id}", get(decision::show).post(decision::decide))
         .route("/manage", get(manage::overview))
-        .route("/group", get(members::list))
-        .route("/group/members.csv", get(members::download))
-        .route("/group/member", get(member::show).post(member::act))
+        .merge(members::routes())
         .route("/group/forecast", get(forecast::show))
         .route("/group/rules", get(rules_editor::show).post(rules_editor::save))
         .route("/group/form", get(form_editor::show).post(form_editor::save))
@@ -59,7 +58,7 @@ pub(super) fn routes(site: Site) -> Router<Site> {
         .route("/auth/login", get(oidc::begin))
         .route("/auth/callback", get(oidc::finish))
         .route("/auth/logout", post(home::sign_out))
-        .route("/style.css", asset("text/css; charset=utf-8", include_str!("style.css")))
+        .route("/style.css", asset("text/css; charset=utf-8", STYLE))
         .route("/rules.js", asset("text/javascript; charset=utf-8", include_str!("rules.js")))
         .route_layer(DefaultBodyLimit::max(LARGEST_BODY))
         .route_layer(middleware::from_fn_with_state(site, guard))

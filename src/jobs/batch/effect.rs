@@ -1,0 +1,109 @@
+//! What a batch does to one person.
+
+use rosterd_model::{Edit, GroupId, Login, Membership, Model, Refusal, Tree};
+
+use super::{Operation, Warning};
+use crate::secrets::Hash;
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Verdict {
+    Changed,
+    Unchanged,
+    Refused(Refusal),
+}
+
+#[derive(Debug)]
+pub struct Effect {
+    pub login: Login,
+    /// Only of someone who is in the group's VO already, since its managers may see no others.
+    pub name: Option<Box<str>>,
+    /// The person is created.
+    pub is_new: bool,
+    pub verdict: Verdict,
+    /// In the operation's group.
+    pub before: Option<Membership>,
+    pub after: Option<Membership>,
+    /// The groups below it in which they become valid.
+    pub gained_below: Vec<GroupId>,
+    pub lost_below: Vec<GroupId>,
+    pub warnings: Vec<Warning>,
+}
+
+impl Effect {
+    pub(super) fn of(edit: &Edit, verdict: Verdict, scope: Option<GroupId>, model: &Model) -> Self {
+        let mut effect = Self {
+            login: edit.after.login.clone(),
+            name: None,
+            is_new: edit.is_new && verdict == Verdict::Changed,
+            verdict,
+            before: None,
+            after: None,
+            gained_below: Vec::new(),
+            lost_below: Vec::new(),
+            warnings: Vec::new(),
+        };
+        let Some(group) = scope else { return effect };
+        let tree = &model.tree;
+        let had = edit.before.memberships(tree);
+        let has = edit.after.memberships(tree);
+        if find(&had, tree.vo(group)).is_some() {
+            effect.name = edit.before.details(&model.sources).name;
+        }
+        effect.before = find(&had, group);
+        effect.after = find(&has, group);
+        effect.gained_below = valid_only_in(&has, &had, group, tree);
+        effect.lost_below = valid_only_in(&had, &has, group, tree);
+        effect
+    }
+
+    pub fn refusal(&self) -> Option<&Refusal> {
+        match &self.verdict {
+            Verdict::Refused(refusal) => Some(refusal),
+            Verdict::Changed | Verdict::Unchanged => None,
+        }
+    }
+}
+
+fn find(memberships: &[Membership], group: GroupId) -> Option<Membership> {
+    memberships.iter().find(|membership| membership.group == group).copied()
+}
+
+/// The groups below `top` that are valid among `these`, and not among `others`.
+fn valid_only_in(
+    these: &[Membership],
+    others: &[Membership],
+    top: GroupId,
+    tree: &Tree,
+) -> Vec<GroupId> {
+    let mut groups = Vec::new();
+    for membership in these.iter().filter(|membership| membership.is_valid()) {
+        let group = membership.group;
+        let is_below = group != top && tree.is_within(group, top);
+        if is_below && !find(others, group).is_some_and(|other| other.is_valid()) {
+            groups.push(group);
+        }
+    }
+    groups
+}
+
+/// It changes with anything that a preview shows, with the grants behind that, and with whom a login means.
+pub(super) fn fingerprint(
+    operation: Operation,
+    effects: &[Effect],
+    edits: &[Edit],
+    tree: &Tree,
+) -> String {
+    let scope = operation.scope();
+    let mut text = format!("{} {scope:?}", operation.command());
+    for (effect, edit) in effects.iter().zip(edits) {
+        // A new person's number depends on whoever else has come since.
+        let id = if edit.is_new { None } else { Some(edit.before.id) };
+        text += &format!("\n{id:?} {effect:?} {:?}", edit.after.suspensions.find(scope));
+        for grant in edit.before.grants.iter().chain(edit.after.grants.iter()) {
+            if scope.is_none_or(|scope| tree.is_within(grant.group, scope)) {
+                text += &format!(" {grant:?}");
+            }
+        }
+    }
+    Hash::of(&text).as_str().to_owned()
+}

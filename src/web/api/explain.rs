@@ -1,0 +1,136 @@
+//! Why a member is, or is not, let in.
+
+use axum::Json;
+use chrono::NaiveDate;
+use rosterd_model::{Expiry, GroupPath, Kind, Loa, Login, Status};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use super::bearer::Bearer;
+use super::parameters::Parameters;
+use super::{Denial, words};
+use crate::jobs::explain::{Reasoning, Standing, for_manager};
+use crate::jobs::suspensions::Described;
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct Whom {
+    #[param(value_type = String)]
+    login: Login,
+    /// By default the token's
+    #[param(value_type = Option<String>)]
+    group: Option<GroupPath>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct ExplainedMembership {
+    #[schema(value_type = String)]
+    group: GroupPath,
+    #[schema(schema_with = words::status)]
+    status: Status,
+    #[schema(schema_with = words::kind)]
+    kind: Kind,
+    #[schema(value_type = Option<String>, format = Date)]
+    expires: Expiry,
+    suspended: bool,
+    /// The group's expiration rules, for people to read.
+    rules: String,
+}
+
+impl From<Standing> for ExplainedMembership {
+    fn from(Standing { group, status, kind, expires, suspended, rules, .. }: Standing) -> Self {
+        Self { group, status, kind, expires, suspended, rules }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct ExplainedGrant {
+    #[schema(value_type = String)]
+    group: GroupPath,
+    /// "direct", "implied", or a source's name.
+    origin: String,
+    #[schema(schema_with = words::status)]
+    status: Status,
+    #[schema(value_type = Option<String>, format = Date)]
+    expires: Expiry,
+    /// What gave the date, for people to read.
+    dated_by: String,
+    /// It was taken away, and stays only to hold back the grants below.
+    left_over: bool,
+    /// An implied grant does not, beside another one.
+    counts: bool,
+    /// Why it gives no access, whatever its status.
+    held_back_by: Option<String>,
+}
+
+impl From<Reasoning> for ExplainedGrant {
+    fn from(grant: Reasoning) -> Self {
+        Self {
+            group: grant.group,
+            origin: grant.origin,
+            status: grant.status,
+            expires: grant.expires,
+            dated_by: grant.dated_by,
+            left_over: grant.left_over,
+            counts: grant.counts,
+            held_back_by: grant.held_back_by,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct ExplainedSuspension {
+    #[schema(value_type = String)]
+    group: Option<GroupPath>,
+    #[schema(value_type = String, format = Date)]
+    since: NaiveDate,
+    #[schema(value_type = Option<String>, format = Date)]
+    until: Option<NaiveDate>,
+    /// As history names the actor.
+    by: String,
+    reason: String,
+}
+
+impl From<Described> for ExplainedSuspension {
+    fn from(Described { group, since, until, by, reason, .. }: Described) -> Self {
+        Self { group, since, until, by, reason: reason.into() }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Explanation {
+    #[schema(value_type = String)]
+    login: Login,
+    name: Option<String>,
+    email: Option<String>,
+    #[schema(value_type = Option<u16>)]
+    loa: Option<Loa>,
+    memberships: Vec<ExplainedMembership>,
+    grants: Vec<ExplainedGrant>,
+    /// Those that were set in the group or below it.
+    suspensions: Vec<ExplainedSuspension>,
+}
+
+/// Show each grant behind a membership, in a group and below it
+#[utoipa::path(get, path = "/api/v1/explain", params(Whom), responses(
+    (status = 200, description = "A member, valid or expired", body = Explanation),
+    (status = 404, description = "No such group, or not a member of it", body = Denial),
+))]
+pub(super) async fn explain(
+    bearer: Bearer,
+    Parameters(query): Parameters<Whom>,
+) -> Result<Json<Explanation>, Denial> {
+    let mut txn = bearer.app.read().await?;
+    let group = txn.group_of_token(query.group.as_ref())?;
+    let found = for_manager(&mut txn, &query.login, group).await?;
+    Ok(Json(Explanation {
+        login: found.login,
+        name: found.name.map(Into::into),
+        email: found.email.map(Into::into),
+        loa: found.loa,
+        memberships: found.memberships.into_iter().map(Into::into).collect(),
+        grants: found.grants.into_iter().map(Into::into).collect(),
+        suspensions: found.suspensions.into_iter().map(Into::into).collect(),
+    }))
+}

@@ -1,0 +1,240 @@
+//! Changing members. Each request is one transaction, and is safe to send again.
+
+use axum::Json;
+use foldhash::HashMap;
+use rosterd_model::{Expiry, GroupId, GroupPath, Login, parse_date};
+use serde::Deserialize;
+use utoipa::{IntoParams, ToSchema};
+
+use super::Denial;
+use super::bearer::Bearer;
+use super::effects::Results;
+use super::parameters::{Body, Parameters};
+use crate::error::Error;
+use crate::jobs::batch::{self, Batch, Operation};
+use crate::jobs::members::Action;
+use crate::jobs::suspensions::Terms;
+use crate::jobs::{Mode, Transaction};
+
+type Reply = Result<Json<Results>, Denial>;
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct Options {
+    /// Only say what would happen
+    #[serde(default)]
+    dry_run: bool,
+    /// Leave out those whom the rules refuse, rather than change nobody
+    #[serde(default)]
+    partial: bool,
+    /// The fingerprint of a dry run. If the result would differ from that, nothing is changed
+    confirm: Option<String>,
+}
+
+impl Options {
+    fn mode(&self) -> Mode {
+        if self.dry_run { Mode::DryRun } else { Mode::Apply }
+    }
+
+    async fn begin(
+        &self,
+        bearer: &Bearer,
+        path: &GroupPath,
+    ) -> Result<(Transaction, GroupId), Denial> {
+        let txn = match self.mode() {
+            Mode::DryRun => bearer.app.begin_dry_run().await?,
+            Mode::Apply => bearer.app.write().await?,
+        };
+        let group = txn.group_of_token(Some(path))?;
+        Ok((txn, group))
+    }
+
+    async fn finish(&self, mut txn: Transaction, batch: Batch<'_>) -> Reply {
+        let batch = Batch {
+            skips_refused: self.partial,
+            may_be_repeat: true,
+            confirmed: self.confirm.as_deref(),
+            ..batch
+        };
+        let report = batch::run(&mut txn, &batch, self.mode()).await?;
+        let results = Results::new(report, self.mode(), &txn.model.tree)?;
+        if self.mode() == Mode::Apply {
+            txn.commit().await?;
+        }
+        Ok(Json(results))
+    }
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct People {
+    #[schema(value_type = String)]
+    group: GroupPath,
+    #[schema(value_type = Vec<String>)]
+    logins: Vec<Login>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Addition {
+    #[schema(value_type = String)]
+    group: GroupPath,
+    #[schema(value_type = Vec<String>)]
+    logins: Vec<Login>,
+    /// The first day without access, or "never". Without it, the group's rules give the date.
+    expires: Option<String>,
+    /// Replace an expired grant, and let someone who was offboarded back in.
+    #[serde(default)]
+    renew: bool,
+    /// Create a person for each unknown login.
+    #[serde(default)]
+    create: bool,
+}
+
+/// Give direct grants
+///
+/// A direct grant that is valid stays as it is, date included.
+#[utoipa::path(post, path = "/api/v1/members/add", params(Options), request_body = Addition,
+    responses((status = 200, description = "What happens to each person", body = Results)))]
+pub(super) async fn add(
+    bearer: Bearer,
+    Parameters(options): Parameters<Options>,
+    Body(body): Body<Addition>,
+) -> Reply {
+    let (txn, group) = options.begin(&bearer, &body.group).await?;
+    let expires = body.expires.as_deref().map(str::parse::<Expiry>).transpose()?;
+    let operation = Operation::Grants(group, Action::Add { expires, renew: body.renew });
+    let batch = Batch { creates_people: body.create, ..Batch::new(operation, body.logins) };
+    options.finish(txn, batch).await
+}
+
+/// Take away the direct grants in a group and below it
+///
+/// What a source gives stays: `after` and `warnings` say who still has access.
+#[utoipa::path(post, path = "/api/v1/members/remove", params(Options), request_body = People,
+    responses((status = 200, description = "What happens to each person", body = Results)))]
+pub(super) async fn remove(
+    bearer: Bearer,
+    Parameters(options): Parameters<Options>,
+    Body(body): Body<People>,
+) -> Reply {
+    let (txn, group) = options.begin(&bearer, &body.group).await?;
+    options.finish(txn, Batch::new(Operation::Grants(group, Action::Remove), body.logins)).await
+}
+
+/// Let left-over grants go, so that what they hold back becomes valid
+#[utoipa::path(post, path = "/api/v1/members/release", params(Options), request_body = People,
+    responses((status = 200, description = "What happens to each person", body = Results)))]
+pub(super) async fn release(
+    bearer: Bearer,
+    Parameters(options): Parameters<Options>,
+    Body(body): Body<People>,
+) -> Reply {
+    let (txn, group) = options.begin(&bearer, &body.group).await?;
+    options.finish(txn, Batch::new(Operation::Grants(group, Action::Release), body.logins)).await
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct DatedPerson {
+    #[schema(value_type = String)]
+    login: Login,
+    /// The date that their grants in the group have now, as the list of members gives it.
+    extend_from: String,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Extension {
+    #[schema(value_type = String)]
+    group: GroupPath,
+    people: Vec<DatedPerson>,
+}
+
+/// Extend by the group's rules
+///
+/// Someone whose date is already later than `extend_from` is unchanged, so a repeat extends nobody twice.
+#[utoipa::path(post, path = "/api/v1/members/extend", params(Options), request_body = Extension,
+    responses((status = 200, description = "What happens to each person", body = Results)))]
+pub(super) async fn extend(
+    bearer: Bearer,
+    Parameters(options): Parameters<Options>,
+    Body(body): Body<Extension>,
+) -> Reply {
+    let (txn, group) = options.begin(&bearer, &body.group).await?;
+    let mut expected_dates = HashMap::default();
+    for person in &body.people {
+        let date: Expiry = person.extend_from.parse()?;
+        if expected_dates.insert(person.login.clone(), date).is_some_and(|other| other != date) {
+            return Err(Error::usage(format!("{} is given with two dates", person.login)).into());
+        }
+    }
+    let logins = body.people.into_iter().map(|person| person.login).collect();
+    let operation = Operation::Grants(group, Action::Extend);
+    options.finish(txn, Batch { expected_dates, ..Batch::new(operation, logins) }).await
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct NewDate {
+    #[schema(value_type = String)]
+    group: GroupPath,
+    #[schema(value_type = Vec<String>)]
+    logins: Vec<Login>,
+    /// The first day without access, or "never".
+    expires: String,
+}
+
+/// Date all of their grants in a group, with effect at once
+#[utoipa::path(post, path = "/api/v1/members/set-expiry", params(Options), request_body = NewDate,
+    responses((status = 200, description = "What happens to each person", body = Results)))]
+pub(super) async fn set_expiry(
+    bearer: Bearer,
+    Parameters(options): Parameters<Options>,
+    Body(body): Body<NewDate>,
+) -> Reply {
+    let (txn, group) = options.begin(&bearer, &body.group).await?;
+    let action = Action::SetExpiry { expires: body.expires.parse()?, now: true };
+    options.finish(txn, Batch::new(Operation::Grants(group, action), body.logins)).await
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct NewSuspension {
+    #[schema(value_type = String)]
+    group: GroupPath,
+    #[schema(value_type = Vec<String>)]
+    logins: Vec<Login>,
+    /// 1 to 1000 characters.
+    reason: String,
+    /// The first day without the suspension. Without it, the suspension lasts until it is lifted.
+    #[schema(format = Date)]
+    until: Option<String>,
+}
+
+/// Lock people out of a group and all below it, whatever their grants say
+#[utoipa::path(post, path = "/api/v1/members/suspend", params(Options), request_body = NewSuspension,
+    responses((status = 200, description = "What happens to each person", body = Results)))]
+pub(super) async fn suspend(
+    bearer: Bearer,
+    Parameters(options): Parameters<Options>,
+    Body(body): Body<NewSuspension>,
+) -> Reply {
+    let (txn, group) = options.begin(&bearer, &body.group).await?;
+    let until = body.until.as_deref().map(parse_date).transpose()?;
+    let terms = Terms { scope: Some(group), reason: &body.reason, until };
+    options.finish(txn, Batch::new(Operation::Suspend(terms), body.logins)).await
+}
+
+/// Lift the suspensions that were set in this very group
+#[utoipa::path(post, path = "/api/v1/members/unsuspend", params(Options), request_body = People,
+    responses((status = 200, description = "What happens to each person", body = Results)))]
+pub(super) async fn unsuspend(
+    bearer: Bearer,
+    Parameters(options): Parameters<Options>,
+    Body(body): Body<People>,
+) -> Reply {
+    let (txn, group) = options.begin(&bearer, &body.group).await?;
+    options.finish(txn, Batch::new(Operation::Unsuspend(Some(group)), body.logins)).await
+}

@@ -1,0 +1,61 @@
+//! Refusals and warnings for the pages and the API, whose users have no commands to type.
+
+use rosterd_model::{Reason, Refusal};
+
+use crate::jobs::batch::Warning;
+use crate::jobs::suspensions::place;
+
+/// A reason whose sentence may name a command or a flag gets other words.
+pub(super) fn refusal(refusal: &Refusal) -> String {
+    let own_words = match refusal.reason {
+        Reason::Expired => "their earlier membership has ended, so they need a renewal",
+        Reason::Suspended => "a suspension is in force, and has to be lifted first",
+        Reason::NotSuspended => {
+            "no suspension was set in this very group; any other is lifted where it was set"
+        }
+        Reason::Paused => "it is paused, until an operator resumes it",
+        Reason::HoldChanged => "the hold has changed or gone since it was shown",
+        Reason::NoConflict => "there is no conflict to settle",
+        Reason::LoginTaken => "that login is somebody else's",
+        Reason::StillListed => "a source still lists this person",
+        Reason::StillConfigured => "the configuration still names it",
+        Reason::StillFilled => "a source still fills this group",
+        Reason::NotEmpty => "it still has members",
+        Reason::ChangesAccess => "that would give or take access",
+        Reason::NotBound => "no sign-in is bound to this person",
+        Reason::NoGrant
+        | Reason::DatedBySource
+        | Reason::LoaUnknown
+        | Reason::LoaNotAllowed
+        | Reason::LoaNotExtensible
+        | Reason::NoPeriod
+        | Reason::TooEarly
+        | Reason::UnknownPerson
+        | Reason::DateChanged
+        | Reason::PreviewChanged
+        | Reason::NotUndoable
+        | Reason::NoForm
+        | Reason::ParentFirst
+        | Reason::ParentExpired
+        | Reason::AlreadyOpen
+        | Reason::AlreadyDecided
+        | Reason::OwnApplication
+        | Reason::Conflict
+        | Reason::Locked => refusal.sentence.as_str(),
+    };
+    own_words.to_owned()
+}
+
+pub(super) fn warning(warning: &Warning) -> String {
+    match warning {
+        Warning::Plain(text) => text.clone(),
+        Warning::StatusWaitsForPass => "the status changes at the next nightly pass".to_owned(),
+        Warning::LeftOver(path) => format!(
+            "the expired grant in {path} is left over, and holds back those below until it is released"
+        ),
+        Warning::StaysSuspended(scope) => {
+            let who = if scope.is_some() { "that group's managers" } else { "operators" };
+            format!("they stay suspended {}, which {who} can lift", place(scope.as_ref()))
+        }
+    }
+}
