@@ -110,7 +110,7 @@ pub fn approved(
 }
 
 /// Whether somebody has ended this access on purpose, so that only a person may give it back.
-pub fn needs_a_manager(person: &Person, group: GroupId, model: &Model) -> bool {
+pub(crate) fn was_ended_on_purpose(person: &Person, group: GroupId, model: &Model) -> bool {
     let ended_on_purpose = |grant: &Grant| {
         matches!(grant.dated_by, DatedBy::Shortened | DatedBy::Offboarding) || !grant.is_live()
     };

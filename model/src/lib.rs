@@ -9,6 +9,7 @@
 
 pub mod application;
 mod change;
+pub mod departure;
 mod diff;
 mod expiry;
 mod facts;

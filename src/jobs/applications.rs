@@ -4,19 +4,22 @@ use std::collections::BTreeMap;
 
 use rosterd_model::text::clean;
 
+use super::application_mail::{News, tell_applicant, tell_managers};
 use super::rights::require;
-use super::{Transaction, links, notify};
+use super::{Transaction, departures, links};
 use crate::error::{Error, Result};
-use crate::mail::texts::{Event, Rendered};
 use crate::store::{Actor, Application, ApplicationId, Applications, RecordedActor};
 use rosterd_model::application::{self, State, Type};
 use rosterd_model::form::Form;
-use rosterd_model::{Edit, Expiry, GroupId, Login, Person, Reason, Refusal};
+use rosterd_model::{Edit, GroupId, Login, Person, Reason, Refusal};
 
+/// History names an approval by this and the application's number.
+pub(super) const ACTION_PREFIX: &str = "application ";
 const LONGEST_REASON: usize = 5000;
 const NOT_THEIRS: &str =
     "Only the group's managers decide on an application, and only the applicant can withdraw it.";
 
+#[derive(Clone)]
 pub enum Decision {
     Approve,
     Reject(String),
@@ -124,6 +127,19 @@ pub async fn one(txn: &mut Transaction, id: ApplicationId) -> Result<(Applicatio
     Ok((application, applicant))
 }
 
+/// The person as the group's form would leave them by itself; nothing if a manager has to decide.
+pub async fn approved_at_once(
+    txn: &mut Transaction,
+    person: &Person,
+    group: GroupId,
+    kind: Type,
+) -> Result<Option<Person>> {
+    let Some(form) = txn.settings(group).form else { return Ok(None) };
+    let Ok(approved) = txn.approved(person, group, kind) else { return Ok(None) };
+    let departures = departures::of(txn, person.id).await?;
+    Ok(departures.approved_at_once(person, approved, group, kind, &form, &txn.model))
+}
+
 pub async fn submit(
     txn: &mut Transaction,
     login: &Login,
@@ -155,10 +171,10 @@ pub async fn submit(
         reason: None,
     };
 
-    let is_automatic = txn.approves_at_once(&person, group, &form, kind);
-    tell_managers(txn, &application, &person, is_automatic).await?;
-    if is_automatic {
-        approve(txn, &application, &person).await?;
+    let approved = approved_at_once(txn, &person, group, kind).await?;
+    tell_managers(txn, &application, &person, approved.is_some()).await?;
+    if let Some(after) = approved {
+        approve(txn, &application, &person, after).await?;
         application.state = State::Approved;
         application.decided = Some(txn.now);
         application.decided_by = Some(RecordedActor::Automatic);
@@ -192,7 +208,10 @@ pub async fn decide(
                 let sentence = "another manager has to approve your own application";
                 return Err(Refusal::new(Reason::OwnApplication, sentence).into());
             }
-            approve(txn, &application, &applicant).await?;
+            let after = txn
+                .approved(&applicant, application.group, application.kind)
+                .map_err(|refusal| txn.with_link(refusal))?;
+            approve(txn, &application, &applicant, after).await?;
             application.state = State::Approved;
         }
         Decision::Reject(reason) => {
@@ -223,90 +242,11 @@ async fn approve(
     txn: &mut Transaction,
     application: &Application,
     applicant: &Person,
+    after: Person,
 ) -> Result<()> {
-    let after = txn
-        .approved(applicant, application.group, application.kind)
-        .map_err(|refusal| txn.with_link(refusal))?;
     let membership = after.membership(application.group, &txn.model.tree);
     let expires = membership.map(|membership| membership.expires).unwrap_or_default();
-    let action = format!("application {}", application.id);
+    let action = format!("{ACTION_PREFIX}{}", application.id);
     txn.apply_edits(vec![Edit::new(applicant.clone(), after)], &action).await?;
     tell_applicant(txn, application, applicant, News::Accepted { expires }).await
-}
-
-/// What a mail about an application says.
-enum News {
-    Review { next_step: String },
-    Submitted,
-    Accepted { expires: Expiry },
-    Rejected { reason: String },
-}
-
-impl News {
-    fn event(&self, kind: Type) -> Event {
-        let is_initial = kind == Type::Initial;
-        match self {
-            Self::Review { .. } if is_initial => Event::ReviewInitial,
-            Self::Review { .. } => Event::ReviewExtension,
-            Self::Submitted if is_initial => Event::SubmittedInitial,
-            Self::Submitted => Event::SubmittedExtension,
-            Self::Accepted { .. } if is_initial => Event::AcceptedInitial,
-            Self::Accepted { .. } => Event::AcceptedExtension,
-            Self::Rejected { .. } if is_initial => Event::RejectedInitial,
-            Self::Rejected { .. } => Event::RejectedExtension,
-        }
-    }
-}
-
-async fn tell_managers(
-    txn: &mut Transaction,
-    application: &Application,
-    applicant: &Person,
-    is_automatic: bool,
-) -> Result<()> {
-    let id = application.id;
-    let next_step = if is_automatic {
-        "It was approved automatically, so there is nothing to do.".to_owned()
-    } else if let Some(link) = txn.config.web.link(&format!("/applications/{id}")) {
-        format!("Approve or reject it at {link}")
-    } else {
-        format!(
-            "Approve it with: rosterd application approve {id}\nReject it with: rosterd application reject {id} --reason TEXT"
-        )
-    };
-    let managers = txn.managers(application.group).await?;
-    let text = render(txn, application, applicant, News::Review { next_step });
-    notify::people(txn, &managers, applicant.id, &text).await
-}
-
-async fn tell_applicant(
-    txn: &mut Transaction,
-    application: &Application,
-    applicant: &Person,
-    news: News,
-) -> Result<()> {
-    let text = render(txn, application, applicant, news);
-    notify::people(txn, std::slice::from_ref(applicant), applicant.id, &text).await
-}
-
-fn render(
-    txn: &Transaction,
-    application: &Application,
-    applicant: &Person,
-    news: News,
-) -> Rendered {
-    let event = news.event(application.kind);
-    let answers: Vec<String> = application
-        .answers
-        .iter()
-        .map(|answer| format!("{}\n  {}", answer.label, answer.value.replace('\n', "\n  ")))
-        .collect();
-    let mut values = vec![("id", application.id.to_string()), ("answers", answers.join("\n\n"))];
-    match news {
-        News::Review { next_step } => values.push(("next_step", next_step)),
-        News::Submitted => {}
-        News::Accepted { expires } => values.push(("expires", expires.to_string())),
-        News::Rejected { reason } => values.push(("reason", reason)),
-    }
-    notify::render(txn, event, applicant, application.group, &values)
 }

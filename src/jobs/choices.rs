@@ -3,11 +3,11 @@
 //! Nothing here permits anything: each operation checks for itself.
 
 use chrono::NaiveDate;
-use rosterd_model::application::{self, Type};
+use rosterd_model::application::Type;
 use rosterd_model::forecast::Extension;
-use rosterd_model::form::{Approval, Form};
 use rosterd_model::{
-    Block, Expiry, Grant, GroupId, GroupPath, Membership, Person, Reason, Refusal,
+    Block, Expiry, Grant, GroupId, GroupPath, Membership, Origin, Person, Reason, Refusal,
+    departure,
 };
 
 use super::{Application, Transaction};
@@ -52,16 +52,10 @@ impl Transaction {
         self.model.tree.existing().any(|group| self.may_manage(group.id))
     }
 
-    /// Whether an application is approved without a manager.
-    pub fn approves_at_once(
-        &self,
-        person: &Person,
-        group: GroupId,
-        form: &Form,
-        kind: Type,
-    ) -> bool {
-        form.approval_of(kind) == Approval::Auto
-            && !application::needs_a_manager(person, group, &self.model)
+    pub fn can_leave(&self, person: &Person, group: GroupId) -> bool {
+        // Leaving a group that they are in only through a subgroup is offered on that subgroup.
+        person.counted(group).iter().any(|grant| grant.origin == Origin::Direct)
+            && departure::leave(person, group, &self.model).is_ok()
     }
 
     pub fn expiry_if_approved(

@@ -94,3 +94,9 @@ pub async fn backlog(txn: &mut Transaction) -> Result<Backlog> {
     txn.require_operator()?;
     Ok(txn.store.backlog().await?)
 }
+
+/// A part of the queue: the undeliverable letters, then those that wait.
+pub async fn letters(txn: &mut Transaction, skip: u32, take: u32) -> Result<Vec<Queued>> {
+    txn.require_operator()?;
+    Ok(txn.store.queued_mail(skip, take).await?)
+}

@@ -2,25 +2,30 @@
 //!
 //! Each checks the actor's rights, loads what it needs, asks the model, and applies the answer.
 
+mod application_mail;
 pub mod applications;
 pub mod batch;
 pub mod choices;
 mod configuration;
 pub mod database;
 pub mod deadline;
+pub mod departures;
 pub mod explain;
 pub mod feed;
 pub mod groups;
 pub mod history;
 pub mod holds;
 pub mod import;
+pub mod inspection;
 pub mod links;
 pub mod lists;
 pub mod live;
 mod loading;
 mod logins;
 pub mod lookup;
+pub mod mail_preview;
 pub mod mail_queue;
+pub mod managers;
 pub mod member_table;
 pub mod members;
 pub mod nightly;
@@ -28,6 +33,7 @@ mod notify;
 pub mod outlook;
 pub mod people;
 pub mod push;
+pub mod queue;
 pub mod reconcile;
 mod recording;
 mod remedies;
@@ -46,6 +52,7 @@ pub mod targets;
 pub mod tokens;
 mod transaction;
 pub mod undo;
+pub mod undo_preview;
 mod usage;
 
 use std::sync::Arc;

@@ -2,7 +2,7 @@
 
 use super::Transaction;
 use crate::error::Result;
-use crate::mail::texts::{Event, Rendered};
+use crate::mail::texts::{Event, Rendered, Text};
 use crate::secrets;
 use crate::store::Letter;
 use rosterd_model::{GroupId, Person, PersonId};
@@ -43,6 +43,18 @@ pub(super) fn render(
     group: GroupId,
     event_values: &[(&str, String)],
 ) -> Rendered {
+    let text = txn.settings(group).mail.remove(&event).unwrap_or_default();
+    fill(txn, &text, event, person, group, event_values)
+}
+
+pub(super) fn fill(
+    txn: &Transaction,
+    text: &Text,
+    event: Event,
+    person: &Person,
+    group: GroupId,
+    event_values: &[(&str, String)],
+) -> Rendered {
     let name = person.details(&txn.model.sources).name;
     let login = person.login.as_str();
     let link = txn.config.web.link("/").unwrap_or_default();
@@ -55,8 +67,7 @@ pub(super) fn render(
     let mut values: Vec<(&str, &str)> =
         event_values.iter().map(|(name, value)| (*name, value.as_str())).collect();
     values.extend(common);
-    let template = txn.settings(group).mail.remove(&event).unwrap_or_default();
-    template.render(event, &values)
+    text.render(event, &values)
 }
 
 pub(super) async fn people(

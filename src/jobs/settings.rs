@@ -8,6 +8,7 @@ use super::Transaction;
 use super::configuration::CASCADE_KEY;
 use crate::config::GroupSettings;
 use crate::error::{Error, Result};
+use crate::secrets::Hash;
 use rosterd_model::{ChangeKind, GroupId, Note, Reason, Refusal};
 
 /// Values by dotted key, such as `rules.period`.
@@ -133,6 +134,63 @@ fn make_table(value: &mut Value) -> Option<&mut Map<String, Value>> {
         *value = Map::new().into();
     }
     value.as_object_mut()
+}
+
+/// The settings that one editor shows. Saving one leaves the others' editors current.
+#[derive(Debug, Clone, Copy)]
+pub enum Section {
+    Rules,
+    Form,
+    Mail,
+}
+
+impl Section {
+    fn has(self, key: &str) -> bool {
+        let table = key.split('.').next().unwrap_or_default();
+        match self {
+            Self::Rules => table == "rules",
+            Self::Form => table == "form",
+            Self::Mail => table == "mail" || table == "reminders",
+        }
+    }
+}
+
+impl Transaction {
+    /// A section as it is in force, whoever has set it.
+    pub fn section(&self, group: GroupId, section: Section) -> Flat {
+        let mut flat = flatten(&self.settings(group));
+        flat.retain(|key, _| section.has(key));
+        flat
+    }
+
+    /// It differs whenever the section does.
+    pub fn version(&self, group: GroupId, section: Section) -> String {
+        let text = serde_json::to_string(&self.section(group, section)).unwrap_or_default();
+        Hash::of(&text).as_str().to_owned()
+    }
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Saving {
+    Saved,
+    /// The section is no longer what the editor showed, and nothing was changed.
+    OutOfDate,
+}
+
+/// Makes an editor's changes, unless they would undo what someone else has done since it was `seen`.
+pub async fn save(
+    txn: &mut Transaction,
+    group: GroupId,
+    section: Section,
+    seen: Option<&str>,
+    changes: &[(String, Option<Value>)],
+) -> Result<Saving> {
+    txn.require_manager(group)?;
+    if seen.is_some_and(|seen| seen != txn.version(group, section)) {
+        return Ok(Saving::OutOfDate);
+    }
+    change(txn, group, changes).await?;
+    Ok(Saving::Saved)
 }
 
 /// Gives the number of keys that changed.

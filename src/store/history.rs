@@ -31,6 +31,7 @@ pub struct HistoryFilter {
     pub run: Option<RunId>,
     pub since: Option<Instant>,
     pub after: Cursor,
+    pub before: Option<Cursor>,
 }
 
 /// A merged entry has its login only in its record.
@@ -125,6 +126,26 @@ impl Tx {
         limit: u32,
         tree: &Tree,
     ) -> Result<Vec<HistoryEntry>> {
+        self.history_in_order(filter, "ASC", limit, tree).await
+    }
+
+    /// Up to `limit` entries, newest first.
+    pub async fn latest_history(
+        &mut self,
+        filter: &HistoryFilter,
+        limit: u32,
+        tree: &Tree,
+    ) -> Result<Vec<HistoryEntry>> {
+        self.history_in_order(filter, "DESC", limit, tree).await
+    }
+
+    async fn history_in_order(
+        &mut self,
+        filter: &HistoryFilter,
+        order: &'static str,
+        limit: u32,
+        tree: &Tree,
+    ) -> Result<Vec<HistoryEntry>> {
         let mut sql =
             "SELECT h.id, h.at, h.run_id, h.actor, h.action, h.person_id, h.diff, p.login,
                 CASE WHEN p.login IS NULL THEN p.record END AS merged_record
@@ -139,7 +160,10 @@ impl Tx {
             params.push(run.0.into());
             sql += " AND h.run_id = $4";
         }
-
+        if let Some(before) = filter.before {
+            params.push(before.0.into());
+            sql += &format!(" AND h.id < ${}", params.len());
+        }
         if let Some(people) = &filter.people {
             let mut placeholders = Vec::new();
             for person in people {
@@ -152,7 +176,8 @@ impl Tx {
             }
             sql += &format!(" AND h.person_id IN ({})", placeholders.join(", "));
         }
-        self.all(&format!("{sql} ORDER BY h.id LIMIT $3"), params, |row| read(row, tree)).await
+        self.all(&format!("{sql} ORDER BY h.id {order} LIMIT $3"), params, |row| read(row, tree))
+            .await
     }
 
     /// The next entries under a filter, which it moves on; none at the end.

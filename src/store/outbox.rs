@@ -2,6 +2,7 @@
 
 use chrono::NaiveDate;
 
+use super::row::Row;
 use super::sql::Param;
 use super::{Result, Tx};
 use crate::clock::Instant;
@@ -23,6 +24,8 @@ pub struct Queued {
     pub letter: Letter,
     pub queued: Instant,
     pub attempts: u32,
+    /// None once it is undeliverable.
+    pub next_attempt: Option<Instant>,
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -31,6 +34,25 @@ pub struct Backlog {
     /// Refused for good, and kept for an operator to see.
     pub undeliverable: i64,
     pub oldest: Option<Instant>,
+}
+
+const SELECT: &str = "SELECT message_id, person_id, recipient, subject, body, queued, attempts,
+    next_attempt FROM outbox";
+
+fn read(row: &Row) -> Result<Queued> {
+    let letter = Letter {
+        message_id: row.get("message_id")?,
+        person: row.maybe("person_id")?.map(PersonId),
+        recipient: row.get("recipient")?,
+        subject: row.get("subject")?,
+        body: row.get("body")?,
+    };
+    Ok(Queued {
+        letter,
+        queued: row.get("queued")?,
+        attempts: row.get("attempts")?,
+        next_attempt: row.maybe("next_attempt")?,
+    })
 }
 
 impl Tx {
@@ -59,20 +81,16 @@ impl Tx {
 
     /// The next letter that is due, and that no other daemon is sending.
     pub async fn due_mail(&mut self, now: Instant) -> Result<Option<Queued>> {
-        let sql =
-            "SELECT message_id, person_id, recipient, subject, body, queued, attempts FROM outbox
-            WHERE next_attempt <= $1 AND claimed_until <= $1 ORDER BY next_attempt, id LIMIT 1";
-        self.first(sql, vec![now.into()], |row| {
-            let letter = Letter {
-                message_id: row.get("message_id")?,
-                person: row.maybe("person_id")?.map(PersonId),
-                recipient: row.get("recipient")?,
-                subject: row.get("subject")?,
-                body: row.get("body")?,
-            };
-            Ok(Queued { letter, queued: row.get("queued")?, attempts: row.get("attempts")? })
-        })
-        .await
+        let sql = format!(
+            "{SELECT} WHERE next_attempt <= $1 AND claimed_until <= $1 ORDER BY next_attempt, id LIMIT 1"
+        );
+        self.first(&sql, vec![now.into()], read).await
+    }
+
+    /// The undeliverable letters, then those that wait; oldest first.
+    pub async fn queued_mail(&mut self, skip: u32, take: u32) -> Result<Vec<Queued>> {
+        let sql = format!("{SELECT} ORDER BY next_attempt IS NOT NULL, id LIMIT $1 OFFSET $2");
+        self.all(&sql, vec![take.into(), skip.into()], read).await
     }
 
     pub async fn claim_mail(&mut self, letter: &Letter, until: Instant) -> Result<()> {

@@ -119,7 +119,7 @@ fn from_setting_rules_to_extending_without_javascript() {
 
     // Only rosterd's clock moves, and the provider's tokens would be out of date for it.
     world.sign_in("ann", "/");
-    site.at(&first);
+    site.at(&first).ok("nightly");
     site.sql("UPDATE sessions SET expires = expires * 2");
     has(&smtp.receives("ann", "has expired").body, "/apply?group=physics/cluster");
     browser.open(&world.url);

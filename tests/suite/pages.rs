@@ -18,11 +18,14 @@ form.fields = [{ name = 'why' }]
 [groups.'vo/admins']
 [groups.'vo/other']
 managers = ['otto']
+# It gives everyone a page from which to take their token.
+[groups.open]
+form = {}
 ";
 
-struct Pages {
+pub struct Pages {
     daemon: Daemon,
-    site: Site,
+    pub site: Site,
 }
 
 impl Pages {
@@ -36,6 +39,15 @@ impl Pages {
         Self { daemon: site.daemon(), site }
     }
 
+    /// olga operates, and dana manages `vo`, which has no form.
+    pub fn with(engine: Engine, config: &str, prepare: impl FnOnce(&Site)) -> Self {
+        let top = "web.operators = ['olga']\nweb.proxy.trusted = ['127.0.0.1']";
+        let groups = "[groups.vo]\nmanagers = ['dana']\n[groups.open]\nform = {}";
+        let site = Site::on(engine, &format!("{top}\n{groups}\n{config}"));
+        prepare(&site);
+        Self { daemon: site.daemon(), site }
+    }
+
     fn send(&self, login: &str, request: RequestBuilder) -> (u16, String) {
         let reply = if login.is_empty() { request } else { request.header("Remote-User", login) }
             .send()
@@ -43,13 +55,17 @@ impl Pages {
         (reply.status().as_u16(), reply.text().unwrap())
     }
 
-    fn get(&self, login: &str, path: &str) -> (u16, String) {
+    pub fn get(&self, login: &str, path: &str) -> (u16, String) {
         self.send(login, http().get(self.daemon.url(path)))
     }
 
     fn token(&self, login: &str) -> String {
-        let page = self.get(login, "/apply?group=vo/open").1;
-        page.split("name=\"token\" value=\"").nth(1).map_or("", |rest| &rest[..43]).to_owned()
+        self.hidden(login, "/apply?group=open", "token")
+    }
+
+    /// The value of a page's first control of this name; empty if it has none.
+    pub fn hidden(&self, login: &str, path: &str, name: &str) -> String {
+        value_of(&self.get(login, path).1, name)
     }
 
     fn form(&self, path: &str, token: &str, body: &str) -> RequestBuilder {
@@ -59,21 +75,21 @@ impl Pages {
             .body(format!("token={token}&{body}"))
     }
 
-    fn post(&self, login: &str, path: &str, body: &str) -> (u16, String) {
+    pub fn post(&self, login: &str, path: &str, body: &str) -> (u16, String) {
         self.send(login, self.form(path, &self.token(login), body))
     }
+}
 
-    /// Gives everyone a page with a form, from which to take their token.
-    fn with_open_form(self) -> Self {
-        self.site.ok("group create vo/open");
-        self.site.ok("group set vo/open form={}");
-        self
-    }
+pub fn value_of(page: &str, name: &str) -> String {
+    let rest = page.split(&format!("name=\"{name}\" value=\"")).nth(1).unwrap_or_default();
+    rest.split('"').next().unwrap().to_owned()
 }
 
 fn every_route_serves_only_those_whom_it_is_for(engine: Engine) {
     const PEOPLE: [&str; 5] = ["", "mia", "otto", "dana", "olga"];
     let (managers_read, managers_write) = ([401, 403, 403, 200, 403], [401, 403, 403, 303, 403]);
+    let operators_read = [401, 403, 403, 403, 200];
+    let operators_write = [401, 403, 403, 403, 303];
     let routes = [
         ("/", None, [401, 200, 200, 200, 200]),
         ("/apply?group=vo/lab", None, [401, 200, 200, 200, 200]),
@@ -90,8 +106,24 @@ fn every_route_serves_only_those_whom_it_is_for(engine: Engine) {
         ("/group/form?group=vo/lab", None, managers_read),
         ("/group/mail?group=vo/lab", None, managers_read),
         ("/group/subgroups?group=vo/lab", None, managers_read),
-        ("/operator", None, [401, 403, 403, 403, 200]),
-        ("/operator/holds/2", None, [401, 403, 403, 403, 200]),
+        ("/group/applications?group=vo/lab", None, managers_read),
+        ("/group/history?group=vo/lab", None, managers_read),
+        ("/group/history?group=vo/lab&login=nobody", None, managers_read),
+        ("/group/history?group=vo", None, [401, 403, 403, 403, 403]),
+        ("/group/managers?group=vo/lab", None, managers_read),
+        ("/leave?group=vo/lab", None, [401, 200, 404, 404, 404]),
+        ("/operator", None, operators_read),
+        ("/operator/holds/2", None, operators_read),
+        ("/operator/runs", None, operators_read),
+        ("/operator/runs/1", None, operators_read),
+        ("/operator/undo/1", None, operators_read),
+        ("/operator/people", None, operators_read),
+        ("/operator/people?q=a", None, operators_read),
+        ("/operator/person?login=mia", None, operators_read),
+        ("/operator/person?login=nobody", None, [401, 403, 403, 403, 404]),
+        ("/operator/records", None, operators_read),
+        ("/operator/findings", None, operators_read),
+        ("/operator/mail", None, operators_read),
         ("/auth/login", None, [404; 5]),
         ("/auth/callback", None, [404; 5]),
         ("/style.css", None, [200; 5]),
@@ -115,10 +147,27 @@ fn every_route_serves_only_those_whom_it_is_for(engine: Engine) {
         ("/group/mail?group=vo/lab", Some("reminders=7"), managers_write),
         ("/group/subgroups?group=vo/lab", Some("name=gpu"), managers_write),
         ("/group?group=vo/lab/gpu", None, managers_read),
-        ("/operator/holds/2", Some(""), [401, 403, 403, 403, 303]),
+        ("/group/mail?group=vo/lab", Some("preview=expired"), managers_read),
+        ("/group/managers?group=vo/lab/gpu", Some("manager=ann"), managers_write),
+        ("/group/managers?group=vo/lab", Some("manager=ann"), [401, 403, 403, 422, 403]),
+        ("/manage", Some("decision=reject&reason=no&id=2"), managers_write),
+        (
+            "/group/applications?group=vo/lab",
+            Some("decision=reject&reason=no&id=4"),
+            managers_write,
+        ),
+        ("/leave?group=vo/lab", Some(""), [401, 303, 404, 404, 404]),
+        ("/operator/holds/2", Some(""), operators_write),
+        ("/operator/sources/hr", Some("action=pause"), operators_write),
+        ("/operator/undo/1", Some("shown=other"), operators_write),
+        (
+            "/operator/person?login=otto",
+            Some("action=suspend&reason=x&group=vo/lab"),
+            operators_write,
+        ),
         ("/auth/logout", Some(""), [401, 200, 200, 200, 200]),
     ];
-    let pages = Pages::start(engine).with_open_form();
+    let pages = Pages::start(engine);
     pages.site.ok("token create any");
     for (path, body, statuses) in routes {
         assert_eq!(
@@ -130,9 +179,8 @@ fn every_route_serves_only_those_whom_it_is_for(engine: Engine) {
         );
     }
     assert_eq!(pages.site.valid("vo/lab"), "ann new");
-    let declared = ["src/web/pages/mod.rs", "src/web/api/mod.rs", "src/web/monitoring.rs"]
-        .map(project_text)
-        .concat();
+    let files = ["pages/mod.rs", "pages/operator/mod.rs", "api/mod.rs", "monitoring.rs"];
+    let declared = files.map(|file| project_text(&format!("src/web/{file}"))).concat();
     for route in
         declared.split(".route(").skip(1).map(|rest| rest.split(['"', '{']).nth(1).unwrap())
     {
@@ -142,7 +190,7 @@ fn every_route_serves_only_those_whom_it_is_for(engine: Engine) {
 
 #[test]
 fn untrusted_headers_forged_posts_and_oversized_bodies_are_refused() {
-    let pages = Pages::start(Engine::Sqlite).with_open_form();
+    let pages = Pages::start(Engine::Sqlite);
     let stranger = reqwest::blocking::Client::builder()
         .no_proxy()
         .local_address("127.0.0.2".parse().ok())
@@ -177,7 +225,7 @@ fn untrusted_headers_forged_posts_and_oversized_bodies_are_refused() {
 
 #[test]
 fn managers_cannot_approve_themselves_or_add_past_a_group_above() {
-    let pages = Pages::start(Engine::Sqlite).with_open_form();
+    let pages = Pages::start(Engine::Sqlite);
     pages.post("dana", "/apply?group=vo/lab", "");
     pages.post("dana", "/applications/2", "decision=approve");
     assert_eq!(column(&pages.site.json("application list"), "state"), "submitted submitted");
@@ -202,7 +250,7 @@ fn a_login_in_conflict_has_no_rights() {
 
 #[test]
 fn text_stays_text_and_members_are_searched_and_paged() {
-    let pages = Pages::start(Engine::Sqlite).with_open_form();
+    let pages = Pages::start(Engine::Sqlite);
     pages.site.syncs("hr", &crowd(0..60, "lab"));
     pages.post("eve", "/apply?group=vo/lab", "answer-why=<script>alert(1)</script>");
     pages.send(

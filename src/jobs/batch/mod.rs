@@ -11,7 +11,7 @@ use rosterd_model::{Expiry, GroupId, Login, Plan, Reason, Refusal};
 
 use super::members::Action;
 use super::suspensions::Terms;
-use super::{Mode, Transaction};
+use super::{Mode, Transaction, departures};
 use crate::error::{Error, Result};
 pub use effect::{Effect, Verdict};
 use judge::Judge;
@@ -108,6 +108,9 @@ pub async fn run(txn: &mut Transaction, batch: &Batch<'_>, mode: Mode) -> Result
         !batch.skips_refused && effects.iter().any(|effect| effect.refusal().is_some());
     if mode == Mode::Apply && !is_stopped {
         txn.apply(&plan, batch.operation.command(), None).await?;
+        if let Operation::Grants(group, Action::Remove) = batch.operation {
+            departures::note_removals(txn, &plan, group).await?;
+        }
         if matches!(batch.operation, Operation::Suspend(Terms { scope: None, .. })) {
             for edit in &plan.edits {
                 txn.store.end_sessions_of(edit.after.id).await?;

@@ -4,13 +4,13 @@ use axum::response::Response;
 use maud::{Markup, html};
 use rosterd_model::application::{self, State, Type};
 use rosterd_model::form::{Field, FieldType, Form};
-use rosterd_model::{GroupId, Person, Refusal};
+use rosterd_model::{Expiry, GroupId, Person, Refusal};
 
 use super::context::PageContext;
 use super::error_page::mendable;
 use super::layout::{self, Area};
 use super::visit::{Fields, Visit};
-use super::widgets::{Control, expiry, options, problem};
+use super::widgets::{Control, day, options, problem};
 use super::{ErrorPage, Reply};
 use crate::jobs::applications;
 use crate::jobs::links::apply_page;
@@ -33,13 +33,19 @@ pub(super) async fn show(visit: Visit) -> Reply {
 async fn page(mut context: PageContext<'_>, fault: Option<&str>) -> Result<Response, ErrorPage> {
     let (group, _) = group_with_form(&context)?;
     let own = applications::own(&mut context.txn).await?;
+    let kind = application::type_for(&context.me, group);
+    let approved =
+        applications::approved_at_once(&mut context.txn, &context.me, group, kind).await?;
     let path = context.txn.path(group);
-    let title = match application::type_for(&context.me, group) {
+    let title = match kind {
         Type::Initial => format!("Join {path}"),
         Type::Extension => format!("Extend {path}"),
     };
     let content = match context.txn.form_for(&context.me, group, &own) {
-        Ok((form, kind)) => form_section(&context, group, &form, kind, fault),
+        Ok((form, kind)) => {
+            let outlook = outlook(&context, group, kind, approved.as_ref());
+            form_section(&context, &form, kind, outlook, fault)
+        }
         Err(refusal) => refusal_section(&refusal),
     };
     Ok(context.page(Area::Own, &title, html! { h1 { (title) } (content) }))
@@ -58,28 +64,41 @@ fn refusal_section(refusal: &Refusal) -> Markup {
 
 fn form_section(
     context: &PageContext,
-    group: GroupId,
     form: &Form,
     kind: Type,
+    outlook: Markup,
     fault: Option<&str>,
 ) -> Markup {
     html! {
         section.narrow {
             (problem(fault))
-            p {
-                @if context.txn.approves_at_once(&context.me, group, form, kind) {
-                    "This is approved at once. "
-                } @else {
-                    "A manager decides on this. "
-                }
-                (prospect(context, &context.me, group, kind))
-            }
+            p { (outlook) }
             form method="post" {
                 (context.token())
                 @for field in form.fields_of(kind) { (question(field, &context.visit.form)) }
                 button #submit { "Submit the application" }
             }
         }
+    }
+}
+
+/// `approved` is the visitor as they will be, if no manager has to decide.
+fn outlook(context: &PageContext, group: GroupId, kind: Type, approved: Option<&Person>) -> Markup {
+    let tree = &context.txn.model.tree;
+    match approved.and_then(|person| person.membership(group, tree)) {
+        Some(membership) => html! { "This is approved at once. " (term(membership.expires)) },
+        None => {
+            html! { "A manager decides on this. " (prospect(context, &context.me, group, kind)) }
+        }
+    }
+}
+
+fn term(expires: Expiry) -> Markup {
+    match expires {
+        Expiry::On(date) => html! {
+            "Approved today, the membership expires on " strong { (day(date)) } "."
+        },
+        Expiry::Never => html! { "The membership does not expire." },
     }
 }
 
@@ -91,10 +110,7 @@ pub(super) fn prospect(
     kind: Type,
 ) -> Markup {
     match context.txn.expiry_if_approved(person, group, kind) {
-        Ok(expires) if expires.date().is_some() => html! {
-            "Approved today, the membership expires on " strong { (expiry(expires)) } "."
-        },
-        Ok(_) => html! { "The membership does not expire." },
+        Ok(expires) => term(expires),
         Err(refusal) => html! { "It cannot be approved today: " (refusal.sentence) "." },
     }
 }

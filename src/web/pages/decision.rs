@@ -3,7 +3,7 @@
 use axum::extract::Path;
 use maud::{Markup, html};
 use rosterd_model::Person;
-use rosterd_model::application::{State, needs_a_manager};
+use rosterd_model::application::State;
 
 use super::Reply;
 use super::application::prospect;
@@ -13,24 +13,26 @@ use super::visit::Visit;
 use super::widgets::{Control, badge, quiet};
 use crate::error::Error;
 use crate::jobs::applications::{self, Decision};
+use crate::jobs::queue::{self, Case};
 use crate::jobs::{Application, ApplicationId};
 
 pub(super) async fn show(Path(id): Path<ApplicationId>, visit: Visit) -> Reply {
     let mut context = visit.read().await?;
-    let (application, applicant) = applications::one(&mut context.txn, id).await?;
+    let (case, applicant) = queue::case(&mut context.txn, id).await?;
+    let application = &case.application;
     let is_own = applicant.id == context.me.id;
     let title = format!("Application {id}");
     let body = html! {
         h1 { (title) " " (badge(application.state.as_str())) }
         section {
-            (facts(&context, &application, &applicant))
-            (answers(&application))
+            (facts(&context, application, &applicant))
+            (answers(application))
         }
         @if application.state == State::Submitted {
             @if is_own {
                 (withdrawal_form(&context))
             } @else {
-                (decision_forms(&context, &application, &applicant))
+                (decision_forms(&context, &case, &applicant))
             }
         }
     };
@@ -85,7 +87,8 @@ fn withdrawal_form(context: &PageContext) -> Markup {
     }
 }
 
-fn decision_forms(context: &PageContext, application: &Application, applicant: &Person) -> Markup {
+fn decision_forms(context: &PageContext, case: &Case, applicant: &Person) -> Markup {
+    let application = &case.application;
     let reason = Control::new("reason", "Reason for rejecting")
         .help("The applicant gets it by mail.")
         .around(html! {
@@ -96,7 +99,7 @@ fn decision_forms(context: &PageContext, application: &Application, applicant: &
         section.narrow {
             h2 { "Decide" }
             p { (prospect(context, applicant, application.group, application.kind)) }
-            @if needs_a_manager(applicant, application.group, &context.txn.model) {
+            @if case.was_ended_on_purpose {
                 p.notice.wait {
                     "This person's access was ended on purpose: by a manager, or by offboarding."
                 }

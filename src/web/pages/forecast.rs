@@ -6,11 +6,11 @@ use rosterd_model::forecast::Extension;
 
 use super::Reply;
 use super::context::PageContext;
+use super::pager::Pager;
 use super::visit::Visit;
 use super::widgets::{Control, day, table};
 use crate::jobs::outlook::{self, Foreseen};
 
-const LONGEST_LIST: usize = 500;
 const USUAL_DAYS: u16 = 90;
 const MOST_DAYS: u16 = 366;
 const HORIZONS: [(&str, &str); 4] =
@@ -22,12 +22,15 @@ pub(super) async fn show(visit: Visit) -> Reply {
     let group = context.managed_group()?;
     let days = visit.query.text("days").parse().unwrap_or(USUAL_DAYS).min(MOST_DAYS);
     let losses = outlook::forecast(&mut context.txn, Some(group), days).await?;
-    let rows = losses.iter().take(LONGEST_LIST).map(|loss| row(&context, loss));
+    let pager = Pager::new(&visit.query, losses.len());
+    let horizon = days.to_string();
+    let same_forecast = [("group", context.txn.path(group).as_str()), ("days", horizon.as_str())];
+    let rows = pager.part(&losses).iter().map(|loss| row(&context, loss));
     let content = html! {
         section {
             form.row method="get" {
                 input type="hidden" name="group" value=(context.txn.path(group));
-                (Control::new("days", "Look ahead").select(&HORIZONS, &days.to_string()))
+                (Control::new("days", "Look ahead").select(&HORIZONS, &horizon))
                 button.secondary { "Show" }
             }
             @if !losses.is_empty() {
@@ -35,9 +38,7 @@ pub(super) async fn show(visit: Visit) -> Reply {
                 (chart(&outlook::by_week(&losses, context.txn.model.today, days)))
             }
             (table(COLUMNS, rows, "Nobody loses anything in this time."))
-            @if losses.len() > LONGEST_LIST {
-                p.help { "These are the first " (LONGEST_LIST) " of " (losses.len()) "." }
-            }
+            (pager.links("/group/forecast", &same_forecast))
         }
     };
     Ok(context.group_page(group, "/group/forecast", content))

@@ -7,11 +7,12 @@ use rosterd_model::form::{Approval, Field, FieldType, Form, MOST_FIELDS};
 use serde_json::Value;
 
 use super::context::PageContext;
+use super::editor::{Editor, out_of_date};
 use super::error_page::mendable;
 use super::visit::{Fields, Visit};
 use super::widgets::{Control, problem};
 use super::{Reply, layout};
-use crate::jobs::settings;
+use crate::jobs::settings::{Saving, Section};
 
 const APPROVAL: &str = "form.approval";
 const EXTENSION_APPROVAL: &str = "form.extension_approval";
@@ -44,21 +45,32 @@ pub(super) async fn save(visit: Visit) -> Reply {
     let group = context.managed_group()?;
     let posted = &visit.form;
     let here = context.link("/group/form", group);
-    match settings::change(&mut context.txn, group, &posted_changes(posted)).await {
-        Ok(_) if posted.has("close") => {
+    match editor(group).save(&mut context, &posted_changes(posted)).await {
+        Ok(Saving::Saved) if posted.has("close") => {
             context.commit("The group takes no applications.", &here).await
         }
-        Ok(_) => context.commit("The form is saved.", &here).await,
-        Err(error) => {
-            let typed = Form {
-                approval: posted.parsed(APPROVAL).ok(),
-                extension_approval: posted.parsed(EXTENSION_APPROVAL).ok(),
-                fields: posted_fields(posted),
-            };
-            let form = typed.or(context.txn.settings(group).form.unwrap_or_default());
-            Ok(layout::refused(page(&context, group, &form, Some(&mendable(error)?))))
+        Ok(Saving::Saved) if posted.has("swap") => {
+            context.commit("The form is saved, in its new order.", &here).await
         }
+        Ok(Saving::Saved) => context.commit("The form is saved.", &here).await,
+        Ok(Saving::OutOfDate) => Ok(out_of_date(page_as_typed(&context, group, None))),
+        Err(error) => Ok(layout::refused(page_as_typed(&context, group, Some(&mendable(error)?)))),
     }
+}
+
+fn editor(group: GroupId) -> Editor {
+    Editor { group, section: Section::Form }
+}
+
+fn page_as_typed(context: &PageContext, group: GroupId, fault: Option<&str>) -> Response {
+    let posted = &context.visit.form;
+    let typed = Form {
+        approval: posted.parsed(APPROVAL).ok(),
+        extension_approval: posted.parsed(EXTENSION_APPROVAL).ok(),
+        fields: posted_fields(posted),
+    };
+    let form = typed.or(context.txn.settings(group).form.unwrap_or_default());
+    page(context, group, &form, fault)
 }
 
 fn posted_changes(posted: &Fields) -> Vec<(String, Option<Value>)> {
@@ -86,7 +98,7 @@ fn posted_fields(posted: &Fields) -> Option<Vec<Field>> {
         .map(|position| posted.text(&control_name(position, "name")).to_owned())
         .collect();
     let mut fields = Vec::new();
-    for position in 0..=MOST_FIELDS {
+    for position in posted_order(posted) {
         let Some(mut field) = posted_field(posted, position) else { continue };
         if field.name.is_empty() {
             field.name = free_name(&taken_names);
@@ -95,6 +107,17 @@ fn posted_fields(posted: &Fields) -> Option<Vec<Field>> {
         fields.push(field);
     }
     Some(fields)
+}
+
+/// The positions of the questions. A button that moves one names the upper of two that swap.
+fn posted_order(posted: &Fields) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..=MOST_FIELDS).collect();
+    if let Ok(upper) = posted.text("swap").parse::<usize>()
+        && upper < MOST_FIELDS
+    {
+        order.swap(upper, upper + 1);
+    }
+    order
 }
 
 fn free_name(taken: &[String]) -> String {
@@ -137,8 +160,9 @@ fn page(context: &PageContext, group: GroupId, form: &Form, fault: Option<&str>)
         .locked(locked.contains_key(EXTENSION_APPROVAL));
     let content = html! {
         (problem(fault))
+        (editor(group).conflict(context, "/group/form"))
         form method="post" {
-            (context.token())
+            (editor(group).hidden_controls(context))
             section {
                 (where_to_apply(context, group, is_open))
                 div.row {
@@ -147,13 +171,13 @@ fn page(context: &PageContext, group: GroupId, form: &Form, fault: Option<&str>)
                 }
             }
             @for (position, field) in fields.iter().enumerate() {
-                (question(position, Some(field), fields_are_locked))
+                (question(position, Some(field), fields_are_locked, move_buttons(position, fields.len())))
             }
             @if !fields_are_locked && fields.len() < MOST_FIELDS {
-                (question(fields.len(), None, false))
+                (question(fields.len(), None, false, html! {}))
             }
             div.row {
-                button #save { "Save the form" }
+                (editor(group).save_button(context, "Save the form"))
                 @if can_close { button.danger #close name="close" value="1" { "Delete the form" } }
             }
         }
@@ -178,8 +202,23 @@ fn approval_choice(control: &Control, chosen: Option<Approval>) -> Markup {
     control.select(&choices, chosen.unwrap_or_default().as_str())
 }
 
+fn move_buttons(position: usize, count: usize) -> Markup {
+    html! {
+        @if position > 0 {
+            button.secondary id=(control_name(position, "up")) name="swap" value=(position - 1) {
+                "Move up"
+            }
+        }
+        @if position + 1 < count {
+            button.secondary id=(control_name(position, "down")) name="swap" value=(position) {
+                "Move down"
+            }
+        }
+    }
+}
+
 /// The controls of one question, or empty ones for a new question.
-fn question(position: usize, field: Option<&Field>, is_locked: bool) -> Markup {
+fn question(position: usize, field: Option<&Field>, is_locked: bool, movers: Markup) -> Markup {
     let id = |part: &str| control_name(position, part);
     let name = field.map_or("", |field| &field.name);
     let label = field.map_or("", Field::label);
@@ -205,11 +244,12 @@ fn question(position: usize, field: Option<&Field>, is_locked: bool) -> Markup {
                 (Control::new(&id("options"), "For a choice: one option a line")
                     .textarea(2, &options))
             }
-            div.row {
+            div.row.middle {
                 (Control::new(&id("required"), "Required").checkbox(is_required))
                 @if field.is_some() {
                     (Control::new(&id("remove"), "Remove this question").checkbox(false))
                 }
+                @if !is_locked { (movers) }
             }
         }
     }

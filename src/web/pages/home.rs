@@ -38,7 +38,14 @@ fn memberships_section(context: &PageContext, own: &[Application]) -> Markup {
             html! { strong { (txn.path(membership.group)) } },
             html! { (badge(membership.status.as_str())) (why_expired(context, membership)) },
             expiry(membership.expires),
-            next_step(context, membership.group, own),
+            html! {
+                div.choices {
+                    (next_step(context, membership.group, own))
+                    @if txn.can_leave(&context.me, membership.group) {
+                        a href=(context.link("/leave", membership.group)) { "Leave" }
+                    }
+                }
+            },
         ]
     });
     html! {

@@ -12,12 +12,15 @@ use crate::clock::Instant;
 use crate::web::sign_in::cookies;
 
 /// The pages of a group, as path and name.
-const TABS: [(&str, &str); 6] = [
+const TABS: [(&str, &str); 9] = [
     ("/group", "Members"),
+    ("/group/applications", "Applications"),
     ("/group/forecast", "Forecast"),
+    ("/group/history", "History"),
     ("/group/rules", "Rules"),
     ("/group/form", "Form"),
     ("/group/mail", "Mail"),
+    ("/group/managers", "Managers"),
     ("/group/subgroups", "Subgroups"),
 ];
 
@@ -50,7 +53,7 @@ pub(super) enum Area {
     Operator,
 }
 
-fn navigation_link(href: &str, label: &str, is_current: bool) -> Markup {
+pub(super) fn navigation_link(href: &str, label: &str, is_current: bool) -> Markup {
     html! { a href=(href) aria-current=[is_current.then_some("page")] { (label) } }
 }
 

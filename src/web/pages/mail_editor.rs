@@ -6,12 +6,14 @@ use rosterd_model::GroupId;
 use serde_json::Value;
 
 use super::context::PageContext;
+use super::editor::{Editor, out_of_date};
 use super::error_page::mendable;
 use super::visit::{Fields, Visit};
 use super::widgets::{Control, problem};
 use super::{Reply, layout};
-use crate::jobs::settings::{self, Flat};
-use crate::mail::texts::Event;
+use crate::jobs::mail_preview;
+use crate::jobs::settings::{self, Flat, Saving, Section};
+use crate::mail::texts::{Event, Rendered};
 
 const REMINDERS: &str = "reminders";
 
@@ -40,16 +42,40 @@ fn title(event: Event) -> &'static str {
 
 pub(super) async fn show(visit: Visit) -> Reply {
     let context = visit.read().await?;
-    Ok(page(&context, context.managed_group()?, None))
+    Ok(page(&context, context.managed_group()?, None, None))
+}
+
+fn editor(group: GroupId) -> Editor {
+    Editor { group, section: Section::Mail }
+}
+
+/// One mail, as the texts that are typed would make it.
+struct Preview {
+    event: Event,
+    mail: Rendered,
+}
+
+async fn preview(visit: Visit) -> Reply {
+    let context = visit.read().await?;
+    let group = context.managed_group()?;
+    let event = visit.form.parsed("preview")?;
+    match mail_preview::preview(&context.txn, group, event, &posted_changes(&visit.form)) {
+        Ok(mail) => Ok(page(&context, group, None, Some(&Preview { event, mail }))),
+        Err(error) => Ok(layout::refused(page(&context, group, Some(&mendable(error)?), None))),
+    }
 }
 
 pub(super) async fn save(visit: Visit) -> Reply {
+    if visit.form.has("preview") {
+        return preview(visit).await;
+    }
     let mut context = visit.write().await?;
     let group = context.managed_group()?;
     let here = context.link("/group/mail", group);
-    match settings::change(&mut context.txn, group, &posted_changes(&visit.form)).await {
-        Ok(_) => context.commit("The reminders and texts are saved.", &here).await,
-        Err(error) => Ok(layout::refused(page(&context, group, Some(&mendable(error)?)))),
+    match editor(group).save(&mut context, &posted_changes(&visit.form)).await {
+        Ok(Saving::OutOfDate) => Ok(out_of_date(page(&context, group, None, None))),
+        Ok(Saving::Saved) => context.commit("The reminders and texts are saved.", &here).await,
+        Err(error) => Ok(layout::refused(page(&context, group, Some(&mendable(error)?), None))),
     }
 }
 
@@ -89,13 +115,13 @@ fn own_text(typed: &str, default: &str) -> Option<Value> {
 }
 
 /// Where the controls take their values from.
-struct Editor<'a> {
+struct Controls<'a> {
     typed: &'a Fields,
     stored: Flat,
     locked: Flat,
 }
 
-impl Editor<'_> {
+impl Controls<'_> {
     fn value(&self, key: &str, default: &str) -> String {
         match self.typed.get(key) {
             Some(typed) => typed.to_owned(),
@@ -114,8 +140,9 @@ impl Editor<'_> {
         self.control(REMINDERS, "Reminders").help(help).text(days.trim_matches(['[', ']']))
     }
 
-    /// It is unfolded if the fault lies in it.
-    fn text(&self, event: Event, fault: Option<&str>) -> Markup {
+    /// It is unfolded if the fault lies in it, or it has a preview.
+    fn text(&self, event: Event, fault: Option<&str>, preview: Option<&Preview>) -> Markup {
+        let preview = preview.filter(|preview| preview.event == event);
         let subject_key = subject_key(event);
         let body_key = body_key(event);
         let subject = self.value(&subject_key, event.default_subject());
@@ -124,20 +151,37 @@ impl Editor<'_> {
         let is_faulty = fault.is_some_and(|fault| fault.contains(&format!("mail.{event}.")));
         let help = format!("It can use {}. Empty: the default text.", event.placeholder_list());
         html! {
-            details open[is_faulty] {
+            details id=(event) open[is_faulty || preview.is_some()] {
                 summary {
                     (title(event))
                     @if is_own { " " span.badge { "own text" } }
                 }
                 (self.control(&subject_key, "Subject").text(&subject))
                 (self.control(&body_key, "Text").help(&help).textarea(7, &body))
+                button.secondary name="preview" value=(event) formaction={ "#" (event) } { "Preview" }
+                @if let Some(preview) = preview { (letter(&preview.mail)) }
             }
         }
     }
 }
 
-fn page(context: &PageContext, group: GroupId, fault: Option<&str>) -> Response {
-    let editor = Editor {
+fn letter(mail: &Rendered) -> Markup {
+    html! {
+        div.letter {
+            h3 { (mail.subject) }
+            p { (mail.body.trim_end()) }
+        }
+        p.help { "An example, with your own name. Nothing is saved or sent." }
+    }
+}
+
+fn page(
+    context: &PageContext,
+    group: GroupId,
+    fault: Option<&str>,
+    preview: Option<&Preview>,
+) -> Response {
+    let controls = Controls {
         typed: &context.visit.form,
         stored: settings::flatten(&context.txn.settings(group)),
         locked: context.txn.locked(group),
@@ -147,14 +191,16 @@ fn page(context: &PageContext, group: GroupId, fault: Option<&str>) -> Response 
         @if context.txn.config.mail.is_none() {
             p.notice.wait { "This site has no mail server, so nothing is sent." }
         }
-        form method="post" {
-            (context.token())
-            section { (editor.reminders()) }
+        (editor(group).conflict(context, "/group/mail"))
+        // Its own address would keep the place of the last preview.
+        form method="post" action=(context.link("/group/mail", group)) {
+            (editor(group).hidden_controls(context))
+            section { (controls.reminders()) }
             section {
                 h2 { "Texts" }
-                @for &event in Event::ALL { (editor.text(event, fault)) }
+                @for &event in Event::ALL { (controls.text(event, fault, preview)) }
             }
-            button #save { "Save" }
+            (editor(group).save_button(context, "Save"))
         }
     };
     context.group_page(group, "/group/mail", content)

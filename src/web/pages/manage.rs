@@ -1,61 +1,39 @@
 //! A manager's queue and groups.
 
 use maud::{Markup, html};
-use rosterd_model::application::State;
 use rosterd_model::{GroupId, GroupPath};
 
 use super::context::PageContext;
 use super::layout::Area;
 use super::visit::Visit;
 use super::widgets::{Control, table};
-use super::{ErrorPage, Reply, decision};
+use super::{ErrorPage, Reply, queue};
 use crate::error::Error;
+use crate::jobs::groups;
 use crate::jobs::lists::{self, GroupSize};
-use crate::jobs::{Application, applications, groups};
 
-const LONGEST_QUEUE: usize = 200;
 const LONGEST_NAME: usize = 100;
 
 pub(super) async fn overview(visit: Visit) -> Reply {
+    page(&visit, None).await
+}
+
+pub(super) async fn page(visit: &Visit, fault: Option<&str>) -> Reply {
     let mut context = visit.read().await?;
     let groups = lists::groups(&mut context.txn).await?;
     if groups.is_empty() {
         return Err(ErrorPage::forbidden("You do not manage any group."));
     }
-    let queue = applications::list(&mut context.txn, None, Some(State::Submitted)).await?;
+    let queue = queue::section(&mut context, None, fault).await?;
     let body = html! {
         h1 { "Manage" }
-        (queue_section(&context, &queue))
+        (queue)
         section {
             h2 { "Your groups" }
             (group_table(&context, &groups, ""))
         }
     };
     Ok(context.page(Area::Manage, "Manage", body))
-}
-
-fn queue_section(context: &PageContext, queue: &[Application]) -> Markup {
-    let rows = queue.iter().take(LONGEST_QUEUE).map(|application| {
-        let submitted = context.time(application.submitted);
-        [
-            html! { strong { (application.login) } p.help { (submitted) } },
-            html! { (context.txn.path(application.group)) p.help { (application.kind) } },
-            decision::answers(application),
-            html! { a.button href={ "/applications/" (application.id) } { "Review" } },
-        ]
-    });
-    html! {
-        section {
-            h2 {
-                "Applications that wait "
-                @if !queue.is_empty() { span.badge.wait { (queue.len()) } }
-            }
-            (table(["Applicant", "Group", "Answers", "Decision"], rows, "Nobody is waiting."))
-            @if queue.len() > LONGEST_QUEUE {
-                p.help { "These are the oldest " (LONGEST_QUEUE) "." }
-            }
-        }
-    }
 }
 
 fn group_table(context: &PageContext, groups: &[GroupSize], if_empty: &str) -> Markup {
@@ -102,7 +80,6 @@ pub(super) async fn create(visit: Visit) -> Reply {
     };
     match groups::create(&mut context.txn, &path).await {
         Ok(creation) => context.commit(format!("{path} {}.", creation.phrase()), &here).await,
-
         Err(error) => context.refuse(error, &here),
     }
 }

@@ -4,18 +4,24 @@ mod application;
 mod context;
 mod csrf;
 mod decision;
+mod editor;
 mod error_page;
 mod fields;
 mod forecast;
 mod form_editor;
+mod history;
 mod home;
 mod layout;
+mod leave;
 mod mail_editor;
 mod manage;
+mod managers;
 mod member;
 mod members;
 mod notice;
 mod operator;
+mod pager;
+mod queue;
 mod rules_editor;
 mod visit;
 mod widgets;
@@ -45,16 +51,19 @@ pub(super) fn routes(site: Site) -> Router<Site> {
     Router::new()
         .route("/", get(home::show))
         .route("/apply", get(application::show).post(application::submit))
+        .route("/leave", get(leave::show).post(leave::leave))
         .route("/applications/{id}", get(decision::show).post(decision::decide))
-        .route("/manage", get(manage::overview))
+        .route("/manage", get(manage::overview).post(queue::decide))
         .merge(members::routes())
         .route("/group/forecast", get(forecast::show))
         .route("/group/rules", get(rules_editor::show).post(rules_editor::save))
         .route("/group/form", get(form_editor::show).post(form_editor::save))
         .route("/group/mail", get(mail_editor::show).post(mail_editor::save))
         .route("/group/subgroups", get(manage::subgroups).post(manage::create))
-        .route("/operator", get(operator::show))
-        .route("/operator/holds/{id}", get(operator::hold).post(operator::approve))
+        .route("/group/applications", get(queue::show).post(queue::decide))
+        .route("/group/history", get(history::show))
+        .route("/group/managers", get(managers::show).post(managers::change))
+        .merge(operator::routes())
         .route("/auth/login", get(oidc::begin))
         .route("/auth/callback", get(oidc::finish))
         .route("/auth/logout", post(home::sign_out))

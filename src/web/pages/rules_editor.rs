@@ -5,12 +5,13 @@ use rosterd_model::GroupId;
 use serde_json::Value;
 
 use super::context::PageContext;
+use super::editor::{Editor, out_of_date};
 use super::error_page::mendable;
 use super::visit::{Fields, Visit};
 use super::widgets::{Control, day, expiry, problem};
 use super::{Reply, layout};
 use crate::jobs::rule_preview::{self, FirstExtension, Newcomer, Prospect, RulePreview};
-use crate::jobs::settings;
+use crate::jobs::settings::{self, Saving, Section};
 
 struct Rule {
     key: &'static str,
@@ -44,6 +45,10 @@ const RULES: [Rule; 5] = [
     },
 ];
 
+fn editor(group: GroupId) -> Editor {
+    Editor { group, section: Section::Rules }
+}
+
 /// An empty control unsets its rule.
 fn posted_changes(posted: &Fields) -> Vec<(String, Option<Value>)> {
     let mut changes = Vec::new();
@@ -70,7 +75,9 @@ pub(super) async fn save(visit: Visit) -> Reply {
         // The preview says what is wrong.
         return Ok(layout::refused(page(&context)?));
     }
-    settings::change(&mut context.txn, group, &changes).await?;
+    if editor(group).save(&mut context, &changes).await? == Saving::OutOfDate {
+        return Ok(out_of_date(page(&context)?));
+    }
     let here = context.link("/group/rules", group);
     context.commit("The rules are saved. They date new grants and extensions.", &here).await
 }
@@ -83,6 +90,7 @@ fn page(context: &PageContext) -> Reply {
         Err(error) => problem(Some(&mendable(error)?)),
     };
     let content = html! {
+        (editor(group).conflict(context, "/group/rules"))
         div.split {
             section { (rules_form(context, group)) }
             section {
@@ -109,10 +117,10 @@ fn rules_form(context: &PageContext, group: GroupId) -> Markup {
     };
     html! {
         form #rules method="post" {
-            (context.token())
+            (editor(group).hidden_controls(context))
             @for rule in &RULES { (control(rule)) }
             div.row {
-                button #save { "Save" }
+                (editor(group).save_button(context, "Save"))
                 button.secondary #preview name="preview" value="1" { "Preview" }
             }
         }

@@ -19,9 +19,10 @@ pub(super) fn quiet(text: &str) -> Markup {
 /// The word itself says the state; its colour only repeats it.
 pub(super) fn badge(word: &str) -> Markup {
     let tone = match word {
-        "valid" | "approved" | "ok" => "good",
-        "expired" | "rejected" | "failing" | "failed" => "bad",
-        "submitted" | "held" | "paused" | "unconfigured" => "wait",
+        "valid" | "approved" | "ok" | "added" | "revalidated" | "access-gained" => "good",
+        "expired" | "rejected" | "failing" | "failed" | "overdue" | "undeliverable" => "bad",
+        "removed" | "access-lost" | "offboarded" | "suspended" | "unusable" | "conflict" => "bad",
+        "submitted" | "held" | "paused" | "unconfigured" | "waiting" => "wait",
         _ => "",
     };
     html! { span class={ "badge " (tone) } { (word) } }

@@ -1,0 +1,104 @@
+//! What needs an operator's attention: skipped records, findings, and mail that is not sent.
+
+use maud::{Markup, html};
+use rosterd_model::text::counted;
+
+use super::{page, person_link};
+use crate::jobs::mail_queue::{self, Queued};
+use crate::jobs::{inspection, reconcile};
+use crate::web::pages::Reply;
+use crate::web::pages::context::PageContext;
+use crate::web::pages::pager::Pager;
+use crate::web::pages::visit::Visit;
+use crate::web::pages::widgets::{badge, table};
+
+pub(super) async fn records(visit: Visit) -> Reply {
+    const TAB: &str = "/operator/records";
+    let mut context = visit.read().await?;
+    let records = inspection::skipped_records(&mut context.txn).await?;
+    let pager = Pager::new(&visit.query, records.len());
+    let rows = pager.part(&records).iter().map(|record| {
+        [
+            html! {
+                strong { (context.txn.model.sources.name(record.source)) }
+                p.help { (record.place) }
+            },
+            html! { @if let Some(login) = &record.login { (login) } },
+            html! { (badge(record.kind.as_str())) p.help { (record.reason) } },
+            context.time(record.since),
+        ]
+    });
+    let content = html! {
+        section {
+            (table(["Record", "Login", "Why", "Since"], rows, "Every record is used."))
+            (pager.links(TAB, &[]))
+            @if !records.is_empty() {
+                p.help { "While a record is unusable, its person's grants from that source stay as they are." }
+            }
+        }
+    };
+    Ok(page(&context, TAB, "Skipped records", content))
+}
+
+pub(super) async fn findings(visit: Visit) -> Reply {
+    const TAB: &str = "/operator/findings";
+    let mut context = visit.read().await?;
+    let findings = reconcile::findings(&mut context.txn, None).await?;
+    let pager = Pager::new(&visit.query, findings.len());
+    let rows = pager.part(&findings).iter().map(|(login, finding)| {
+        [
+            badge(finding.concern.as_str()),
+            html! {
+                @if let Some(login) = login { (person_link(login)) }
+                @if let Some(group) = finding.group { p.help { (context.txn.path(group)) } }
+            },
+            html! { (finding.detail) },
+            html! { code { (finding.remedy) } },
+        ]
+    });
+    let content = html! {
+        section {
+            (table(["Kind", "About", "Detail", "Remedy"], rows, "Nothing needs attention."))
+            (pager.links(TAB, &[]))
+        }
+    };
+    Ok(page(&context, TAB, "Findings", content))
+}
+
+pub(super) async fn mail(visit: Visit) -> Reply {
+    const TAB: &str = "/operator/mail";
+    let mut context = visit.read().await?;
+    let backlog = mail_queue::backlog(&mut context.txn).await?;
+    let waiting = backlog.waiting as usize;
+    let undeliverable = backlog.undeliverable as usize;
+    let pager = Pager::new(&visit.query, waiting + undeliverable);
+    let letters =
+        mail_queue::letters(&mut context.txn, pager.skipped() as u32, pager.shown() as u32).await?;
+    let rows = letters.iter().map(|queued| letter_row(&context, queued));
+    let content = html! {
+        @if context.txn.config.mail.is_none() {
+            p.notice.wait { "This site has no mail server, so nothing is sent." }
+        }
+        section {
+            @if !letters.is_empty() {
+                p {
+                    (counted(waiting, "letter waits", "letters wait")) ", and "
+                    (counted(undeliverable, "is", "are")) " given up. The log has the causes."
+                }
+            }
+            (table(["To", "Subject", "Queued", "State"], rows, "No mail is waiting."))
+            (pager.links(TAB, &[]))
+        }
+    };
+    Ok(page(&context, TAB, "Mail queue", content))
+}
+
+fn letter_row(context: &PageContext, queued: &Queued) -> [Markup; 4] {
+    let state = if queued.next_attempt.is_some() { "waiting" } else { "undeliverable" };
+    [
+        html! { (queued.letter.recipient) },
+        html! { (queued.letter.subject) },
+        context.time(queued.queued),
+        html! { (badge(state)) p.help { (counted(queued.attempts as usize, "try", "tries")) } },
+    ]
+}

@@ -1,0 +1,91 @@
+//! What the brake holds, and its approval.
+
+use axum::extract::Path;
+use axum::http::StatusCode;
+use maud::{Markup, html};
+
+use super::page;
+use crate::jobs::RunId;
+use crate::jobs::holds::{self, Review};
+use crate::web::pages::context::PageContext;
+use crate::web::pages::pager::Pager;
+use crate::web::pages::visit::Visit;
+use crate::web::pages::widgets::table;
+use crate::web::pages::{ErrorPage, Reply};
+
+pub(super) async fn show(Path(id): Path<RunId>, visit: Visit) -> Reply {
+    let mut context = visit.read().await?;
+    let reviews = holds::review(&mut context.txn).await?;
+    let Some(review) = reviews.iter().find(|review| review.summary.id == id) else {
+        let message = "This hold has been changed by a later read, cleared, or approved.";
+        return Err(ErrorPage::new(StatusCode::NOT_FOUND, message));
+    };
+    let title = format!("Hold {id} of {}", context.txn.model.sources.name(review.summary.source));
+    let tallies = review.groups.iter().map(|tally| {
+        [html! { (tally.group) }, count(tally.lost), count(tally.gained), count(tally.redated)]
+    });
+    let content = html! {
+        (decision(&context, review))
+        section {
+            h2 { "By group" }
+            (table(["Group", "Lost", "Gained", "Redated"], tallies, "No grant changes."))
+        }
+        (people_section(&context, review))
+    };
+    Ok(page(&context, "/operator", &title, content))
+}
+
+pub(super) fn count(number: usize) -> Markup {
+    html! { span.quiet[number == 0] { (number) } }
+}
+
+fn decision(context: &PageContext, review: &Review) -> Markup {
+    let summary = &review.summary;
+    html! {
+        section {
+            p { "Held since " (context.time(summary.since)) ": " (summary.reason) "." }
+            @for remedy in &review.remedies {
+                p { "In place of approval, " (remedy.when) ": " code { (remedy.command) } }
+            }
+            form.row method="post" {
+                (context.token())
+                button.danger #approve { "Apply these changes" }
+                p { "In all: " strong { (review.counts) } }
+            }
+        }
+    }
+}
+
+fn people_section(context: &PageContext, review: &Review) -> Markup {
+    let mut lines = Vec::new();
+    for loss in &review.losses {
+        let origin = context.txn.model.sources.label(loss.origin);
+        lines.push((&loss.login, &loss.group, origin, format!("lost: {}", loss.how)));
+    }
+    for gain in &review.gains {
+        lines.push((&gain.login, &gain.group, gain.origin.as_str(), "gained".to_owned()));
+    }
+    for change in &review.redated {
+        let how = format!("redated to {}", change.after);
+        lines.push((&change.login, &change.group, change.origin.as_str(), how));
+    }
+    let pager = Pager::new(&context.visit.query, lines.len());
+    let rows = pager.part(&lines).iter().map(|(login, group, origin, how)| {
+        [html! { (login) }, html! { (group) }, html! { (origin) }, html! { (how) }]
+    });
+    html! {
+        section {
+            h2 { "By person" }
+            (table(["Login", "Group", "Origin", "Change"], rows, "No grant changes."))
+            (pager.links(&format!("/operator/holds/{}", review.summary.id), &[]))
+        }
+    }
+}
+
+pub(super) async fn approve(Path(id): Path<RunId>, visit: Visit) -> Reply {
+    let mut context = visit.write().await?;
+    match holds::approve(&mut context.txn, id).await {
+        Ok(report) => context.commit(report.summary, "/operator").await,
+        Err(error) => context.refuse(error, "/operator"),
+    }
+}

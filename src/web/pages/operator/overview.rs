@@ -1,0 +1,158 @@
+//! How the sources and the pass are doing, with the buttons that steer them.
+
+use axum::extract::Path;
+use maud::{Markup, html};
+use rosterd_model::SourceName;
+use rosterd_model::text::counted;
+
+use super::chart::{RUNS_SHOWN, chart};
+use super::page;
+use crate::clock::Instant;
+use crate::error::{Error, Result};
+use crate::jobs::status::{self, Health, Overview, SourceHealth, State};
+use crate::jobs::{Run, Transaction, history, sources};
+use crate::web::pages::Reply;
+use crate::web::pages::context::PageContext;
+use crate::web::pages::visit::Visit;
+use crate::web::pages::widgets::{badge, quiet};
+
+pub(super) async fn show(visit: Visit) -> Reply {
+    let mut context = visit.read().await?;
+    let overview = status::overview(&mut context.txn).await?;
+    let mut cards = Vec::new();
+    for source in &overview.sources {
+        let runs = history::runs(&mut context.txn, Some(&source.name), RUNS_SHOWN).await?;
+        cards.push(source_card(&context, source, &runs));
+    }
+    let content = html! {
+        (hold_notices(&overview))
+        section {
+            h2 { "Sources" }
+            @if cards.is_empty() { p.empty { "No source is configured." } }
+            @for card in cards { (card) }
+        }
+        section {
+            h2 { "Nightly pass " (badge(overview.pass.state.as_str())) }
+            (times(&context, &overview.pass))
+            @if let Some(advice) = overview.pass_advice() { p.help { (advice) } }
+        }
+    };
+    Ok(page(&context, "/operator", "Operations", content))
+}
+
+fn hold_notices(overview: &Overview) -> Markup {
+    html! {
+        @for source in &overview.sources {
+            @if let Some(hold) = &source.hold {
+                p.notice.wait {
+                    strong { "The sync of " (source.name) " is held: " }
+                    (hold.reason) ". "
+                    a href={ "/operator/holds/" (hold.id) } { "Review hold " (hold.id) }
+                }
+            }
+        }
+    }
+}
+
+fn source_card(context: &PageContext, source: &SourceHealth, runs: &[Run]) -> Markup {
+    let name = source.name.as_str();
+    html! {
+        article.card {
+            div {
+                h3 {
+                    a href={ "/operator/runs?source=" (name) } { (name) }
+                    " " (badge(source.health.state.as_str()))
+                }
+                (times(context, &source.health))
+            }
+            (chart(runs))
+            @if source.health.state != State::Unconfigured {
+                (buttons(context, &format!("/operator/sources/{name}"), "sync", source.paused))
+            }
+            (advice(source))
+        }
+    }
+}
+
+/// `start` is the action that begins a run.
+pub(super) fn buttons(
+    context: &PageContext,
+    address: &str,
+    start: &str,
+    is_paused: bool,
+) -> Markup {
+    html! {
+        form.choices method="post" action=(address) {
+            (context.token())
+            @if is_paused {
+                button name="action" value="resume" { "Resume" }
+            } @else {
+                button name="action" value=(start) { "Start a " (start) }
+                button.secondary name="action" value="pause" { "Pause" }
+            }
+        }
+    }
+}
+
+/// A hold has a notice of its own, and a pause has its button.
+fn advice(source: &SourceHealth) -> Markup {
+    let needs_words = matches!(source.health.state, State::Failing | State::Unconfigured);
+    let unusable = source.health.last.as_ref().map_or(0, |run| run.report.unusable);
+    let skipped = unusable + source.skipped.unmatched as usize;
+    html! {
+        @if needs_words {
+            p.help { (source.advice().unwrap_or_default()) }
+        } @else if skipped > 0 {
+            p.help {
+                "Its last read has skipped "
+                a href="/operator/records" { (counted(skipped, "record", "records")) } "."
+            }
+        }
+    }
+}
+
+pub(super) fn times(context: &PageContext, health: &Health) -> Markup {
+    let time_or_none = |at: Option<Instant>| match at {
+        Some(at) => context.time(at),
+        None => quiet("none"),
+    };
+    html! {
+        dl.facts.small {
+            @if let Some(schedule) = &health.schedule { dt { "Schedule" } dd { (schedule) } }
+            dt { "Last success" }
+            dd { (time_or_none(health.totals.last_success)) }
+            dt { "Next run" }
+            dd { (time_or_none(health.next)) }
+        }
+    }
+}
+
+pub(super) async fn steer_source(Path(name): Path<String>, visit: Visit) -> Reply {
+    let mut context = visit.write().await?;
+    context.txn.require_operator()?;
+    match steer(&mut context.txn, &name, visit.form.text("action")).await {
+        Ok(message) => context.commit(message, "/operator").await,
+        Err(error) => context.refuse(error, "/operator"),
+    }
+}
+
+/// Gives the message for the next page.
+async fn steer(txn: &mut Transaction, name: &str, action: &str) -> Result<String> {
+    let name: SourceName = name.parse()?;
+    let source = txn.source(&name)?;
+    match action {
+        "sync" => {
+            sources::request_sync(txn, &name).await?;
+            Ok(format!("The sync of {name} starts in a moment. Load this page again to see it."))
+        }
+        "pause" => {
+            sources::set_paused(txn, source, true).await?;
+            Ok(format!("{name} is paused. Its grants stay, and still expire by their dates."))
+        }
+        "resume" => {
+            sources::set_paused(txn, source, false).await?;
+            Ok(format!("{name} is resumed."))
+        }
+        _ => Err(Error::usage("The form names no action.")),
+    }
+}

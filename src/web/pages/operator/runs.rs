@@ -1,0 +1,172 @@
+//! The runs, what each has changed, and undoing one.
+
+use axum::extract::Path;
+use maud::{Markup, html};
+use rosterd_model::text::counted;
+use rosterd_model::{Edit, SourceName};
+
+use super::{page, person_link, person_page};
+use crate::jobs::history::{self, Question};
+use crate::jobs::undo::{self, Undo};
+use crate::jobs::{Run, RunId, undo_preview};
+use crate::web::pages::Reply;
+use crate::web::pages::context::PageContext;
+use crate::web::pages::history::{change_list, event_table, load, older_link};
+use crate::web::pages::pager::Pager;
+use crate::web::pages::visit::Visit;
+use crate::web::pages::widgets::{Control, badge, table};
+
+const TAB: &str = "/operator/runs";
+const MOST_RUNS: u32 = 5000;
+const LEFT_SHOWN: usize = 100;
+
+pub(super) async fn list(visit: Visit) -> Reply {
+    let mut context = visit.read().await?;
+    context.txn.require_operator()?;
+    let name = visit.query.text("source");
+    let source: Option<SourceName> =
+        if name.is_empty() { None } else { Some(visit.query.parsed("source")?) };
+    let which = visit.query.text("which");
+    let mut runs = history::runs(&mut context.txn, source.as_ref(), MOST_RUNS).await?;
+    if which == "changed" {
+        runs.retain(|run| run.changed);
+    }
+    runs.reverse();
+    let pager = Pager::new(&visit.query, runs.len());
+    let rows = pager.part(&runs).iter().map(|run| row(&context, run));
+    let content = html! {
+        section {
+            (filter_form(&context))
+            (table(["Run", "Started", "Outcome", "Changes", "Undo"], rows, "There is no such run."))
+            (pager.links(TAB, &[("source", name), ("which", which)]))
+        }
+    };
+    Ok(page(&context, TAB, "Runs", content))
+}
+
+fn filter_form(context: &PageContext) -> Markup {
+    let query = &context.visit.query;
+    let mut sources = vec![("", "All")];
+    sources
+        .extend(context.txn.model.sources.iter().map(|(_, name)| (name.as_str(), name.as_str())));
+    let kinds = [("", "All"), ("changed", "Those that changed something")];
+    html! {
+        form.row method="get" {
+            (Control::new("source", "Source").select(&sources, query.text("source")))
+            (Control::new("which", "Runs").select(&kinds, query.text("which")))
+            button.secondary { "Show" }
+        }
+    }
+}
+
+fn row(context: &PageContext, run: &Run) -> [Markup; 5] {
+    let what = html! {
+        strong { (run.id) } " " (run.kind)
+        @if let Some(source) = run.source { " of " (context.txn.model.sources.name(source)) }
+    };
+    let changes = html! {
+        @if run.changed {
+            a href={ "/operator/runs/" (run.id) } { (run.report.counts) }
+        } @else {
+            span.quiet { (run.report.counts) }
+        }
+        @if let Some(message) = &run.report.message {
+            p.help { (message.lines().next().unwrap_or_default()) }
+        }
+    };
+    let undo = html! {
+        @if undo_preview::is_undoable(run) {
+            a href={ "/operator/undo/" (run.id) } { "Undo run " (run.id) }
+        }
+    };
+    let started = html! { (context.time(run.started)) p.help { (run.actor.short_name()) } };
+    [what, started, badge(run.outcome.as_str()), changes, undo]
+}
+
+pub(super) async fn changes(Path(id): Path<RunId>, visit: Visit) -> Reply {
+    let mut context = visit.read().await?;
+    let question = Question { run: Some(id), ..Question::default() };
+    let latest = load(&mut context, &question).await?;
+    let content = html! {
+        section {
+            (event_table(&context, &latest, &person_page))
+            (older_link(&latest, &format!("/operator/runs/{id}"), &[]))
+        }
+    };
+    Ok(page(&context, TAB, &format!("Changes of run {id}"), content))
+}
+
+pub(super) async fn preview_undo(Path(id): Path<RunId>, visit: Visit) -> Reply {
+    let mut context = PageContext::new(&visit, visit.app.begin_dry_run().await?)?;
+    let undo = undo::plan(&mut context.txn, id).await?;
+    let model = &context.txn.model;
+    let mut edits: Vec<&Edit> = undo.plan.edits.iter().collect();
+    edits.sort_by_key(|edit| &edit.before.login);
+    let pager = Pager::new(&visit.query, edits.len());
+    let rows = pager.part(&edits).iter().map(|edit| {
+        [
+            person_link(&edit.before.login),
+            change_list(&edit.diff(&model.tree).changes(model), model),
+        ]
+    });
+    let content = html! {
+        (undo_form(&context, &undo))
+        @if !undo.left.is_empty() { (left_section(&context, &undo)) }
+        section {
+            h2 { "What would change" }
+            (table(["Login", "Changes"], rows, "Nothing is left to undo."))
+            (pager.links(&format!("/operator/undo/{id}"), &[]))
+        }
+    };
+    Ok(page(&context, TAB, &format!("Undo run {id}"), content))
+}
+
+fn undo_form(context: &PageContext, undo: &Undo) -> Markup {
+    let model = &context.txn.model;
+    html! {
+        section {
+            p {
+                "This would change " (counted(undo.plan.edits.len(), "person", "people")) ": "
+                strong { (undo.plan.counts(&model.tree)) } ". "
+                @if let Some(source) = undo.pauses() {
+                    "It also pauses " (model.sources.name(source))
+                    ", whose next sync would do the same again."
+                }
+            }
+            form method="post" {
+                (context.token())
+                input type="hidden" name="shown" value=(undo_preview::fingerprint(undo, model));
+                button.danger #undo { "Undo the run" }
+            }
+        }
+    }
+}
+
+fn left_section(context: &PageContext, undo: &Undo) -> Markup {
+    let model = &context.txn.model;
+    let rows = undo
+        .left
+        .iter()
+        .take(LEFT_SHOWN)
+        .map(|(login, diff)| [person_link(login), change_list(&diff.changes(model), model)]);
+    html! {
+        section {
+            h2 { "What stays, since it has changed again" }
+            (table(["Login", "From before the run to now"], rows, ""))
+            @if undo.left.len() > LEFT_SHOWN {
+                p.help { "These are the first " (LEFT_SHOWN) " of " (undo.left.len()) " people." }
+            }
+        }
+    }
+}
+
+pub(super) async fn undo(Path(id): Path<RunId>, visit: Visit) -> Reply {
+    let mut context = visit.write().await?;
+    match undo_preview::apply_as_shown(&mut context.txn, id, visit.form.text("shown")).await {
+        Ok(run) => {
+            let message = format!("Run {id} is undone by run {}: {}.", run.id, run.report.counts);
+            context.commit(message, "/operator").await
+        }
+        Err(error) => context.refuse(error, &format!("/operator/undo/{id}")),
+    }
+}
