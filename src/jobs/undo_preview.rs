@@ -10,7 +10,7 @@ use crate::store::RunKind;
 
 /// Whether `undo` takes this run at all.
 pub fn is_undoable(run: &Run) -> bool {
-    run.changed && !matches!(run.kind, RunKind::Pass | RunKind::Undo)
+    run.changed && !matches!(run.kind, RunKind::Pass | RunKind::Undo | RunKind::Push)
 }
 
 /// It differs whenever the undo's changes do.

@@ -1,5 +1,6 @@
 //! The managers' and operators' tools in Chromium, without JavaScript.
 
+use crate::operator_pages::list_target;
 use crate::support::browser::Browser;
 use crate::support::process::free_port;
 use crate::support::site::Site;
@@ -141,4 +142,25 @@ fn an_operator_syncs_undoes_and_suspends() {
     browser.click("[value=unsuspend]");
     browser.sees("is lifted");
     assert_eq!(site.count("vo/lab"), 27);
+}
+
+#[test]
+fn an_operator_approves_a_targets_hold_and_pushes() {
+    let site = Site::new(&format!("{CONFIG}{}", list_target("'vo/lab', 'vo/pit'")));
+    site.syncs("hr", &(crowd(0..20, "lab") + "ann,pit"));
+    site.ok("push");
+    site.configure(&format!("{CONFIG}{}", list_target("'vo/pit'")));
+    site.exits(3, "push", "held");
+    let _daemon = site.daemon();
+    let browser = Browser::start(false);
+    open(&browser, &site, "olga", "/operator");
+    browser.inspect("targets");
+    browser.click(".notice a");
+    browser.sees("u19");
+    browser.inspect("target-hold");
+    browser.click("#approve");
+    browser.sees("is approved");
+    browser.click("[value=push]");
+    browser.sees("The push to door starts");
+    becomes(|| std::fs::read_to_string(site.path("logins")).unwrap(), "ann\n");
 }

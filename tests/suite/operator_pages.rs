@@ -9,6 +9,12 @@ use crate::{crowd, file_source};
 
 on_both_engines!(skipped_records_findings_and_waiting_mail_are_shown);
 
+/// The source hr, and the target door, which writes a list of logins.
+pub fn list_target(groups: &str) -> String {
+    let target = "[targets.door]\ntype = 'file'\npath = 'logins'\nformat = 'list'";
+    format!("{}{target}\ngroups = [{groups}]\n", file_source("hr", ""))
+}
+
 fn with_hr(rows: &str) -> Pages {
     Pages::with(Engine::Sqlite, &file_source("hr", ""), |site| {
         site.syncs("hr", rows);
@@ -93,4 +99,30 @@ fn skipped_records_findings_and_waiting_mail_are_shown(engine: Engine) {
     has(&mail, "1 letter waits");
     has(&mail, "Your application to open is waiting");
     lacks(&mail, "Hello");
+}
+
+#[test]
+fn a_target_is_pushed_paused_and_has_its_hold_approved() {
+    let pages = Pages::with(Engine::Sqlite, &list_target("'vo/lab', 'vo/pit'"), |site| {
+        site.syncs("hr", &(crowd(0..20, "lab") + "ann,pit"));
+        site.ok("push");
+        site.configure(&Pages::config(&list_target("'vo/pit'")));
+        site.exits(3, "push", "held");
+    });
+    let listed = || std::fs::read_to_string(pages.site.path("logins")).unwrap_or_default();
+    let steer =
+        |action: &str| pages.post("olga", "/operator/targets/door", &format!("action={action}"));
+    let hold = format!("/operator/holds/{}", pages.site.json("holds")[0]["id"]);
+    has(&pages.get("olga", "/operator").1, &hold);
+    has(&pages.get("olga", &hold).1, ">u19<");
+    assert_eq!(pages.post("dana", &hold, "").0, 403);
+    pages.post("olga", &hold, "");
+    becomes(listed, "ann\n");
+    has(&pages.get("olga", "/operator/runs").1, "push to door");
+    steer("pause");
+    pages.site.exits(4, "push door", "paused");
+    steer("resume");
+    pages.site.write("logins", "");
+    steer("push");
+    becomes(listed, "ann\n");
 }

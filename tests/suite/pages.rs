@@ -40,10 +40,14 @@ impl Pages {
     }
 
     /// olga operates, and dana manages `vo`, which has no form.
-    pub fn with(engine: Engine, config: &str, prepare: impl FnOnce(&Site)) -> Self {
+    pub fn config(more: &str) -> String {
         let top = "web.operators = ['olga']\nweb.proxy.trusted = ['127.0.0.1']";
         let groups = "[groups.vo]\nmanagers = ['dana']\n[groups.open]\nform = {}";
-        let site = Site::on(engine, &format!("{top}\n{groups}\n{config}"));
+        format!("{top}\n{groups}\n{more}")
+    }
+
+    pub fn with(engine: Engine, config: &str, prepare: impl FnOnce(&Site)) -> Self {
+        let site = Site::on(engine, &Self::config(config));
         prepare(&site);
         Self { daemon: site.daemon(), site }
     }
@@ -158,6 +162,7 @@ fn every_route_serves_only_those_whom_it_is_for(engine: Engine) {
         ),
         ("/leave?group=vo/lab", Some(""), [401, 303, 404, 404, 404]),
         ("/operator/holds/2", Some(""), operators_write),
+        ("/operator/targets/unix", Some("action=push"), [401, 403, 403, 403, 404]),
         ("/operator/sources/hr", Some("action=pause"), operators_write),
         ("/operator/undo/1", Some("shown=other"), operators_write),
         (

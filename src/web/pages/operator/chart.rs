@@ -1,7 +1,8 @@
-//! A source's latest runs: additions above a line, and removals below it.
+//! A source's or a target's latest runs: additions above a line, and removals below it.
 
 use maud::{Markup, html};
 use rosterd_model::ChangeKind;
+use rosterd_model::push::PushChange;
 use rosterd_model::text::counted;
 
 use crate::jobs::{Outcome, Run};
@@ -16,11 +17,25 @@ const SHORTEST: u64 = 3;
 const BAND: u64 = 6;
 
 fn added(run: &Run) -> u64 {
-    run.report.counts.get(ChangeKind::Added)
+    match &run.report.push {
+        Some(push) => push.tally.get(PushChange::Added),
+        None => run.report.counts.get(ChangeKind::Added),
+    }
 }
 
 fn removed(run: &Run) -> u64 {
-    run.report.counts.get(ChangeKind::Removed)
+    match &run.report.push {
+        Some(push) => push.tally.get(PushChange::Removed),
+        None => run.report.counts.get(ChangeKind::Removed),
+    }
+}
+
+/// What a run has changed, in words.
+pub(super) fn totals(run: &Run) -> String {
+    match &run.report.push {
+        Some(push) => push.tally.to_string(),
+        None => run.report.counts.to_string(),
+    }
 }
 
 /// `runs` are oldest first.
@@ -33,7 +48,7 @@ pub(super) fn chart(runs: &[Run]) -> Markup {
     html! {
         figure.runs {
             svg viewBox={ "0 0 " (width) " " (2 * TALLEST + BAND) } role="img"
-                aria-label="Grants added and removed by each run, oldest first" {
+                aria-label="Additions and removals of each run, oldest first" {
                 rect.axis y=(TALLEST + BAND / 2) width=(width) height="0.5" {}
                 @for (position, run) in (0_u64..).zip(runs) { (column(run, position * STEP, most)) }
             }
@@ -57,7 +72,7 @@ fn column(run: &Run, x: u64, most: u64) -> Markup {
     };
     html! {
         g {
-            title { "Run " (run.id) ", " (run.kind) ", " (run.outcome) ": " (run.report.counts) }
+            title { "Run " (run.id) ", " (run.kind) ", " (run.outcome) ": " (totals(run)) }
             rect.added x=(x) y=(TALLEST - up) width=(BAR_WIDTH) height=(up) rx="1" {}
             rect class=(mark) x=(x) y=(TALLEST + 1) width=(BAR_WIDTH) height=(BAND - 2) rx="2" {}
             rect.removed x=(x) y=(TALLEST + BAND) width=(BAR_WIDTH) height=(down) rx="1" {}

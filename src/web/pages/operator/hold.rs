@@ -5,8 +5,10 @@ use axum::http::StatusCode;
 use maud::{Markup, html};
 
 use super::page;
-use crate::jobs::RunId;
+use super::targets::hold_page;
+use crate::error::Result;
 use crate::jobs::holds::{self, Review};
+use crate::jobs::{RunId, Transaction, targets};
 use crate::web::pages::context::PageContext;
 use crate::web::pages::pager::Pager;
 use crate::web::pages::visit::Visit;
@@ -15,6 +17,10 @@ use crate::web::pages::{ErrorPage, Reply};
 
 pub(super) async fn show(Path(id): Path<RunId>, visit: Visit) -> Reply {
     let mut context = visit.read().await?;
+    let held_pushes = targets::holds(&mut context.txn).await?;
+    if let Some(held) = held_pushes.iter().find(|held| held.summary.id == id) {
+        return Ok(hold_page(&context, held));
+    }
     let reviews = holds::review(&mut context.txn).await?;
     let Some(review) = reviews.iter().find(|review| review.summary.id == id) else {
         let message = "This hold has been changed by a later read, cleared, or approved.";
@@ -35,7 +41,7 @@ pub(super) async fn show(Path(id): Path<RunId>, visit: Visit) -> Reply {
     Ok(page(&context, "/operator", &title, content))
 }
 
-pub(super) fn count(number: usize) -> Markup {
+fn count(number: usize) -> Markup {
     html! { span.quiet[number == 0] { (number) } }
 }
 
@@ -84,8 +90,18 @@ fn people_section(context: &PageContext, review: &Review) -> Markup {
 
 pub(super) async fn approve(Path(id): Path<RunId>, visit: Visit) -> Reply {
     let mut context = visit.write().await?;
-    match holds::approve(&mut context.txn, id).await {
-        Ok(report) => context.commit(report.summary, "/operator").await,
+    match approve_either(&mut context.txn, id).await {
+        Ok(message) => context.commit(message, "/operator").await,
         Err(error) => context.refuse(error, "/operator"),
+    }
+}
+
+/// A target's hold or a source's. Gives the message for the next page.
+async fn approve_either(txn: &mut Transaction, id: RunId) -> Result<String> {
+    match targets::approve(txn, id).await? {
+        Some(target) => {
+            Ok(format!("Hold {id} is approved, and the push to {target} starts in a moment."))
+        }
+        None => Ok(holds::approve(txn, id).await?.summary),
     }
 }

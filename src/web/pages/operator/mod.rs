@@ -6,6 +6,7 @@ mod hold;
 mod overview;
 mod people;
 mod runs;
+mod targets;
 
 use axum::Router;
 use axum::response::Response;
@@ -31,6 +32,7 @@ pub(super) fn routes() -> Router<Site> {
     Router::new()
         .route("/operator", get(overview::show))
         .route("/operator/sources/{name}", post(overview::steer_source))
+        .route("/operator/targets/{name}", post(targets::steer))
         .route("/operator/holds/{id}", get(hold::show).post(hold::approve))
         .route("/operator/runs", get(runs::list))
         .route("/operator/runs/{id}", get(runs::changes))

@@ -6,9 +6,10 @@ use rosterd_model::SourceName;
 use rosterd_model::text::counted;
 
 use super::chart::{RUNS_SHOWN, chart};
-use super::page;
+use super::{page, targets};
 use crate::clock::Instant;
 use crate::error::{Error, Result};
+use crate::jobs::push::health;
 use crate::jobs::status::{self, Health, Overview, SourceHealth, State};
 use crate::jobs::{Run, Transaction, history, sources};
 use crate::web::pages::Reply;
@@ -24,13 +25,17 @@ pub(super) async fn show(visit: Visit) -> Reply {
         let runs = history::runs(&mut context.txn, Some(&source.name), RUNS_SHOWN).await?;
         cards.push(source_card(&context, source, &runs));
     }
+    let all_targets = health::overview(&mut context.txn).await?;
+    let target_section = targets::section(&mut context, &all_targets).await?;
     let content = html! {
         (hold_notices(&overview))
+        (targets::hold_notices(&all_targets))
         section {
             h2 { "Sources" }
             @if cards.is_empty() { p.empty { "No source is configured." } }
             @for card in cards { (card) }
         }
+        (target_section)
         section {
             h2 { "Nightly pass " (badge(overview.pass.state.as_str())) }
             (times(&context, &overview.pass))

@@ -2,13 +2,15 @@
 
 use axum::extract::Path;
 use maud::{Markup, html};
+use rosterd_model::push::{TargetId, TargetName};
 use rosterd_model::text::counted;
 use rosterd_model::{Edit, SourceName};
 
+use super::chart::totals;
 use super::{page, person_link, person_page};
 use crate::jobs::history::{self, Question};
 use crate::jobs::undo::{self, Undo};
-use crate::jobs::{Run, RunId, undo_preview};
+use crate::jobs::{Run, RunId, targets, undo_preview};
 use crate::web::pages::Reply;
 use crate::web::pages::context::PageContext;
 use crate::web::pages::history::{change_list, event_table, load, older_link};
@@ -32,8 +34,9 @@ pub(super) async fn list(visit: Visit) -> Reply {
         runs.retain(|run| run.changed);
     }
     runs.reverse();
+    let target_names = targets::names(&mut context.txn).await?;
     let pager = Pager::new(&visit.query, runs.len());
-    let rows = pager.part(&runs).iter().map(|run| row(&context, run));
+    let rows = pager.part(&runs).iter().map(|run| row(&context, run, &target_names));
     let content = html! {
         section {
             (filter_form(&context))
@@ -59,16 +62,18 @@ fn filter_form(context: &PageContext) -> Markup {
     }
 }
 
-fn row(context: &PageContext, run: &Run) -> [Markup; 5] {
+fn row(context: &PageContext, run: &Run, target_names: &[(TargetId, TargetName)]) -> [Markup; 5] {
+    let target = target_names.iter().find(|(id, _)| Some(*id) == run.target);
     let what = html! {
         strong { (run.id) } " " (run.kind)
         @if let Some(source) = run.source { " of " (context.txn.model.sources.name(source)) }
+        @if let Some((_, name)) = target { " to " (name) }
     };
     let changes = html! {
         @if run.changed {
             a href={ "/operator/runs/" (run.id) } { (run.report.counts) }
         } @else {
-            span.quiet { (run.report.counts) }
+            span.quiet { (totals(run)) }
         }
         @if let Some(message) = &run.report.message {
             p.help { (message.lines().next().unwrap_or_default()) }
