@@ -3,6 +3,7 @@
 use rosterd_model::{Details, Login, Person};
 
 use super::Transaction;
+use super::search::{Searchable, Words};
 use crate::error::Result;
 use crate::store::People;
 pub use crate::store::SkippedRecord;
@@ -10,13 +11,13 @@ pub use crate::store::SkippedRecord;
 /// Everyone whose login, name or address has each word of a text, by login.
 pub async fn people(txn: &mut Transaction, text: &str) -> Result<Vec<(Login, Details)>> {
     txn.require_operator()?;
-    let sought = text.to_lowercase();
+    let sought = Words::of(text);
     let model = &txn.model;
     let mut found = Vec::new();
     let keep_if_matching = |person: Person| {
         let details = person.details(&model.sources);
-        let known = format!("{} {details}", person.login).to_lowercase();
-        if !person.is_retired() && sought.split_whitespace().all(|word| known.contains(word)) {
+        let known = Searchable::new(&person.login, &details);
+        if !person.is_retired() && sought.are_all_in(&known) {
             found.push((person.login, details));
         }
     };

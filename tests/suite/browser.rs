@@ -156,8 +156,6 @@ fn a_manager_and_operator_runs_the_group() {
     world.sign_in("dana", "/manage");
     browser.inspect("manage");
     browser.follow("physics/cluster");
-    browser.fill("login", "nobody\n");
-    browser.sees("loa-unknown");
     browser.follow("u00");
     browser.fill("expires", "01022020\n");
     browser.sees("u00 is an expired member");

@@ -144,6 +144,8 @@ fn every_route_serves_only_those_whom_it_is_for(engine: Engine) {
         ("/applications/1", Some("decision=withdraw"), [401, 403, 403, 403, 403]),
         ("/applications/1", Some("decision=approve"), managers_write),
         ("/apply?group=vo/lab", Some("answer-why=x"), [401, 422, 303, 303, 303]),
+        ("/group/add?group=vo/lab", Some("people=mia"), managers_read),
+        ("/group/change?group=vo/lab", Some("action=remove&login=mia"), managers_read),
         ("/group/member?group=vo/lab", Some("action=add&login=new"), managers_write),
         ("/group/rules?group=vo/lab", Some("rules.period=%2B1y"), managers_write),
         ("/group/rules?group=vo/lab", Some("rules.gracePeriod=9m"), [401, 403, 403, 422, 403]),
@@ -174,6 +176,7 @@ fn every_route_serves_only_those_whom_it_is_for(engine: Engine) {
     ];
     let pages = Pages::start(engine);
     pages.site.ok("token create any");
+    pages.site.ok("person set new --loa 1");
     for (path, body, statuses) in routes {
         assert_eq!(
             PEOPLE.map(|login| body
@@ -184,7 +187,7 @@ fn every_route_serves_only_those_whom_it_is_for(engine: Engine) {
         );
     }
     assert_eq!(pages.site.valid("vo/lab"), "ann new");
-    let files = ["pages/mod.rs", "pages/operator/mod.rs", "api/mod.rs", "monitoring.rs"];
+    let files = ["pages/mod.rs", "pages/members/mod.rs", "pages/operator/mod.rs", "monitoring.rs"];
     let declared = files.map(|file| project_text(&format!("src/web/{file}"))).concat();
     for route in
         declared.split(".route(").skip(1).map(|rest| rest.split(['"', '{']).nth(1).unwrap())
@@ -237,6 +240,7 @@ fn managers_cannot_approve_themselves_or_add_past_a_group_above() {
     pages.site.ok("member add lapsed vo --expires 2020-01-01");
     pages.post("dana", "/group/member?group=vo/lab", "action=add&login=lapsed");
     pages.site.ok("group set vo form={}");
+    pages.site.ok("person set outsider --loa 1");
     pages.post("dana", "/group/member?group=vo/lab", "action=add&login=outsider");
     assert_eq!(column(&pages.site.json("members vo/lab"), "login"), "mia");
     pages.site.ok("group set vo managers=dana");
