@@ -84,13 +84,6 @@ pub async fn members(
     Ok(members)
 }
 
-/// The stored memberships, as services see them, each with its person.
-fn with_people(stored: &[Member], people: Vec<Person>) -> Vec<(Membership, Person)> {
-    let by_person: HashMap<_, _> =
-        stored.iter().map(|member| (member.person, member.membership)).collect();
-    people.into_iter().filter_map(|person| Some((*by_person.get(&person.id)?, person))).collect()
-}
-
 /// A group's members as a token may read them, in the order of their ids.
 pub async fn members_for_token(
     txn: &mut Transaction,
