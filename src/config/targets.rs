@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
-use rosterd_connectors::target::{Destination, FileTarget};
+use rosterd_connectors::target::{Destination, FileTarget, LdapTarget};
 use rosterd_connectors::{Connector, FilePattern, Problem, Span, Template};
 use rosterd_model::GroupPath;
 use rosterd_model::push::{GidRange, TargetName, name_key};
@@ -91,6 +91,7 @@ impl TargetConfig {
 rosterd_model::words! {
     pub enum TargetType {
         File = "file",
+        Ldap = "ldap",
     }
 }
 
@@ -192,6 +193,7 @@ fn read_destination(
 ) -> Option<Arc<dyn Destination>> {
     match kind {
         TargetType::File => read_as::<FileTarget>(table, document, at, problems),
+        TargetType::Ldap => read_as::<LdapTarget>(table, document, at, problems),
     }
 }
 

@@ -109,6 +109,21 @@ pub(crate) fn ancestors(key: &str) -> impl Iterator<Item = &str> {
     key.match_indices(',').filter_map(|(comma, _)| key.get(comma + 1..))
 }
 
+/// The DN of the entry above this one, as it is spelled here. Empty at the top.
+pub(crate) fn parent(text: &str) -> &str {
+    let mut rest = text;
+    while let Some((_, value)) = rest.split_once('=')
+        && let Some((_, after)) = read_value(value.trim_start_matches(' '))
+        && let Some((separator, after)) = after.split_at_checked(1)
+    {
+        if separator != "+" {
+            return after;
+        }
+        rest = after;
+    }
+    ""
+}
+
 /// The top of the tree that a key lies in: its `dc=` names, or else its `o=` and `c=` names.
 pub(crate) fn root(key: &str) -> &str {
     let only_of = |kinds: &[&str]| {
@@ -251,6 +266,12 @@ mod tests {
         assert_eq!(root("cn=a,ou=b,o=x,c=cz"), "o=x,c=cz");
         assert_eq!(root("cn=a,ou=b"), "ou=b");
         assert_eq!(root("dc=x,dc=y"), "dc=x,dc=y");
+    }
+
+    #[test]
+    fn a_parent_starts_after_the_whole_first_name() {
+        assert_eq!(parent(r"cn=a\,b+uid=c,OU=d\,e,dc=x"), r"OU=d\,e,dc=x");
+        assert_eq!(parent("dc=x"), "");
     }
 
     #[test]

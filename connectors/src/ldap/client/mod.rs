@@ -1,5 +1,6 @@
-//! Talking to a directory: connecting, binding and complete searches. It knows nothing of sources.
+//! Talking to a directory: binding, complete searches and writes, for sources and targets alike.
 
+pub(crate) mod codes;
 mod connection;
 pub(crate) mod dn;
 mod entry;
@@ -12,12 +13,16 @@ mod search;
 mod session;
 mod sid;
 mod thread;
+mod writes;
 
 pub(crate) use connection::{Connection, LdapUrl, LoadTime, OneOrMany, with_connection_keys};
 pub(crate) use entry::DirectoryEntry;
-pub(crate) use results::{ServerFailure, broken, lacks_control, refusal, survive};
+pub(crate) use results::{
+    ServerFailure, broken, cause_of, in_turn, lacks_control, refusal, survive,
+};
 pub(crate) use schema::{Schema, usual_name};
-pub(crate) use search::{Base, Filter, NO_ATTRIBUTES, Search, any_of};
+pub(crate) use search::{Base, Filter, NO_ATTRIBUTES, Search, VALUES_IN_A_FILTER, any_of};
 pub(crate) use session::Session;
 pub(crate) use sid::Sid;
 pub(crate) use thread::on_its_own_thread;
+pub(crate) use writes::{Answer, POST_READ};

@@ -6,8 +6,9 @@ use ldap3::LdapResult;
 use ldap3::asn1::parse_tag;
 use ldap3::controls::{PagedResults, RawControl};
 
+use super::codes::SUCCESS;
 use super::entry::DirectoryEntry;
-use super::results::{SUCCESS, refusal, refuses_paging};
+use super::results::{refusal, refuses_paging};
 use super::search::Search;
 use super::session::Session;
 use crate::ReadError;

@@ -1,7 +1,8 @@
 //! Attributes that Active Directory sends in parts, as in `member;range=0-1499`.
 
+use super::codes::SUCCESS;
 use super::entry::{Attribute, DirectoryEntry};
-use super::results::{SUCCESS, refusal};
+use super::results::refusal;
 use super::search::Search;
 use super::session::Session;
 use crate::ReadError;

@@ -5,29 +5,10 @@ use std::panic::AssertUnwindSafe;
 use futures_util::FutureExt;
 use ldap3::{LdapError, LdapResult};
 
+use super::codes::*;
 use crate::ReadError;
 use crate::text::{one_line, quote};
 use crate::tls::connection_error;
-
-pub(super) const SUCCESS: u32 = 0;
-const OPERATIONS_ERROR: u32 = 1;
-const PROTOCOL_ERROR: u32 = 2;
-const TIME_LIMIT_EXCEEDED: u32 = 3;
-const SIZE_LIMIT_EXCEEDED: u32 = 4;
-const STRONGER_AUTH_REQUIRED: u32 = 8;
-const REFERRAL: u32 = 10;
-const ADMIN_LIMIT_EXCEEDED: u32 = 11;
-const UNAVAILABLE_CRITICAL_EXTENSION: u32 = 12;
-const CONFIDENTIALITY_REQUIRED: u32 = 13;
-const CONSTRAINT_VIOLATION: u32 = 19;
-const NO_SUCH_OBJECT: u32 = 32;
-const INVALID_DN_SYNTAX: u32 = 34;
-const INAPPROPRIATE_AUTHENTICATION: u32 = 48;
-const INVALID_CREDENTIALS: u32 = 49;
-const INSUFFICIENT_ACCESS_RIGHTS: u32 = 50;
-const BUSY: u32 = 51;
-const UNAVAILABLE: u32 = 52;
-const UNWILLING_TO_PERFORM: u32 = 53;
 
 /// Active Directory answers all of these with "invalid credentials", and a code in the text.
 const ACCOUNT_STATES: [(&str, &str); 5] = [
@@ -49,6 +30,12 @@ impl From<ReadError> for ServerFailure {
     fn from(error: ReadError) -> Self {
         Self::Other(error)
     }
+}
+
+/// The failures of several servers as one error.
+pub(crate) fn in_turn(failures: Vec<ReadError>) -> ReadError {
+    let all = failures.into_iter().reduce(|all, next| all.hint(format!("then {next}")));
+    all.unwrap_or_else(|| ReadError::new("no url is given"))
 }
 
 /// ldap3 panics on some malformed replies; that must fail one read, not the process.
@@ -104,11 +91,12 @@ pub(crate) fn broken(error: &LdapError) -> ReadError {
 }
 
 pub(crate) fn refusal(result: &LdapResult) -> ReadError {
-    let mut cause = format!("{} (LDAP result {})", name(result.rc), result.rc);
-    if !result.text.is_empty() {
-        cause = format!("{cause}: {}", quote(&result.text));
-    }
-    ReadError::new(cause).hint(advice(result))
+    ReadError::new(cause_of(result)).hint(advice(result))
+}
+
+pub(crate) fn cause_of(result: &LdapResult) -> String {
+    let cause = format!("{} (LDAP result {})", name(result.rc), result.rc);
+    if result.text.is_empty() { cause } else { format!("{cause}: {}", quote(&result.text)) }
 }
 
 fn name(code: u32) -> &'static str {
@@ -124,6 +112,11 @@ fn name(code: u32) -> &'static str {
         OPERATIONS_ERROR | INAPPROPRIATE_AUTHENTICATION | INSUFFICIENT_ACCESS_RIGHTS => {
             "not allowed"
         }
+        CONSTRAINT_VIOLATION => "constraintViolation",
+        INVALID_SYNTAX => "invalid value",
+        OBJECT_CLASS_VIOLATION => "objectClassViolation",
+        NOT_ALLOWED_ON_NON_LEAF => "notAllowedOnNonLeaf",
+        ALREADY_EXISTS => "entryAlreadyExists",
         BUSY => "busy",
         UNAVAILABLE => "unavailable",
         UNWILLING_TO_PERFORM => "unwilling to perform",

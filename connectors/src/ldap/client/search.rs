@@ -12,6 +12,9 @@ use crate::text::quote;
 /// Asks for the names of entries alone. An empty list would ask for everything.
 pub(crate) const NO_ATTRIBUTES: &str = "1.1";
 
+/// For [`any_of`]. Servers bound the size of a filter.
+pub(crate) const VALUES_IN_A_FILTER: usize = 200;
+
 /// One search, ready to send.
 #[derive(Clone)]
 pub(crate) struct Search {

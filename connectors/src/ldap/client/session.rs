@@ -10,12 +10,11 @@ use ldap3::asn1::StructureTag;
 use ldap3::controls::RawControl;
 use ldap3::{Ldap, LdapConnAsync, LdapConnSettings, LdapError, LdapResult};
 
+use super::codes::SUCCESS;
 use super::connection::{Connection, LdapUrl};
 use super::entry::DirectoryEntry;
 use super::lockout;
-use super::results::{
-    SUCCESS, ServerFailure, broken, finds_nothing, refusal, refuses_password, survive,
-};
+use super::results::{ServerFailure, broken, finds_nothing, refusal, refuses_password, survive};
 use super::search::Search;
 use crate::text::quote;
 use crate::tls::connection_error;
@@ -124,7 +123,7 @@ impl<'a> Session<'a> {
     }
 
     /// A handle for one operation.
-    fn with_timeout(&self) -> Ldap {
+    pub(super) fn with_timeout(&self) -> Ldap {
         let mut ldap = self.ldap.clone();
         ldap.with_timeout(self.timeout);
         ldap
@@ -139,6 +138,14 @@ impl<'a> Session<'a> {
         }
     }
 
+    /// Drives the connection for some work, and says why it has ended if that fails the work.
+    pub(crate) async fn run<T>(
+        &self,
+        work: impl Future<Output = Result<T, ReadError>>,
+    ) -> Result<T, ReadError> {
+        survive(self.driving(work)).await.map_err(|error| self.explain(error))
+    }
+
     /// Adds why the connection ended, which only its driver knows.
     pub(crate) fn explain(&self, error: ReadError) -> ReadError {
         match self.driver.peek() {
@@ -147,7 +154,7 @@ impl<'a> Session<'a> {
         }
     }
 
-    pub(crate) async fn close(self) {
+    pub(crate) async fn close(&self) {
         let mut ldap = self.ldap.clone();
         ldap.with_timeout(Duration::from_secs(1));
         // The work is done, whether or not the server hears the goodbye.
@@ -165,6 +172,12 @@ impl<'a> Session<'a> {
             _ if finds_nothing(&result) => Ok(None),
             _ => Err(refusal(&result).at(format!("reading {}", quote(&search.base)))),
         }
+    }
+
+    /// Whether a search has an answer. One that the server refuses has none.
+    pub(crate) async fn finds(&self, search: &Search) -> Result<bool, ReadError> {
+        let (found, result) = self.first(search).await?;
+        Ok(found.is_some() && result.rc == SUCCESS)
     }
 
     /// One answer for each search, in their order.

@@ -5,13 +5,15 @@ use foldhash::HashMap;
 use super::attributes::AttributeNames;
 use super::graph::Graph;
 use super::look_ups::{GroupListing, read_groups};
-use super::record::{EntryRecord, ID_ATTRIBUTES, NamedGroup, Role, is_member_of, stable_id};
+use super::owned::{Owned, note_skipped};
+use super::record::{EntryRecord, NamedGroup, Role, is_member_of};
 use super::selection::Selection;
 use super::{LdapSource, note_all};
 use crate::ReadError;
 use crate::collector::{Collector, both_give};
 use crate::ldap::client::dn::Dn;
 use crate::ldap::client::{DirectoryEntry, Session, Sid};
+use crate::ldap::ids::{ID_ATTRIBUTES, stable_id};
 use crate::mapping::Side;
 use crate::text::clean;
 
@@ -23,7 +25,8 @@ pub(super) async fn read(
 ) -> Result<(), ReadError> {
     let people = Selection::people(source, names);
     if let Some(attribute) = member_of_attribute(names, Side::Group) {
-        let mut member_of = MemberOf::new(attribute, source.nested());
+        let owned = Owned::new(&collector.last.owned);
+        let mut member_of = MemberOf::new(attribute, source.nested(), owned);
         let members = member_of.read_people(&people, names, session, collector).await?;
         member_of.read_groups(session).await?;
         return member_of.collect(members, names, collector);
@@ -58,8 +61,8 @@ struct MemberOf<'a> {
 }
 
 impl<'a> MemberOf<'a> {
-    fn new(attribute: &'a str, nested: bool) -> Self {
-        Self { attribute, nested, graph: Graph::default(), ids: HashMap::default() }
+    fn new(attribute: &'a str, nested: bool, owned: Owned) -> Self {
+        Self { attribute, nested, graph: Graph::new(owned), ids: HashMap::default() }
     }
 
     async fn read_people(
@@ -90,6 +93,7 @@ impl<'a> MemberOf<'a> {
     async fn read_groups(&mut self, session: &Session<'_>) -> Result<(), ReadError> {
         let mut attributes = vec!["objectSid", self.attribute];
         attributes.extend(ID_ATTRIBUTES);
+        attributes.extend(self.graph.owned.attributes());
         for group in self.graph.missing_primaries(session, &attributes).await? {
             self.add_group(&group)?;
         }
@@ -121,6 +125,7 @@ impl<'a> MemberOf<'a> {
         names: &AttributeNames,
         collector: &mut Collector,
     ) -> Result<(), ReadError> {
+        note_skipped(self.graph.cut_out_owned(), collector);
         let mut named = Vec::new();
         for (index, node) in self.graph.nesting.nodes.iter().enumerate() {
             let id = self.ids.remove(&index).unwrap_or_default();
@@ -131,7 +136,8 @@ impl<'a> MemberOf<'a> {
         }
         for Member { entry, mut groups, primary } in members {
             groups.extend(primary.and_then(|sid| self.graph.primary(&sid)));
-            let nodes = self.graph.nesting.enclosing(&groups, self.nested);
+            let mut nodes = self.graph.nesting.enclosing(&groups, self.nested);
+            nodes.retain(|node| !self.graph.is_skipped(*node));
             let groups: Vec<&NamedGroup> =
                 nodes.iter().filter_map(|&node| named.get(node)).collect();
             let record = EntryRecord { entry: &entry, names, role: Role::MemberOf(&groups) };
@@ -142,7 +148,10 @@ impl<'a> MemberOf<'a> {
 
     fn refuse_namesakes(&self, named: &[NamedGroup]) -> Result<(), ReadError> {
         let mut owners = HashMap::default();
-        for (group, node) in named.iter().zip(&self.graph.nesting.nodes) {
+        for (index, (group, node)) in named.iter().zip(&self.graph.nesting.nodes).enumerate() {
+            if self.graph.is_skipped(index) {
+                continue;
+            }
             let segment = clean(&group.name).replace('/', "-").to_lowercase();
             let owner = *owners.entry(segment).or_insert(&node.name);
             if *owner != node.name {

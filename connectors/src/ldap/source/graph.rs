@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
+use super::owned::Owned;
 use crate::ReadError;
 use crate::collector::PersonRef;
 use crate::ldap::client::dn::{self, Dn};
@@ -26,9 +27,33 @@ pub(super) struct Graph {
     wanted: BTreeMap<Sid, String>,
     /// How many nodes have been considered as strays.
     explored: usize,
+    pub(super) owned: Owned,
+    /// The nodes that are groups of targets.
+    skipped: HashSet<usize>,
 }
 
 impl Graph {
+    pub(super) fn new(owned: Owned) -> Self {
+        Self { owned, ..Self::default() }
+    }
+
+    pub(super) fn is_skipped(&self, node: usize) -> bool {
+        self.skipped.contains(&node)
+    }
+
+    /// Makes the groups of targets give nothing, and pass nothing on to the groups around them.
+    /// Says how many there are.
+    pub(super) fn cut_out_owned(&mut self) -> usize {
+        for (index, node) in self.nesting.nodes.iter_mut().enumerate() {
+            if self.skipped.contains(&index) || (!node.found && self.owned.has_dn(&node.name)) {
+                self.skipped.insert(index);
+                node.people.clear();
+                node.parents.clear();
+            }
+        }
+        self.skipped.len()
+    }
+
     /// The node of a DN, which is added if it is new.
     pub(super) fn node(&mut self, name: &str) -> usize {
         // A key is a DN too, so a hit on the lower-case text spares parsing it.
@@ -76,6 +101,9 @@ impl Graph {
             ))
             .hint("rename one of them, or leave it out with groups.filter"));
         }
+        if self.owned.has_entry(group) {
+            self.skipped.insert(node);
+        }
         let parents = member_of.map(|name| self.nodes(group, name)).unwrap_or_default();
         self.edit(node, |node| {
             node.parents.extend(parents);
@@ -92,6 +120,9 @@ impl Graph {
     pub(super) fn merge(&mut self, stray: usize, group: usize) {
         if stray == group {
             return;
+        }
+        if self.is_skipped(group) {
+            self.skipped.insert(stray);
         }
         let Some(name) = self.nesting.nodes.get(group).map(|group| group.name.clone()) else {
             return;

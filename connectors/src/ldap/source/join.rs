@@ -1,9 +1,9 @@
 //! The read of a source that has group entries: people, groups, then what those refer to.
 
 use super::attributes::AttributeNames;
-use super::classes::is_only_dynamic;
 use super::look_ups::GroupListing;
 use super::note_all;
+use super::owned::{Owned, note_skipped};
 use super::people_by_dn::Known;
 use super::record::{EntryRecord, Role};
 use super::selection::{Selection, membership_attributes};
@@ -11,6 +11,7 @@ use super::settings::{GroupSettings, LdapSource, Tie};
 use super::ties::Ties;
 use crate::ReadError;
 use crate::collector::Collector;
+use crate::ldap::classes::is_only_dynamic;
 use crate::ldap::client::{DirectoryEntry, NO_ATTRIBUTES, Session};
 use crate::nesting::note_ignored_members;
 use crate::text::quote;
@@ -41,8 +42,10 @@ impl<'r, 'c> Join<'r, 'c> {
         collector: &'r mut Collector<'c>,
     ) -> Self {
         let people = Selection::people(source, names);
-        let groups = Selection::groups(source, settings, names);
-        let ties = Ties::new(settings);
+        let owned = Owned::new(&collector.last.owned);
+        let mut groups = Selection::groups(source, settings, names);
+        groups.ask(&owned.attributes());
+        let ties = Ties::new(settings, owned);
         Self { source, settings, names, session, collector, people, groups, ties }
     }
 
@@ -56,6 +59,7 @@ impl<'r, 'c> Join<'r, 'c> {
         }
         self.find_renamed_uids().await?;
         self.ties.add_primary_members();
+        note_skipped(self.ties.graph.cut_out_owned(), self.collector);
         self.settle_posix_primaries();
         if self.source.dynamic.is_none() {
             self.warn_of_dynamic_members().await;
@@ -90,6 +94,9 @@ impl<'r, 'c> Join<'r, 'c> {
         let mut entries = 0;
         let take = |entry: DirectoryEntry| {
             let node = self.ties.add_group(&entry)?;
+            if self.ties.graph.is_skipped(node) {
+                return Ok(());
+            }
             if leaves_out_dynamic && is_only_dynamic(&entry) {
                 self.ties.dynamic.left_out.insert(node);
                 return Ok(());
@@ -111,7 +118,8 @@ impl<'r, 'c> Join<'r, 'c> {
 
     /// Nesting often runs through groups that `groups` does not select, and each may name more.
     async fn follow_references(&mut self) -> Result<(), ReadError> {
-        let attributes = membership_attributes(self.source, self.settings);
+        let mut attributes = membership_attributes(self.source, self.settings);
+        attributes.extend(self.ties.graph.owned.attributes());
         let uses_member_of = self.settings.uses(Tie::MemberOf);
         if uses_member_of && self.source.nested() {
             for group in self.ties.graph.missing_primaries(self.session, &attributes).await? {

@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use foldhash::HashMap;
 use ldap3::Scope;
 
-use super::classes::HAS_MEMBERS;
 use super::graph::Stray;
 use crate::ReadError;
+use crate::ldap::classes::HAS_MEMBERS;
 use crate::ldap::client::{DirectoryEntry, Search, Session, dn};
 
 /// From this many groups on, listing their containers is cheaper than looking each one up.

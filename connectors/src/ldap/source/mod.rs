@@ -4,7 +4,6 @@
 //! them to people; most other files are its parts.
 
 mod attributes;
-mod classes;
 mod digests;
 mod dynamic;
 mod follow;
@@ -13,6 +12,7 @@ mod graph;
 mod implicit;
 mod join;
 mod look_ups;
+mod owned;
 mod people_by_dn;
 mod people_by_uid;
 mod record;
@@ -23,7 +23,7 @@ mod survey;
 mod ties;
 mod watch;
 
-use super::client::{LdapUrl, ServerFailure, Session, survive};
+use super::client::{LdapUrl, ServerFailure, Session, in_turn, survive};
 use crate::ReadError;
 use crate::collector::Collector;
 use attributes::AttributeNames;
@@ -100,12 +100,6 @@ impl LdapSource {
         }
         Ok(())
     }
-}
-
-/// The failures of several servers as one error.
-fn in_turn(failures: Vec<ReadError>) -> ReadError {
-    let all = failures.into_iter().reduce(|all, next| all.hint(format!("then {next}")));
-    all.unwrap_or_else(|| ReadError::new("no url is given"))
 }
 
 fn note_all(notes: Vec<String>, collector: &mut Collector) {

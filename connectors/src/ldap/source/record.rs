@@ -5,19 +5,11 @@ use std::borrow::Cow;
 use super::attributes::{AttributeNames, DN};
 use crate::Invalid;
 use crate::collector::{Item, Record, Value, Values};
+use crate::ldap::client::DirectoryEntry;
 use crate::ldap::client::dn::Dn;
-use crate::ldap::client::{DirectoryEntry, Sid};
+use crate::ldap::ids::{id_text, stable_id, windows_id_text};
 use crate::mapping::{Input, Side, Slot};
-use crate::text::{quote, without_suffix};
-
-/// Where directories keep an entry's stable id. The first that an entry has counts: FreeIPA's
-/// outlives an import, and 389 Directory Server may add `entryUUID` to old entries at any time.
-pub(super) const ID_ATTRIBUTES: [&str; 4] =
-    ["ipaUniqueID", "objectGUID", "nsUniqueId", "entryUUID"];
-
-pub(super) fn stable_id(entry: &DirectoryEntry) -> Option<Cow<'_, str>> {
-    ID_ATTRIBUTES.iter().find_map(|name| Some(id_text(name, entry.values(name).next()?)))
-}
+use crate::text::quote;
 
 pub(super) fn is_member_of(attribute: &str) -> bool {
     ["memberOf", "isMemberOf"].iter().any(|known| known.eq_ignore_ascii_case(attribute))
@@ -121,31 +113,4 @@ fn value_text<'a>(name: &str, bytes: &'a [u8], input: &Input) -> Result<Cow<'a, 
         }
         Err(_) => Ok(String::from_utf8_lossy(bytes)),
     }
-}
-
-fn id_text<'a>(attribute: &str, bytes: &'a [u8]) -> Cow<'a, str> {
-    if let Some(text) = windows_id_text(attribute, bytes) {
-        return text.into();
-    }
-    match str::from_utf8(bytes) {
-        Ok(text) if !text.contains(char::is_control) => text.into(),
-        _ => hex(bytes).into(),
-    }
-}
-
-/// The attribute decides the form, never the bytes: some GUIDs are valid UTF-8.
-fn windows_id_text(attribute: &str, bytes: &[u8]) -> Option<String> {
-    if attribute.eq_ignore_ascii_case("objectSid") {
-        return Sid::parse(bytes)?.text();
-    }
-    without_suffix(attribute, "guid")?;
-    // The first three numbers are stored with their lowest byte first.
-    let [a, b, c, d, e, f, g, h, i, j, node @ ..] = <[u8; 16]>::try_from(bytes).ok()?;
-    let numbers = [hex(&[d, c, b, a]), hex(&[f, e]), hex(&[h, g]), hex(&[i, j]), hex(&node)];
-    Some(numbers.join("-"))
-}
-
-fn hex(bytes: &[u8]) -> String {
-    let digits = bytes.iter().flat_map(|byte| [byte >> 4, byte & 0xf]);
-    digits.filter_map(|digit| char::from_digit(digit.into(), 16)).collect()
 }

@@ -3,11 +3,12 @@
 use foldhash::HashSet;
 
 use super::attributes::{AttributeNames, DN, NameCheck};
-use super::classes::{DYNAMIC_GROUP, STATIC_GROUPS, may_be_person};
-use super::record::{ID_ATTRIBUTES, is_member_of};
+use super::record::is_member_of;
 use super::settings::{GroupSettings, LdapSource, Scope, Tie};
 use crate::ReadError;
+use crate::ldap::classes::{DYNAMIC_GROUP, STATIC_GROUPS, may_be_person};
 use crate::ldap::client::{Base, DirectoryEntry, NO_ATTRIBUTES, Search, Session, any_of};
+use crate::ldap::ids::ID_ATTRIBUTES;
 use crate::mapping::Side;
 
 const MOST_REFERENCES_NOTED: usize = 20;

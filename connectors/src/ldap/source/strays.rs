@@ -5,14 +5,14 @@
 
 use foldhash::HashSet;
 
-use super::classes::{HAS_MEMBERS, is_group, is_person};
 use super::graph::Stray;
 use super::join::Join;
 use super::look_ups::{GroupListing, look_up, read_groups};
 use super::people_by_dn::{Known, refuse_several};
 use super::settings::Tie;
 use crate::ReadError;
-use crate::ldap::client::{DirectoryEntry, NO_ATTRIBUTES, Search, any_of, dn};
+use crate::ldap::classes::{HAS_MEMBERS, is_group, is_person};
+use crate::ldap::client::{DirectoryEntry, NO_ATTRIBUTES, Search, VALUES_IN_A_FILTER, any_of, dn};
 
 /// A look-up costs about as much as listing the names of this many entries.
 const ENTRIES_PER_LOOK_UP: usize = 20;
@@ -20,7 +20,6 @@ const ENTRIES_PER_LOOK_UP: usize = 20;
 const FEW: usize = 10;
 /// Bounds how many entries of nested groups wait in memory at once.
 const STRAYS_AT_ONCE: usize = 64;
-const UIDS_IN_A_FILTER: usize = 200;
 
 impl Join<'_, '_> {
     /// Whether asking for each of so many values costs more than listing all people again.
@@ -163,10 +162,10 @@ impl Join<'_, '_> {
         let unknown = self.ties.by_uid.unknown_uids();
         let all_uids = self.people.with_only(&["uid"]);
         let mut selections = Vec::new();
-        if unknown.len() > UIDS_IN_A_FILTER && self.are_many(unknown.len()) {
+        if unknown.len() > VALUES_IN_A_FILTER && self.are_many(unknown.len()) {
             selections.push(all_uids);
         } else {
-            for batch in unknown.chunks(UIDS_IN_A_FILTER) {
+            for batch in unknown.chunks(VALUES_IN_A_FILTER) {
                 selections.push(all_uids.clone().narrowed_by(&any_of("uid", batch)));
             }
         }

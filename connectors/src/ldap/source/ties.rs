@@ -5,6 +5,7 @@ use foldhash::HashMap;
 use super::dynamic::DynamicGroups;
 use super::graph::Graph;
 use super::implicit::PosixPrimaries;
+use super::owned::Owned;
 use super::people_by_dn::{Known, PeopleByDn};
 use super::people_by_uid::PeopleByUid;
 use super::settings::{GroupSettings, Tie};
@@ -26,10 +27,10 @@ pub(super) struct Ties<'a> {
 }
 
 impl<'a> Ties<'a> {
-    pub(super) fn new(settings: &'a GroupSettings) -> Self {
+    pub(super) fn new(settings: &'a GroupSettings, owned: Owned) -> Self {
         Self {
             settings,
-            graph: Graph::default(),
+            graph: Graph::new(owned),
             by_dn: PeopleByDn::default(),
             by_uid: PeopleByUid::default(),
             posix: PosixPrimaries::default(),
@@ -62,6 +63,9 @@ impl<'a> Ties<'a> {
         let uses_member_of = self.settings.uses(Tie::MemberOf);
         let parents = if uses_member_of { Some(Tie::MemberOf.attribute()) } else { None };
         let group = self.graph.add_group(entry, parents)?;
+        if self.graph.is_skipped(group) {
+            return Ok(group);
+        }
         self.posix.add_group(entry, group);
         self.dynamic.add_group(entry, group);
         for &tie in self.settings.ties() {

@@ -9,16 +9,16 @@ use futures_util::FutureExt;
 use futures_util::future::select_all;
 use ldap3::Scope;
 
+use super::LdapSource;
 use super::attributes::AttributeNames;
-use super::classes::HAS_MEMBERS;
 use super::dynamic::{MEMBER_URL, parse_url};
 use super::follow::{Purpose, Watch};
 use super::from_people::member_of_attribute;
 use super::selection::Selection;
 use super::settings::Tie;
-use super::{LdapSource, in_turn};
+use crate::ldap::classes::HAS_MEMBERS;
 use crate::ldap::client::{
-    DirectoryEntry, LdapUrl, NO_ATTRIBUTES, Search, ServerFailure, Session, dn, survive,
+    DirectoryEntry, LdapUrl, NO_ATTRIBUTES, Search, ServerFailure, Session, dn, in_turn, survive,
 };
 use crate::mapping::Side;
 use crate::{Mapping, ReadError};

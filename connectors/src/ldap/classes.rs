@@ -3,8 +3,7 @@
 //! Entries are sorted out here and not in a filter: one that negates a class which the server
 //! does not know finds nothing at all.
 
-use super::settings::Tie;
-use crate::ldap::client::DirectoryEntry;
+use super::client::DirectoryEntry;
 
 /// Of groups that list their members.
 pub(super) const STATIC_GROUPS: [&str; 5] =
@@ -44,7 +43,7 @@ pub(super) fn is_person(entry: &DirectoryEntry) -> bool {
 pub(super) fn is_group(entry: &DirectoryEntry) -> bool {
     entry.has_any_class(&STATIC_GROUPS)
         || entry.has("memberURL")
-        || Tie::IN_GROUPS.iter().any(|tie| entry.has(tie.attribute()))
+        || ["member", "uniqueMember", "memberUid"].iter().any(|attribute| entry.has(attribute))
 }
 
 pub(super) fn is_only_dynamic(group: &DirectoryEntry) -> bool {

@@ -1,0 +1,227 @@
+//! One push's work with one server.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use foldhash::HashSet;
+use futures_util::FutureExt;
+use futures_util::future::{BoxFuture, try_join};
+
+use super::groups::GroupReader;
+use super::members::{Direction, MemberWriter};
+use super::people::People;
+use super::writing::{Dialect, GroupWriter};
+use super::{LdapTarget, Server};
+use crate::ldap::client::{LdapUrl, ServerFailure, on_its_own_thread};
+use crate::target::{
+    AccountId, Accounts, FoundGroup, Lookup, NewGroup, RefusedMember, Selection, Session,
+    SoughtAccount, WriteError,
+};
+use crate::{Login, ReadError};
+
+/// For more logins than this, all people are listed.
+const MOST_LOGINS_ASKED_FOR: usize = 1000;
+
+pub(super) struct LdapSession {
+    settings: Arc<LdapTarget>,
+    server: Server,
+    url: LdapUrl,
+    folder: PathBuf,
+    /// Listed along with the groups, in a complete push.
+    people: Option<People>,
+    /// Some group that was read has a member.
+    has_seen_members: bool,
+    of_other_classes: HashSet<String>,
+    /// Read when it is first needed.
+    dialect: Option<Dialect>,
+}
+
+impl LdapSession {
+    pub(super) fn new(
+        settings: Arc<LdapTarget>,
+        server: Server,
+        url: LdapUrl,
+        folder: PathBuf,
+    ) -> Self {
+        Self {
+            settings,
+            server,
+            url,
+            folder,
+            people: None,
+            has_seen_members: false,
+            of_other_classes: HashSet::default(),
+            dialect: None,
+        }
+    }
+
+    /// On a connection of its own, since OpenLDAP keeps only one paged search on each.
+    fn list_people(&self) -> BoxFuture<'static, Result<People, ReadError>> {
+        let settings = self.settings.clone();
+        let url = self.url.clone();
+        let folder = self.folder.clone();
+        let list = async move {
+            let server = match settings.connect(&url, &folder).await {
+                Ok(server) => server,
+                Err(ServerFailure::Other(error) | ServerFailure::Password(error)) => {
+                    return Err(error);
+                }
+            };
+            let people = server.run(People::list(&settings, &server)).await?;
+            server.close().await;
+            Ok(people)
+        };
+        on_its_own_thread(list.boxed()).boxed()
+    }
+
+    async fn people_with(&mut self, logins: &[&str]) -> Result<People, ReadError> {
+        if let Some(people) = self.people.take() {
+            return Ok(people);
+        }
+        if logins.len() > MOST_LOGINS_ASKED_FOR {
+            return self.list_people().await;
+        }
+        self.server.run(People::find(&self.settings, &self.server, logins)).await
+    }
+
+    /// Taken at its word, the directory would lose all of its members.
+    fn nobody_is_listed(&self) -> ReadError {
+        let attribute = self.settings.login_attribute();
+        ReadError::new(format!("no entry under people.base shows a {attribute}"))
+            .hint("check people, and that this account may read those entries")
+            .at(&self.url)
+    }
+
+    fn require_class(&self, group: &FoundGroup) -> Result<(), WriteError> {
+        if !self.of_other_classes.contains(&group.address) {
+            return Ok(());
+        }
+        let class = self.settings.class.name();
+        Err(WriteError::Refused(format!("it is not a {class}; remove it there, or change class")))
+    }
+
+    fn group_writer(&self) -> GroupWriter<'_> {
+        GroupWriter { settings: &self.settings, server: &self.server }
+    }
+
+    async fn change_members(
+        &self,
+        direction: Direction,
+        group: &FoundGroup,
+        members: &[AccountId],
+        accounts: &Accounts,
+    ) -> Result<Vec<RefusedMember>, WriteError> {
+        self.require_class(group)?;
+        let writer = MemberWriter {
+            server: &self.server,
+            class: self.settings.class,
+            group: &group.address,
+            accounts,
+            direction,
+        };
+        writer.send(members, self.settings.batch_size()).await
+    }
+}
+
+#[async_trait]
+impl Session for LdapSession {
+    async fn read_groups(
+        &mut self,
+        selection: &Selection,
+        accounts: &mut Accounts,
+    ) -> Result<Vec<FoundGroup>, ReadError> {
+        let reader = GroupReader::new(&self.settings, &self.server, selection, accounts);
+        let reading = self.server.run(reader.read());
+        let groups = if selection.is_complete {
+            let both = try_join(self.list_people(), reading).await;
+            let (people, groups) = both.map_err(|error| error.at(&self.url))?;
+            self.people = Some(people);
+            groups
+        } else {
+            reading.await.map_err(|error| error.at(&self.url))?
+        };
+        self.of_other_classes = groups.of_other_classes;
+        let mut members = groups.found.iter().filter_map(|group| group.members.as_ref());
+        self.has_seen_members = members.any(|members| !members.is_empty());
+        Ok(groups.found)
+    }
+
+    async fn find_accounts(
+        &mut self,
+        sought: &[SoughtAccount],
+        is_complete: bool,
+        accounts: &mut Accounts,
+    ) -> Result<Vec<Lookup>, ReadError> {
+        let logins = sought.iter().filter_map(|account| account.login.as_ref());
+        let logins: Vec<&str> = logins.map(Login::as_str).collect();
+        let people = self.people_with(&logins).await.map_err(|error| error.at(&self.url))?;
+        let wants_anyone = sought.iter().any(|account| account.is_wanted);
+        if is_complete && people.is_empty() && wants_anyone && self.has_seen_members {
+            return Err(self.nobody_is_listed());
+        }
+        let mut lookups = Vec::with_capacity(sought.len());
+        for account in sought {
+            lookups.push(match &account.login {
+                Some(login) => people.look_up(login, self.settings.class, accounts),
+                None => Lookup::default(),
+            });
+        }
+        Ok(lookups)
+    }
+
+    async fn remove_members(
+        &mut self,
+        group: &FoundGroup,
+        members: &[AccountId],
+        accounts: &Accounts,
+    ) -> Result<Vec<RefusedMember>, WriteError> {
+        self.change_members(Direction::Remove, group, members, accounts).await
+    }
+
+    async fn remove_group(&mut self, group: &FoundGroup) -> Result<(), WriteError> {
+        self.require_class(group)?;
+        self.group_writer().remove(group).await
+    }
+
+    async fn rename_group(
+        &mut self,
+        group: &FoundGroup,
+        name: &str,
+    ) -> Result<FoundGroup, WriteError> {
+        self.require_class(group)?;
+        self.group_writer().rename(group, name).await
+    }
+
+    async fn set_gid(&mut self, group: &FoundGroup, gid: u32) -> Result<(), WriteError> {
+        self.require_class(group)?;
+        self.group_writer().replace(group, "gidNumber", &gid.to_string()).await
+    }
+
+    async fn create_group(
+        &mut self,
+        group: NewGroup<'_>,
+        accounts: &Accounts,
+    ) -> Result<(FoundGroup, usize), WriteError> {
+        let dialect = match self.dialect {
+            Some(dialect) => dialect,
+            None => Dialect::read(&self.server).await?,
+        };
+        self.dialect = Some(dialect);
+        self.group_writer().create(group, accounts, dialect).await
+    }
+
+    async fn add_members(
+        &mut self,
+        group: &FoundGroup,
+        members: &[AccountId],
+        accounts: &Accounts,
+    ) -> Result<Vec<RefusedMember>, WriteError> {
+        self.change_members(Direction::Add, group, members, accounts).await
+    }
+
+    async fn finish(&mut self) -> Result<(), ReadError> {
+        self.server.close().await;
+        Ok(())
+    }
+}
