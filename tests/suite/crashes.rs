@@ -25,7 +25,7 @@ fn state(site: &Site) -> (String, usize) {
 }
 
 /// Says whether the kill came in time.
-fn kill(site: &Site, line: &str, after: Duration) -> bool {
+pub fn kill(site: &Site, line: &str, after: Duration) -> bool {
     let mut child = site.command(line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
     std::thread::sleep(after);
     child.kill().unwrap();
@@ -34,13 +34,13 @@ fn kill(site: &Site, line: &str, after: Duration) -> bool {
     status.code().is_none()
 }
 
-fn timed(site: &Site, line: &str) -> Duration {
+pub fn timed(site: &Site, line: &str) -> Duration {
     let began = Instant::now();
     site.ok(line);
     began.elapsed()
 }
 
-fn kills() -> usize {
+pub fn kills() -> usize {
     std::env::var("ROSTERD_KILLS").map_or(9, |count| count.parse().unwrap())
 }
 

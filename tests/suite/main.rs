@@ -19,6 +19,7 @@ macro_rules! on_both_engines {
 }
 
 mod active_directory;
+mod active_directory_target;
 mod api;
 mod api_examples;
 mod api_manage;
@@ -49,6 +50,9 @@ mod layout;
 mod ldap;
 mod ldap_faults;
 mod ldap_members;
+mod ldap_target;
+mod ldap_target_crashes;
+mod ldap_target_faults;
 mod ldap_watch;
 mod looking;
 mod mail;

@@ -7,6 +7,7 @@ pub mod certificates;
 pub mod daemon;
 pub mod dirsrv;
 pub mod faketime;
+pub mod ldap_target;
 pub mod nginx;
 pub mod postgres;
 pub mod process;

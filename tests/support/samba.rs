@@ -6,6 +6,7 @@ use nix::sys::signal::Signal;
 use tempfile::TempDir;
 
 use super::process::{Process, folder, output};
+use super::slapd::values_in;
 
 pub const PASSWORD: &str = "Samba-secret-1";
 pub const ROOT: &str = "DC=ad,DC=example,DC=org";
@@ -58,6 +59,43 @@ impl Samba {
         let file = self.folder.path().join("change.ldif");
         std::fs::write(&file, ldif).unwrap();
         output(tool(self.process.id(), "ldapmodify").arg("-a").arg("-f").arg(file));
+    }
+
+    /// Adds entries in one transaction, which is much quicker than a request for each.
+    pub fn load(&self, ldif: &str) {
+        std::fs::write(self.folder.path().join("load.ldif"), ldif).unwrap();
+        self.on_the_database(
+            "db.transaction_start()
+db.add_ldif(open('load.ldif', encoding='utf-8').read())
+db.transaction_commit()",
+        );
+    }
+
+    /// Creates an account with these rights on an entry. They are SDDL, with `SID` for the account.
+    pub fn add_delegate(&self, login: &str, dn: &str, rights: &str) {
+        self.on_the_database(&format!(
+            "db.newuser('{login}', '{PASSWORD}')
+descriptors = samba.sd_utils.SDUtils(db)
+sid = descriptors.get_object_sid('CN={login},CN=Users,{ROOT}')
+descriptors.dacl_add_ace('{dn}', '{rights}'.replace('SID', str(sid)))"
+        ));
+    }
+
+    fn on_the_database(&self, statements: &str) {
+        let script = format!(
+            "import samba.auth, samba.param, samba.samdb, samba.sd_utils
+settings = samba.param.LoadParm()
+settings.load('etc/smb.conf')
+db = samba.samdb.SamDB(settings.samdb_url(), session_info=samba.auth.system_session(), lp=settings)
+{statements}"
+        );
+        let mut python = Command::new("/usr/bin/python3");
+        output(python.args(["-c", &script]).current_dir(self.folder.path()));
+    }
+
+    pub fn values(&self, filter: &str, attribute: &str) -> Vec<String> {
+        let arguments = ["-LLL", "-o", "ldif-wrap=no", "-b", ROOT, filter, attribute];
+        values_in(&output(tool(self.process.id(), "ldapsearch").args(arguments)))
     }
 
     /// The command that runs another one in the controller's network.

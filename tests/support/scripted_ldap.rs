@@ -9,6 +9,8 @@ use super::slapd::{GROUPS, PEOPLE};
 
 const BIND: u8 = 0x60;
 const SEARCH: u8 = 0x63;
+/// Modify, add, delete and rename.
+const WRITES: [u8; 4] = [0x66, 0x68, 0x4a, 0x6c];
 
 pub struct Search {
     pub base: String,
@@ -97,6 +99,8 @@ pub enum Request {
     Bind,
     /// With its base.
     Search(String),
+    /// With its size in bytes.
+    Write(usize),
 }
 
 /// Passes everything on to a real server, each request once `before` has seen it. Gives its URL.
@@ -125,6 +129,7 @@ fn pass_on(mut client: TcpStream, mut server: TcpStream, before: &dyn Fn(Request
             (SEARCH, request) => {
                 before(Request::Search(String::from_utf8_lossy(&elements(request)[0].1).into()));
             }
+            (kind, request) if WRITES.contains(kind) => before(Request::Write(request.len())),
             _ => {}
         }
         if server.write_all(&tagged(tag, &message)).is_err() {

@@ -2,6 +2,7 @@
 
 use std::process::Command;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use nix::sys::signal::Signal;
 use tempfile::TempDir;
 
@@ -50,6 +51,20 @@ pub fn tls(certificates: &Certificates, name: &str) -> String {
     format!(
         "TLSCACertificateFile {ca}\nTLSCertificateFile {certificate}\nTLSCertificateKeyFile {key}\n"
     )
+}
+
+/// All values in unwrapped LDIF but the DNs, in order.
+pub fn values_in(ldif: &str) -> Vec<String> {
+    let mut values = Vec::new();
+    for line in ldif.lines().filter(|line| !line.starts_with("dn:") && !line.starts_with('#')) {
+        let Some((_, value)) = line.split_once(':') else { continue };
+        values.push(match value.strip_prefix(": ") {
+            Some(encoded) => String::from_utf8(BASE64_STANDARD.decode(encoded).unwrap()).unwrap(),
+            None => value.trim_start().to_owned(),
+        });
+    }
+    values.sort();
+    values
 }
 
 impl Slapd {
@@ -125,6 +140,23 @@ impl Slapd {
             &self.url(),
         ];
         output(Command::new("ldapmodify").args(arguments).current_dir(self.folder.path()));
+    }
+
+    /// `attributes` has spaces between them.
+    pub fn values(&self, filter: &str, attributes: &str) -> Vec<String> {
+        values_in(&self.search(filter, attributes))
+    }
+
+    /// Whole entries, with the stamps that any write changes.
+    pub fn dump(&self, filter: &str) -> String {
+        self.search(filter, "* +")
+    }
+
+    fn search(&self, filter: &str, attributes: &str) -> String {
+        let mut search = Command::new("ldapsearch");
+        search.args(["-x", "-D", "cn=admin,dc=example,dc=org", "-w", "admin", "-H", &self.url()]);
+        search.args(["-LLL", "-o", "ldif-wrap=no", "-b", "dc=example,dc=org", filter]);
+        output(search.args(attributes.split(' ')))
     }
 
     /// Whether the reader's account takes its right password.

@@ -9,8 +9,8 @@ use super::class::Class;
 use super::refusals::{is_passing, reason, write_error};
 use crate::ReadError;
 use crate::ldap::client::codes::{
-    ALREADY_EXISTS, CONSTRAINT_VIOLATION, INVALID_SYNTAX, NO_SUCH_ATTRIBUTE,
-    OBJECT_CLASS_VIOLATION, VALUE_EXISTS,
+    ALREADY_EXISTS, CONSTRAINT_VIOLATION, INVALID_SYNTAX, NO_SUCH_ATTRIBUTE, NO_SUCH_OBJECT,
+    OBJECT_CLASS_VIOLATION, UNWILLING_TO_PERFORM, VALUE_EXISTS,
 };
 use crate::ldap::client::{Answer, DirectoryEntry, NO_ATTRIBUTES, Search, any_of, dn};
 use crate::target::{AccountId, Accounts, Batches, RefusedMember, WriteError};
@@ -141,9 +141,15 @@ impl MemberWriter<'_> {
         if result.rc == NO_SUCH_ATTRIBUTE {
             return Ok(true);
         }
+        if self.class != Class::Windows
+            || !matches!(result.rc, UNWILLING_TO_PERFORM | NO_SUCH_OBJECT)
+        {
+            return Ok(false);
+        }
         // Active Directory says it with codes that have other meanings too.
+        // The filter is not negated, since Samba then finds the group whoever is in it.
         let listed = any_of(self.class.member_attribute(), &[self.accounts.address(member)]);
-        let search = Search::new(self.group, Scope::Base, &format!("(!{listed})"));
-        self.server.run(self.server.finds(&search.asking([NO_ATTRIBUTES]))).await
+        let search = Search::new(self.group, Scope::Base, &listed).asking([NO_ATTRIBUTES]);
+        Ok(self.server.run(self.server.look_up(&search)).await?.is_none())
     }
 }
