@@ -47,7 +47,7 @@ fn each_class_follows_the_answer_and_nothing_else_is_touched() {
     for class in CLASSES {
         let foreign = slapd::group("other", &["ann"]).replace(GROUPS, BASE);
         let directory = start("", &(people("ann bob cy") + &foreign));
-        let untouched = || directory.dump("(!(cn=vo*))");
+        let untouched = || directory.dump("(!(|(cn=vo*)(ou=rosterd)))");
         let before = untouched();
         let site = site(&directory.url(), class, "");
         site.at("2026-06-01").syncs("hr", "ann,lab bob,lab,2026-06-02 cy,pit,2026-06-02 dan,lab");

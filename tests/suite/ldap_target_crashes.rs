@@ -25,7 +25,7 @@ fn listing(rng: &mut fastrand::Rng) -> String {
 fn a_killed_push_is_finished_by_the_next(engine: Engine) {
     let foreign = slapd::group("other", &["u01"]).replace(GROUPS, BASE);
     let directory = start("", &(many_people(160) + &foreign));
-    let untouched = || directory.dump("(!(description=rosterd:*))");
+    let untouched = || directory.dump("(!(|(description=rosterd:*)(ou=rosterd)))");
     let before = untouched();
     let settings = "batch_size = 2\nbrake = { count = 0, percent = 0 }\n[groups.vo]";
     let site =

@@ -9,8 +9,8 @@ use crate::support::ldap_target::{BASE, WRITER, start};
 use crate::support::process::free_port;
 use crate::support::scripted_ldap::Message::Done;
 use crate::support::scripted_ldap::{self, Request, Search, entry, person, relay};
-use crate::support::slapd::PEOPLE;
-use crate::support::{becomes, has, lacks, wait_for};
+use crate::support::slapd::{PASSWORD, PEOPLE};
+use crate::support::{becomes, has, lacks};
 
 #[test]
 fn one_refused_member_or_group_does_not_stop_the_others() {
@@ -93,8 +93,8 @@ fn a_refused_password_is_sent_once() {
     daemon.reaches("push_runs_total{target='ldap',outcome='failed'}", 3);
     assert_eq!(binds.load(Ordering::SeqCst), 1);
     lacks(&daemon.process.log(), "a-wrong-one");
-    site.write("password", crate::support::slapd::PASSWORD);
-    wait_for(|| directory.members("vo-lab"), |members| members == "ann");
+    site.write("password", PASSWORD);
+    becomes(|| directory.members("vo-lab"), "ann");
 }
 
 #[test]
@@ -111,7 +111,8 @@ fn what_the_account_cannot_see_is_not_taken_for_absent() {
     site.syncs("hr", "ann,lab");
     directory
         .modify(&format!("dn: cn=blind,{BASE}\nobjectClass: groupOfNames\nmember: {WRITER}\n"));
-    site.exits(1, "push", "the server hides the members");
+    let pushed = site.exits(1, "push", "the server hides the members");
+    has(&pushed.err, "\"bob\" was not removed from \"vo-lab\"");
 
     directory.modify(&format!("dn: cn=blind,{BASE}\nchangetype: delete\n"));
     for login in ["ann", "bob"] {

@@ -20,6 +20,8 @@ pub(super) struct Groups {
     pub(super) found: Vec<FoundGroup>,
     /// The DNs of the entries among them that are not of the target's class.
     pub(super) of_other_classes: HashSet<String>,
+    /// The DNs of the owned groups whose members this account may not read.
+    pub(super) with_hidden_members: HashSet<String>,
 }
 
 pub(super) struct GroupReader<'a> {
@@ -59,7 +61,7 @@ impl<'a> GroupReader<'a> {
         self.find_other_classes().await?;
         self.find_moved().await?;
         self.read_missing_members().await?;
-        self.refuse_hidden_members().await?;
+        self.find_hidden_members().await?;
         if self.settings.class == Class::Posix && !self.missing_names().is_empty() {
             self.find_gids().await?;
         }
@@ -224,7 +226,7 @@ impl<'a> GroupReader<'a> {
     }
 
     /// An owned group whose members this account cannot see looks empty, and would lose nobody.
-    async fn refuse_hidden_members(&self) -> Result<(), ReadError> {
+    async fn find_hidden_members(&mut self) -> Result<(), ReadError> {
         let attribute = self.settings.class.member_attribute();
         let mut searches = Vec::new();
         for group in &self.groups.found {
@@ -241,14 +243,16 @@ impl<'a> GroupReader<'a> {
             tests.push(test.asking([NO_ATTRIBUTES]));
         }
         let answers = self.server.look_up_all(&tests).await?;
-        match tests.iter().zip(answers).find(|(_, answer)| answer.is_none()) {
-            Some((test, _)) => {
-                let cause = format!("the server hides the members of {}", quote(&test.base));
-                Err(ReadError::new(cause).hint(format!(
-                    "ask the directory's administrator to let this account read {attribute}"
-                )))
+        for (test, answer) in tests.into_iter().zip(answers) {
+            if answer.is_none() {
+                self.groups.with_hidden_members.insert(test.base);
             }
-            None => Ok(()),
         }
+        for group in &mut self.groups.found {
+            if self.groups.with_hidden_members.contains(&group.address) {
+                group.members = None;
+            }
+        }
+        Ok(())
     }
 }

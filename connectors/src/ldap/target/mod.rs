@@ -135,7 +135,7 @@ impl Destination for LdapTarget {
             match self.connect(url, &opening.folder).await {
                 Ok(server) => {
                     let settings = Arc::new(self.clone());
-                    let session = LdapSession::new(settings, server, url.clone(), opening.folder);
+                    let session = LdapSession::new(settings, server, url.clone(), opening);
                     return Ok(Box::new(session));
                 }
                 Err(ServerFailure::Other(error)) => failures.push(error.at(url)),

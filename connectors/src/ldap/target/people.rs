@@ -57,16 +57,13 @@ impl People {
         server: &Server,
         test: &str,
     ) -> Result<(), ReadError> {
-        let mut attributes = vec![settings.login_attribute()];
+        let mut attributes = vec![settings.login_attribute(), "objectClass"];
         if settings.class == Class::Posix {
             attributes.push("uid");
         }
         let filter = match &settings.people.filter {
             Some(filter) => format!("(&{filter}{test})"),
-            None => {
-                attributes.push("objectClass");
-                test.to_owned()
-            }
+            None => test.to_owned(),
         };
         for base in &settings.people.base.0 {
             let search = Search::new(base.as_str(), Scope::Subtree, &filter).asking(&attributes);
@@ -116,7 +113,15 @@ impl People {
             Some(Account::Value(uid)) if class == Class::Posix => {
                 Some(accounts.intern(uid, uid)).into()
             }
-            Some(Account::Value(name)) => Some(accounts.intern(&dn::key(name), name)).into(),
+            Some(Account::Value(name)) => {
+                let key = dn::key(name);
+                let account = accounts.intern(&key, name);
+                // Some group may have spelled it otherwise, and not every service allows for that.
+                if accounts.address(account) != &**name {
+                    accounts.fulfil(account, &key, name);
+                }
+                Some(account).into()
+            }
         }
     }
 }

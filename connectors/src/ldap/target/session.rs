@@ -1,6 +1,5 @@
 //! One push's work with one server.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -15,9 +14,10 @@ use super::writing::{Dialect, GroupWriter};
 use super::{LdapTarget, Server};
 use crate::ldap::client::{LdapUrl, ServerFailure, on_its_own_thread};
 use crate::target::{
-    AccountId, Accounts, FoundGroup, Lookup, NewGroup, RefusedMember, Selection, Session,
+    AccountId, Accounts, FoundGroup, Lookup, NewGroup, Opening, RefusedMember, Selection, Session,
     SoughtAccount, WriteError,
 };
+use crate::text::quote;
 use crate::{Login, ReadError};
 
 /// For more logins than this, all people are listed.
@@ -27,7 +27,7 @@ pub(super) struct LdapSession {
     settings: Arc<LdapTarget>,
     server: Server,
     url: LdapUrl,
-    folder: PathBuf,
+    opening: Opening,
     /// Listed along with the groups, in a complete push.
     people: Option<People>,
     /// Some group that was read has a member.
@@ -42,13 +42,13 @@ impl LdapSession {
         settings: Arc<LdapTarget>,
         server: Server,
         url: LdapUrl,
-        folder: PathBuf,
+        opening: Opening,
     ) -> Self {
         Self {
             settings,
             server,
             url,
-            folder,
+            opening,
             people: None,
             has_seen_members: false,
             of_other_classes: HashSet::default(),
@@ -60,7 +60,7 @@ impl LdapSession {
     fn list_people(&self) -> BoxFuture<'static, Result<People, ReadError>> {
         let settings = self.settings.clone();
         let url = self.url.clone();
-        let folder = self.folder.clone();
+        let folder = self.opening.folder.clone();
         let list = async move {
             let server = match settings.connect(&url, &folder).await {
                 Ok(server) => server,
@@ -91,6 +91,15 @@ impl LdapSession {
         ReadError::new(format!("no entry under people.base shows a {attribute}"))
             .hint("check people, and that this account may read those entries")
             .at(&self.url)
+    }
+
+    fn warn_of_hidden_members(&self, address: &str) {
+        tracing::warn!(
+            to = self.opening.target.as_str(),
+            "the server hides the members of {}, so any that rosterd did not send stay; let this account read {}",
+            quote(address),
+            self.settings.class.member_attribute()
+        );
     }
 
     fn require_class(&self, group: &FoundGroup) -> Result<(), WriteError> {
@@ -141,6 +150,9 @@ impl Session for LdapSession {
         } else {
             reading.await.map_err(|error| error.at(&self.url))?
         };
+        for address in &groups.with_hidden_members {
+            self.warn_of_hidden_members(address);
+        }
         self.of_other_classes = groups.of_other_classes;
         let mut members = groups.found.iter().filter_map(|group| group.members.as_ref());
         self.has_seen_members = members.any(|members| !members.is_empty());
