@@ -1,6 +1,6 @@
 //! The JSON Schema of the configuration, from the types that read it.
 
-use rosterd_connectors::target::{FileTarget, LdapTarget};
+use rosterd_connectors::target::{FileTarget, LdapTarget, ScimTarget};
 use rosterd_connectors::{CsvSource, HttpSource, LdapSource, Mapping};
 use schemars::JsonSchema;
 use schemars::generate::SchemaSettings;
@@ -47,7 +47,11 @@ pub fn whole() -> Value {
         source::<LdapSource>(SourceType::Ldap),
         source::<HttpSource>(SourceType::Http),
     ];
-    let targets = [target::<FileTarget>(TargetType::File), target::<LdapTarget>(TargetType::Ldap)];
+    let targets = [
+        target::<FileTarget>(TargetType::File),
+        target::<LdapTarget>(TargetType::Ldap),
+        target::<ScimTarget>(TargetType::Scim),
+    ];
     let mut schema = schema_of::<Top>();
     schema["$schema"] = "http://json-schema.org/draft-07/schema#".into();
     schema["title"] = "rosterd configuration".into();

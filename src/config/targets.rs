@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
-use rosterd_connectors::target::{Destination, FileTarget, LdapTarget};
+use rosterd_connectors::target::{Destination, FileTarget, LdapTarget, ScimTarget};
 use rosterd_connectors::{Connector, FilePattern, Problem, Span, Template};
 use rosterd_model::GroupPath;
 use rosterd_model::push::{GidRange, TargetName, name_key};
@@ -92,6 +92,7 @@ rosterd_model::words! {
     pub enum TargetType {
         File = "file",
         Ldap = "ldap",
+        Scim = "scim",
     }
 }
 
@@ -194,6 +195,7 @@ fn read_destination(
     match kind {
         TargetType::File => read_as::<FileTarget>(table, document, at, problems),
         TargetType::Ldap => read_as::<LdapTarget>(table, document, at, problems),
+        TargetType::Scim => read_as::<ScimTarget>(table, document, at, problems),
     }
 }
 

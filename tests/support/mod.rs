@@ -12,6 +12,7 @@ pub mod nginx;
 pub mod postgres;
 pub mod process;
 pub mod samba;
+pub mod scim_application;
 pub mod scim_server;
 pub mod scripted_http;
 pub mod scripted_ldap;

@@ -28,13 +28,22 @@ pub struct ScimServer {
 impl ScimServer {
     /// It demands the token, and gives two resources a page.
     pub fn start(pages_by: PagesBy, token: &str) -> Self {
+        Self::with_features(pages_by, token, true, 2)
+    }
+
+    pub fn with_features(
+        pages_by: PagesBy,
+        token: &str,
+        has_patch: bool,
+        page_size: usize,
+    ) -> Self {
         let folder = folder();
         let port = free_port();
         let config = json!({
             "schemas": [format!("{CORE}:ServiceProviderConfig")],
-            "patch": { "supported": true },
+            "patch": { "supported": has_patch },
             "bulk": { "supported": false, "maxOperations": 0, "maxPayloadSize": 0 },
-            "filter": { "supported": true, "maxResults": 2 },
+            "filter": { "supported": true, "maxResults": page_size },
             "changePassword": { "supported": false },
             "sort": { "supported": true },
             "etag": { "supported": true },

@@ -8,6 +8,7 @@ use super::client::{Failure, escaped};
 use super::fingerprint;
 use super::json::{FieldPath, Fields, survey};
 use super::list::{JsonPages, Layout, List, Lists, Meaning};
+use super::owned::Owned;
 use super::session::Session;
 use super::settings::{HttpSource, InnerList};
 use crate::collector::Collector;
@@ -17,11 +18,11 @@ use crate::text::quote;
 use crate::{Place, ReadError};
 
 pub(super) async fn read(
-    session: &Session<'_>,
+    source: &HttpSource,
+    session: &Session,
     members: &InnerList,
     collector: &mut Collector<'_>,
 ) -> Result<(), Failure> {
-    let source = session.source;
     let fields = Fields::new(collector.mapping)?;
     let members = Relation::new(members, source, "members")?;
     let children = match &source.children {
@@ -33,6 +34,7 @@ pub(super) async fn read(
         members: &members,
         children: children.as_ref(),
         is_nested: source.nested.unwrap_or(false),
+        owned: Owned::new(&collector.last.owned, source.url(), false),
         collector,
         nesting: Nesting::default(),
         member_counts: HashMap::default(),
@@ -94,7 +96,7 @@ impl<'a> Relation<'a> {
         }
     }
 
-    fn lists<'s>(&'s self, session: &'s Session<'s>, meaning: &'s Meaning<'s>) -> Lists<'s> {
+    fn lists<'s>(&'s self, session: &'s Session, meaning: &'s Meaning<'s>) -> Lists<'s> {
         Lists {
             session,
             paging: self.settings.paging(self.source),
@@ -111,6 +113,7 @@ struct Groups<'a, 'c> {
     members: &'a Relation<'a>,
     children: Option<&'a Relation<'a>>,
     is_nested: bool,
+    owned: Owned,
     collector: &'a mut Collector<'c>,
     nesting: Nesting,
     member_counts: HashMap<usize, usize>,
@@ -119,12 +122,8 @@ struct Groups<'a, 'c> {
 }
 
 impl Groups<'_, '_> {
-    async fn read_top(
-        &mut self,
-        session: &Session<'_>,
-        meaning: &Meaning<'_>,
-    ) -> Result<(), Failure> {
-        let source = session.source;
+    async fn read_top(&mut self, session: &Session, meaning: &Meaning<'_>) -> Result<(), Failure> {
+        let source = self.members.source;
         let layout = source.layout();
         let mut take = |group: &Value| self.add_group(group, None);
         let mut pages = JsonPages::new(session, &layout, meaning, &mut take);
@@ -135,7 +134,7 @@ impl Groups<'_, '_> {
     /// Level by level, until no new group turns up.
     async fn read_children(
         &mut self,
-        session: &Session<'_>,
+        session: &Session,
         meaning: &Meaning<'_>,
     ) -> Result<(), Failure> {
         let Some(children) = self.children else { return Ok(()) };
@@ -149,7 +148,7 @@ impl Groups<'_, '_> {
 
     async fn read_members(
         &mut self,
-        session: &Session<'_>,
+        session: &Session,
         meaning: &Meaning<'_>,
     ) -> Result<(), Failure> {
         let members = self.members;
@@ -166,6 +165,9 @@ impl Groups<'_, '_> {
     }
 
     fn add_group(&mut self, record: &Value, parent: Option<usize>) -> Result<(), ReadError> {
+        if self.owned.has(record) {
+            return Ok(());
+        }
         let number = self.nesting.nodes.len() + 1;
         self.collector.limits().check_records(number)?;
         let name = match record.get("id") {

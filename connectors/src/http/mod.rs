@@ -1,12 +1,13 @@
 //! APIs and files over HTTP.
 //!
 //! `client` sends requests, `list` walks a list's pages, and `json` takes a page apart. The
-//! other files say what a source's lists mean.
+//! other files say what a source's lists mean. `scim` also writes, as a target.
 
 pub(crate) mod client;
 mod groups;
 mod json;
 mod list;
+mod owned;
 mod scim;
 mod session;
 mod settings;
@@ -23,6 +24,8 @@ use client::{Failure, FailureKind};
 use json::{Fields, survey};
 pub use list::CachedResponse;
 use list::{CsvPages, JsonPages, List};
+use owned::Owned;
+pub use scim::ScimTarget;
 use session::Session;
 use settings::Format;
 pub use settings::HttpSource;
@@ -33,12 +36,12 @@ const PAUSE_BETWEEN_READS: Duration = Duration::from_millis(500);
 impl HttpSource {
     /// Begins again where a list has changed while it was read.
     pub(crate) async fn read<'a>(&self, empty: Collector<'a>) -> Result<Collector<'a>, ReadError> {
-        let session = Session::new(self, &empty)?;
+        let session = Session::of_source(self, &empty)?;
         let mut reads = 0;
         loop {
             reads += 1;
             let mut collector = empty.fresh();
-            let Err(failure) = read_once(&session, &mut collector).await else {
+            let Err(failure) = read_once(self, &session, &mut collector).await else {
                 return Ok(collector);
             };
             if failure.kind != FailureKind::Unsteady {
@@ -53,17 +56,24 @@ impl HttpSource {
     }
 }
 
-async fn read_once(session: &Session<'_>, collector: &mut Collector<'_>) -> Result<(), Failure> {
-    match (session.source.format, &session.source.members) {
-        (Format::Scim, _) => scim::read(session, collector).await,
-        (_, Some(members)) => groups::read(session, members, collector).await,
-        _ => read_records(session, collector).await,
+async fn read_once(
+    source: &HttpSource,
+    session: &Session,
+    collector: &mut Collector<'_>,
+) -> Result<(), Failure> {
+    match (source.format, &source.members) {
+        (Format::Scim, _) => scim::read(source, session, collector).await,
+        (_, Some(members)) => groups::read(source, session, members, collector).await,
+        _ => read_records(source, session, collector).await,
     }
 }
 
 /// One list, whose records name both a person and their groups.
-async fn read_records(session: &Session<'_>, collector: &mut Collector<'_>) -> Result<(), Failure> {
-    let source = session.source;
+async fn read_records(
+    source: &HttpSource,
+    session: &Session,
+    collector: &mut Collector<'_>,
+) -> Result<(), Failure> {
     let mut list = List::new(session, source.request(), &source.paging);
     list.use_cache(collector.last.response.clone());
     let pages = if source.format == Format::Csv {
@@ -72,9 +82,12 @@ async fn read_records(session: &Session<'_>, collector: &mut Collector<'_>) -> R
         let fields = Fields::new(collector.mapping)?;
         let layout = source.layout();
         let meaning = |value: &Value| fields.meaning(value, None);
+        let owned = Owned::new(&collector.last.owned, source.url(), false);
         let mut take = |value: &Value| {
-            survey::people("", value, collector);
-            collector.record(next_place("record", collector), &fields.record(value))
+            let Some(value) = owned.strip(value, &fields) else { return Ok(()) };
+            survey::people("", &value, collector);
+            let record = fields.record(&value);
+            collector.record(next_place("record", collector), &record)
         };
         list.read(&mut JsonPages::new(session, &layout, &meaning, &mut take)).await?
     };

@@ -16,6 +16,7 @@ use std::path::{Path, PathBuf};
 use async_trait::async_trait;
 pub use rosterd_model::push::{AccountId, Accounts, FoundGroup, Selection, SoughtGroup, Traits};
 
+pub use crate::http::ScimTarget;
 pub use crate::ldap::LdapTarget;
 use crate::{Invalid, Login, Problem, ReadError};
 pub use batches::Batches;

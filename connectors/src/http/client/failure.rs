@@ -16,6 +16,8 @@ const LONGEST_ERROR_BODY: usize = 64 << 10;
 pub(crate) struct Failure {
     pub(crate) error: ReadError,
     pub(crate) kind: FailureKind,
+    /// The status of the answer, if there was one.
+    pub(crate) answered: Option<StatusCode>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -34,20 +36,20 @@ pub(crate) enum FailureKind {
 
 impl Failure {
     pub(crate) fn unsteady(error: ReadError) -> Self {
-        Self { error, kind: FailureKind::Unsteady }
+        Self { error, kind: FailureKind::Unsteady, answered: None }
     }
 
     pub(super) fn of_connection(error: reqwest::Error, timeout: Span) -> Self {
         if error.is_timeout() {
             let error = ReadError::new(format!("timed out after {timeout} of silence"))
                 .hint("if the server is only slow, raise timeout");
-            return Self { error, kind: FailureKind::Passing(None) };
+            return Self { error, kind: FailureKind::Passing(None), answered: None };
         }
         let what = if error.is_connect() { "cannot connect" } else { "the answer was cut off" };
         let error = connection_error(&error.without_url()).at(what);
         match explain_tls(&error.to_string()) {
             Some(_) => error.into(),
-            None => Self { error, kind: FailureKind::Passing(None) },
+            None => Self { error, kind: FailureKind::Passing(None), answered: None },
         }
     }
 
@@ -67,7 +69,7 @@ impl Failure {
         } else {
             FailureKind::Refused(head.status)
         };
-        Self { error: ReadError::new(cause), kind }
+        Self { error: ReadError::new(cause), kind, answered: Some(head.status) }
     }
 
     /// The status with which the server refused.
@@ -79,17 +81,17 @@ impl Failure {
     }
 
     pub(crate) fn at(self, place: impl fmt::Display) -> Self {
-        Self { error: self.error.at(place), kind: self.kind }
+        Self { error: self.error.at(place), ..self }
     }
 
     pub(crate) fn hint(self, hint: impl Into<String>) -> Self {
-        Self { error: self.error.hint(hint), kind: self.kind }
+        Self { error: self.error.hint(hint), ..self }
     }
 }
 
 impl From<ReadError> for Failure {
     fn from(error: ReadError) -> Self {
-        Self { error, kind: FailureKind::Lasting }
+        Self { error, kind: FailureKind::Lasting, answered: None }
     }
 }
 

@@ -129,8 +129,7 @@ impl Client {
         while let Some(target) = reply.head.redirect()? {
             redirects += 1;
             if redirects > MOST_REDIRECTS {
-                let cause = format!("the server redirects more than {MOST_REDIRECTS} times");
-                return Err(ReadError::new(cause).into());
+                return Err(too_many_redirects().into());
             }
             has_left |= target.origin() != self.origin;
             // A query without its body would be another query, so only a download drops it.
@@ -152,6 +151,30 @@ impl Client {
             failure = failure.hint("check the credentials, and what they may read");
         }
         Err(failure)
+    }
+
+    /// One attempt at a write. It follows only a redirect that asks for the same request at the
+    /// same origin: after any other, a success would not say that anything was written.
+    pub(crate) async fn write(&self, request: &Request) -> Result<Reply, Failure> {
+        let mut request = request.clone();
+        for _ in 0..=MOST_REDIRECTS {
+            if request.url.origin() != self.origin {
+                return Err(another_origin(&request.url).into());
+            }
+            let reply = self.send_with_credentials(&request).await?;
+            let status = reply.head.status;
+            match reply.head.redirect()? {
+                Some(target) if matches!(status.as_u16(), 307 | 308) => request.url = target,
+                Some(target) => {
+                    let cause = format!("the server redirects a write to {}", shown(&target));
+                    let hint = "check the credentials; if the server has moved, change url";
+                    return Err(ReadError::new(cause).hint(hint).into());
+                }
+                None if status.is_success() => return Ok(reply),
+                None => return Err(Failure::of_reply(reply, &self.secrets()).await),
+            }
+        }
+        Err(too_many_redirects().into())
     }
 
     /// A token can be revoked, or run out, in the middle of a read; then it is renewed.
@@ -198,6 +221,10 @@ impl Client {
 /// reqwest would send such a name and password in place of ours.
 fn has_user(url: &Url) -> bool {
     !url.username().is_empty() || url.password().is_some()
+}
+
+fn too_many_redirects() -> ReadError {
+    ReadError::new(format!("the server redirects more than {MOST_REDIRECTS} times"))
 }
 
 fn another_origin(url: &Url) -> ReadError {

@@ -46,6 +46,19 @@ impl<'a> Fields<'a> {
         JsonRecord { value, fields: &self.fields, group_ids: None, lists_memberships: false }
     }
 
+    /// What the names of groups are made from.
+    pub(in crate::http) fn group_values<'v>(&self, record: &'v Value) -> Vec<&'v Value> {
+        let mut values = Vec::new();
+        for input in self.mapping.inputs() {
+            if let Some(field) = self.fields.get(input)
+                && input.slot == Slot::Group
+            {
+                values.extend(field.path.find(record));
+            }
+        }
+        values
+    }
+
     /// A fingerprint of what the mapping reads in a record, on one side or on both.
     pub(in crate::http) fn meaning(&self, record: &Value, side: Option<Side>) -> u64 {
         let mut values = Vec::new();

@@ -1,13 +1,10 @@
 //! A download that need not be repeated.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
-
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use reqwest::header::{CONTENT_TYPE, DATE, ETAG, IF_MODIFIED_SINCE, IF_NONE_MATCH, LAST_MODIFIED};
 use serde::{Deserialize, Serialize};
 
-use crate::HttpSource;
 use crate::http::client::{Head, Reply, Request};
 
 /// Of the compressed copy.
@@ -27,12 +24,6 @@ pub struct CachedResponse {
     body: String,
 }
 
-fn digest(source: &HttpSource) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    format!("{source:?}").hash(&mut hasher);
-    hasher.finish()
-}
-
 /// A file can change again within the second in which it was served.
 fn last_modified(head: &Head) -> Option<&str> {
     head.header(LAST_MODIFIED).filter(|&modified| head.header(DATE) != Some(modified))
@@ -47,11 +38,11 @@ impl CachedResponse {
     }
 
     /// From a reply that was prepared, and then read.
-    pub(super) fn of(reply: &mut Reply, source: &HttpSource) -> Option<Self> {
+    pub(super) fn of(reply: &mut Reply, settings: u64) -> Option<Self> {
         let body = STANDARD.encode(reply.body.take_copy()?);
         let head = &reply.head;
         Some(Self {
-            settings: digest(source),
+            settings,
             etag: head.header(ETAG).map(str::to_owned),
             last_modified: last_modified(head).map(str::to_owned),
             content_type: head.header(CONTENT_TYPE).map(str::to_owned),
@@ -59,8 +50,8 @@ impl CachedResponse {
         })
     }
 
-    pub(super) fn is_for(&self, source: &HttpSource) -> bool {
-        self.settings == digest(source)
+    pub(super) fn is_for(&self, settings: u64) -> bool {
+        self.settings == settings
     }
 
     pub(super) fn add_condition(&self, request: &mut Request) {

@@ -21,7 +21,7 @@ type Sink<'a> = dyn FnMut(usize, &Value) -> Result<(), ReadError> + Send + 'a;
 
 /// How each of the lists is read.
 pub(in crate::http) struct Lists<'a> {
-    pub(in crate::http) session: &'a Session<'a>,
+    pub(in crate::http) session: &'a Session,
     pub(in crate::http) paging: &'a Paging,
     pub(in crate::http) layout: &'a Layout,
     pub(in crate::http) meaning: &'a Meaning<'a>,

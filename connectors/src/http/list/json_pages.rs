@@ -60,7 +60,7 @@ impl Layout {
 }
 
 pub(in crate::http) struct JsonPages<'a> {
-    session: &'a Session<'a>,
+    session: &'a Session,
     layout: &'a Layout,
     meaning: &'a Meaning<'a>,
     sink: &'a mut Sink<'a>,
@@ -68,7 +68,7 @@ pub(in crate::http) struct JsonPages<'a> {
 
 impl PageReader for JsonPages<'_> {
     async fn read(&mut self, reply: &mut Reply, items: &mut Items) -> Result<Value, Failure> {
-        match (reply.head.status, self.session.source.format) {
+        match (reply.head.status, self.session.format) {
             (StatusCode::NO_CONTENT, _) if self.layout.missing_is_empty => Ok(Value::Null),
             (StatusCode::NO_CONTENT, _) => Err(answered(reply.head.status).into()),
             (_, Format::Jsonl) => self.read_lines(reply, items).await,
@@ -83,7 +83,7 @@ impl PageReader for JsonPages<'_> {
 
 impl<'a> JsonPages<'a> {
     pub(in crate::http) fn new(
-        session: &'a Session<'a>,
+        session: &'a Session,
         layout: &'a Layout,
         meaning: &'a Meaning<'a>,
         sink: &'a mut Sink<'a>,
@@ -144,7 +144,7 @@ impl<'a> JsonPages<'a> {
                 }
             }
         }
-        check_end_shows(reply, session.source.allow_unknown_length)?;
+        check_end_shows(reply, session.allow_unknown_length)?;
         self.take_line(&line, items).map_err(|failure| failure.at(format!("line {number}")))?;
         Ok(Value::Null)
     }
@@ -166,7 +166,7 @@ impl<'a> JsonPages<'a> {
         let meanings: Vec<u64> = records.iter().map(|record| (self.meaning)(record)).collect();
         let mut item = Item { identity: whole, meaning: fingerprint(&meanings) };
         // A SCIM resource is the same one even if it changed between two pages.
-        if self.session.source.format == Format::Scim {
+        if self.session.format == Format::Scim {
             item.identity = item.meaning;
         }
         if items.note(item)? {
@@ -186,7 +186,7 @@ struct Texts {
 
 impl Texts {
     fn new(session: &Session, head: &Head) -> Self {
-        let stated = session.source.encoding.or(charset(head)).unwrap_or(Encoding::UTF_8);
+        let stated = session.encoding.or(charset(head)).unwrap_or(Encoding::UTF_8);
         let encoding = encoding_rs::Encoding::for_label(stated.to_string().as_bytes());
         Self { decoder: Some(encoding.unwrap_or(encoding_rs::UTF_8).new_decoder()) }
     }

@@ -46,7 +46,7 @@ struct Page {
 }
 
 pub(super) struct List<'a> {
-    session: &'a Session<'a>,
+    session: &'a Session,
     first: Request,
     paging: &'a Paging,
     /// Whether the next request may be answered from `cache`, and kept in it.
@@ -55,7 +55,7 @@ pub(super) struct List<'a> {
 }
 
 impl<'a> List<'a> {
-    pub(super) fn new(session: &'a Session<'a>, first: Request, paging: &'a Paging) -> Self {
+    pub(super) fn new(session: &'a Session, first: Request, paging: &'a Paging) -> Self {
         Self { session, first, paging, is_caching: false, cache: None }
     }
 
@@ -121,9 +121,9 @@ impl<'a> List<'a> {
         reader: &mut impl PageReader,
         items: &mut Items,
     ) -> Result<(Head, Value), Failure> {
-        let source = self.session.source;
+        let settings = self.session.settings;
         let mut request = request.clone();
-        let known = self.cache.as_ref().filter(|cache| self.is_caching && cache.is_for(source));
+        let known = self.cache.as_ref().filter(|cache| self.is_caching && cache.is_for(settings));
         if let Some(known) = known {
             known.add_condition(&mut request);
         }
@@ -143,7 +143,7 @@ impl<'a> List<'a> {
         let envelope = reader.read(&mut reply, items).await?;
         items.check_all_came_again()?;
         if self.is_caching && reply.head.status != StatusCode::NOT_MODIFIED {
-            self.cache = CachedResponse::of(&mut reply, source);
+            self.cache = CachedResponse::of(&mut reply, settings);
         }
         Ok((reply.head, envelope))
     }

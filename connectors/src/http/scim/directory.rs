@@ -8,6 +8,7 @@ use super::letter_case::{in_lower_case, path_in_lower_case};
 use crate::collector::{Collector, PersonRef};
 use crate::http::json::{FieldPath, Fields, survey};
 use crate::http::next_place;
+use crate::http::owned::Owned;
 use crate::mapping::Slot;
 use crate::nesting::{Nesting, note_ignored_members};
 use crate::text::quote;
@@ -20,6 +21,7 @@ pub(super) struct Directory<'a, 'c> {
     is_joined: bool,
     include_inactive: bool,
     is_nested: bool,
+    owned: Owned,
     /// Where a record has the ids of the groups that it gives.
     group_ids: Option<FieldPath>,
     /// By id. Nothing for a user who is left out.
@@ -47,6 +49,7 @@ impl<'a, 'c> Directory<'a, 'c> {
         };
         Ok(Self {
             fields: Fields::respelt(collector.mapping, path_in_lower_case)?,
+            owned: Owned::new(&collector.last.owned, source.url(), true),
             collector,
             is_joined,
             include_inactive: source.include_inactive,
@@ -61,7 +64,10 @@ impl<'a, 'c> Directory<'a, 'c> {
     }
 
     pub(super) fn add_user(&mut self, as_sent: &Value) -> Result<(), ReadError> {
-        let user = in_lower_case(as_sent);
+        let mut user = in_lower_case(as_sent);
+        if let Some(groups) = user.get_mut("groups") {
+            self.owned.remove_from_lists(groups);
+        }
         let place = next_place("user", self.collector);
         let mut record = self.fields.record(&user);
         let mut person = None;
@@ -83,9 +89,12 @@ impl<'a, 'c> Directory<'a, 'c> {
     }
 
     pub(super) fn add_listed_group(&mut self, as_sent: &Value) -> Result<(), ReadError> {
-        survey::groups(as_sent, self.collector);
         let group = in_lower_case(as_sent);
         let id = id_in(&group["id"]).ok_or_else(|| ReadError::new("a group has no id"))?;
+        if self.owned.has(&group) {
+            return self.add_inner_group(&id, &group);
+        }
+        survey::groups(as_sent, self.collector);
         let mut record = self.fields.record(&group);
         record.group_ids = self.group_ids.as_ref();
         let paths = self.collector.directory_group(&format!("group {id}"), &record)?;
@@ -109,6 +118,9 @@ impl<'a, 'c> Directory<'a, 'c> {
         let node = self.nesting.node(id, id);
         self.collector.limits().check_records(node)?;
         self.nesting.nodes[node].found = true;
+        if self.owned.has(group) {
+            return Ok(node);
+        }
         let members = match &group["members"] {
             Value::Array(members) => &members[..],
             Value::Null => &[],

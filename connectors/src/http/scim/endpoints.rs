@@ -31,8 +31,8 @@ impl Endpoints {
         }
     }
 
-    pub(super) fn of_group(groups: &Url, id: &str) -> Url {
-        let mut url = below(groups, groups.path().trim_end_matches('/'), &escaped(id));
+    pub(super) fn of_resource(list: &Url, id: &str) -> Url {
+        let mut url = below(list, list.path().trim_end_matches('/'), &escaped(id));
         for only_for_lists in ["filter", "sortBy", "sortOrder", "count", "startIndex"] {
             url = with_query_param(&url, only_for_lists, None);
         }

@@ -29,15 +29,14 @@ pub(super) enum CursorSign {
 }
 
 pub(super) struct ScimLists<'a> {
-    pub(super) session: &'a Session<'a>,
+    pub(super) session: &'a Session,
     layout: Layout,
     paging: Paging,
     pub(super) cursor_sign: Option<CursorSign>,
 }
 
 impl<'a> ScimLists<'a> {
-    pub(super) fn new(session: &'a Session<'a>) -> Result<Self, ReadError> {
-        let configured = &session.source.paging;
+    pub(super) fn new(session: &'a Session, configured: &Paging) -> Result<Self, ReadError> {
         let total = configured.total.as_ref().map(|path| path_in_lower_case(path.as_str()));
         let paging = Paging {
             kind: PagingKind::Offset,

@@ -4,6 +4,7 @@ mod directory;
 mod endpoints;
 mod letter_case;
 mod lists;
+mod target;
 
 use reqwest::StatusCode;
 use serde_json::Value;
@@ -13,20 +14,23 @@ use super::client::{Failure, Request, shown};
 use super::json;
 use super::session::Session;
 use crate::collector::Collector;
+use crate::{HttpSource, Limits, ReadError};
 use directory::Directory;
 use endpoints::Endpoints;
 use letter_case::in_lower_case;
 use lists::{CursorSign, ScimLists};
+pub use target::ScimTarget;
 
 /// Pages by index, which nearly every server can, unless the server shows that it wants a cursor.
 pub(super) async fn read(
-    session: &Session<'_>,
+    source: &HttpSource,
+    session: &Session,
     collector: &mut Collector<'_>,
 ) -> Result<(), Failure> {
-    let endpoints = Endpoints::of(session.source.url());
+    let endpoints = Endpoints::of(source.url());
     let empty = collector.fresh();
-    let mut lists = ScimLists::new(session)?;
-    let Err(first_failure) = read_all(&mut lists, &endpoints, collector).await else {
+    let mut lists = ScimLists::new(session, &source.paging)?;
+    let Err(first_failure) = read_all(source, &mut lists, &endpoints, collector).await else {
         return Ok(());
     };
     let wants_cursor = match lists.cursor_sign {
@@ -39,7 +43,9 @@ pub(super) async fn read(
     }
     *collector = empty;
     lists.use_cursor();
-    let Err(failure) = read_all(&mut lists, &endpoints, collector).await else { return Ok(()) };
+    let Err(failure) = read_all(source, &mut lists, &endpoints, collector).await else {
+        return Ok(());
+    };
     if !is_refusal(&failure) || !is_refusal(&first_failure) {
         return Err(failure);
     }
@@ -53,18 +59,19 @@ pub(super) async fn read(
 
 /// A url that ends in `/Users` gives groups from each user. Any other joins `/Groups` to `/Users`.
 async fn read_all(
+    source: &HttpSource,
     lists: &mut ScimLists<'_>,
     endpoints: &Endpoints,
     collector: &mut Collector<'_>,
 ) -> Result<(), Failure> {
     let session = lists.session;
-    let mut directory = Directory::new(session.source, endpoints.groups.is_some(), collector)?;
+    let mut directory = Directory::new(source, endpoints.groups.is_some(), collector)?;
     lists.read(&endpoints.users, &mut |user| directory.add_user(user)).await?;
     if let Some(groups) = &endpoints.groups {
         lists.read(groups, &mut |group| directory.add_listed_group(group)).await?;
         // A filter selects the groups that give grants, not those that are inside them.
         while let Some(id) = directory.next_unread_group(groups.query().is_some()) {
-            let url = Endpoints::of_group(groups, &id);
+            let url = Endpoints::of_resource(groups, &id);
             match fetch(session, &url).await {
                 Ok(group) => directory.add_inner_group(&id, &group)?,
                 Err(failure) if directory.may_be_no_group(&id, failure.status()) => {}
@@ -75,17 +82,25 @@ async fn read_all(
     Ok(directory.finish()?)
 }
 
-async fn announces_cursors(session: &Session<'_>, endpoints: &Endpoints) -> bool {
+async fn announces_cursors(session: &Session, endpoints: &Endpoints) -> bool {
     let config = fetch(session, &endpoints.config).await;
     config.is_ok_and(|config| config["pagination"]["cursor"] == true)
 }
 
 /// One resource, with its keys in lower case.
-async fn fetch(session: &Session<'_>, url: &Url) -> Result<Value, Failure> {
+async fn fetch(session: &Session, url: &Url) -> Result<Value, Failure> {
+    Ok(in_lower_case(&fetch_as_sent(session, url).await?))
+}
+
+async fn fetch_as_sent(session: &Session, url: &Url) -> Result<Value, Failure> {
     let body = session.client.fetch(&Request::get(url.clone())).await?;
-    session.limits.check_entry(body.len())?;
-    let text = String::from_utf8_lossy(&body);
-    Ok(in_lower_case(&json::parse(text.trim_start_matches('\u{feff}'), &session.limits)?))
+    Ok(parse(&body, &session.limits)?)
+}
+
+fn parse(body: &[u8], limits: &Limits) -> Result<Value, ReadError> {
+    limits.check_entry(body.len())?;
+    let text = String::from_utf8_lossy(body);
+    json::parse(text.trim_start_matches('\u{feff}'), limits)
 }
 
 /// Whether the server has refused a request for its parameters.

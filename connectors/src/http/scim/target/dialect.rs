@@ -1,0 +1,51 @@
+//! What rosterd has found out about a server. It is kept from push to push.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Dialect {
+    pub(super) lacks_patch: bool,
+    pub(super) has_versions: bool,
+    pub(super) pages_by_cursor: bool,
+    /// A filter for `ann` does not find `Ann`.
+    pub(super) filter_minds_case: bool,
+    /// It does not give back the `externalId` that a group was created with.
+    pub(super) drops_group_marks: bool,
+    pub(super) drops_user_marks: bool,
+    pub(super) members: Visibility,
+    /// The way that last removed a member.
+    pub(super) removal: Option<Removal>,
+}
+
+/// What a server tells about a group's members.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Visibility {
+    /// No member has been seen or added yet, so a group that looks empty may not be.
+    #[default]
+    Unknown,
+    Listed,
+    /// It lists none, but a filter says whether one user is in one group.
+    ByFilter,
+    Hidden,
+}
+
+impl Visibility {
+    pub(super) fn is_known_unlisted(self) -> bool {
+        matches!(self, Self::ByFilter | Self::Hidden)
+    }
+}
+
+/// The ways to remove a member.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Removal {
+    /// PATCH with the path members[value eq "ID"], as in RFC 7644.
+    Filter,
+    /// PUT of the group without them.
+    Put,
+    /// PATCH with the path members and a list of values. Some servers take that to mean everyone.
+    List,
+}
