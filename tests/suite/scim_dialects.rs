@@ -156,7 +156,25 @@ fn where_nothing_tells_the_members_rosterd_goes_by_what_it_sent() {
 
     site.configure(&config(&app, "'vo/lab'", "removal = 'put'"));
     run(&site, "member add bob vo/lab; push; member remove bob vo/lab");
-    site.exits(1, "push", "would empty the group");
+    site.exits(1, "push", "could empty the group");
+}
+
+#[test]
+fn without_patch_and_without_members_a_put_keeps_those_who_were_sent() {
+    let app = Application::start(Writes::Put);
+    app.plays(|request, upstream| without_members(upstream.pass(request)));
+    let site = site(&app, "'club'", "create_users = true");
+    run(&site, "group create club/a; member add ann club/a; member add bob club/a; push");
+    run(&site, "member remove bob club/a; member add cy club/a; push");
+    run(&site, "group rename club/a club/b; push");
+    assert_eq!(app.groups(), "club: ann cy; club-b: ann cy");
+    a_further_push_writes_nothing(&site, &app);
+
+    let _daemon = site.daemon();
+    site.ok("member add di club");
+    becomes(|| app.groups(), "club: ann cy di; club-b: ann cy");
+    site.ok("member remove ann club/b");
+    becomes(|| app.groups(), "club: cy di; club-b: cy");
 }
 
 #[test]

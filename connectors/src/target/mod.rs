@@ -133,6 +133,10 @@ pub trait Session: Send {
         accounts: &mut Accounts,
     ) -> Result<Vec<Lookup>, ReadError>;
 
+    /// What rosterd last sent to a group whose members were not read, for a target that can only
+    /// replace them all.
+    fn assume_members(&mut self, _group: &FoundGroup, _sent: &[AccountId], _accounts: &Accounts) {}
+
     async fn remove_members(
         &mut self,
         group: &FoundGroup,

@@ -76,6 +76,7 @@ impl<'a> Survey<'a> {
         let destination = config.destination.as_ref();
         let accounts =
             lookups::look_up(&mut snapshot, &pairs, destination, session.as_mut()).await?;
+        tell_what_was_sent(&pairs, &snapshot, session.as_mut());
         let groups = pairs.into_iter().map(|pair| compare(pair, &snapshot)).collect();
         let others = foreign.iter().chain(blocked.iter().map(|(_, found)| found));
         let mut plan = Plan {
@@ -97,6 +98,20 @@ impl<'a> Survey<'a> {
         plan.spare_accounts_that_wait();
         plan.renames = push::rename_steps(&plan.groups);
         Ok(plan)
+    }
+}
+
+fn tell_what_was_sent(pairs: &[Pair], snapshot: &Snapshot, session: &mut dyn Session) {
+    let records = &snapshot.records;
+    for pair in pairs {
+        if let Some(found) = &pair.found
+            && found.members.is_none()
+        {
+            let ledger = records.ledger(pair.claim.id);
+            let holders = ledger.sent.iter().filter_map(|id| records.holders.get(*id));
+            let sent: Vec<_> = holders.map(|holder| holder.account).collect();
+            session.assume_members(found, &sent, &records.accounts);
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use reqwest::StatusCode;
 use serde_json::{Value, json};
 
 use super::dialect::{Removal, Visibility};
-use super::resource::{Kind, equals, member_ids, set_attribute};
+use super::resource::{Kind, equals, member_ids, references, set_attribute};
 use super::server::Server;
 use super::writes::{IGNORED, Refusal, WriteFailure};
 use crate::ReadError;
@@ -194,7 +194,15 @@ impl Members<'_> {
             set_attribute(group, "members", references(&kept));
             Ok(())
         };
-        self.server.put(Kind::Group, self.group, edit).await
+        self.server.put(Kind::Group, self.group, edit).await?;
+        if self.server.dialect.members != Visibility::Listed {
+            let sent = self.server.sent_members.entry(self.group.to_owned()).or_default();
+            sent.retain(|id| !changed.contains(id.as_str()));
+            if write == Write::Add {
+                sent.extend(ids.iter().copied().map(str::to_owned));
+            }
+        }
+        Ok(())
     }
 }
 
@@ -208,10 +216,6 @@ fn operations(write: Write, ids: &[&str]) -> Vec<Value> {
         }
         Write::Remove(_) => ids.iter().map(by_filter).collect(),
     }
-}
-
-fn references(ids: &[&str]) -> Value {
-    ids.iter().map(|id| json!({ "value": id })).collect()
 }
 
 /// Whether the refusal says that the member is there already, or is gone already.

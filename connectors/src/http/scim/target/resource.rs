@@ -1,6 +1,6 @@
 //! Users and groups as JSON. The names of their attributes have no letter case.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::ReadError;
@@ -94,6 +94,11 @@ pub(super) fn member_ids(group: &Value) -> Result<Vec<String>, ReadError> {
         ids.push(id.ok_or_else(|| ReadError::new("a group's member has no value"))?);
     }
     Ok(ids)
+}
+
+/// The value of `members` for these ids.
+pub(super) fn references(ids: &[impl AsRef<str>]) -> Value {
+    ids.iter().map(|id| json!({ "value": id.as_ref() })).collect()
 }
 
 /// A filter's test for equality. Its literals are JSON strings (RFC 7644, 3.4.2.2).

@@ -2,6 +2,7 @@
 
 use std::num::NonZeroUsize;
 
+use foldhash::HashMap;
 use reqwest::StatusCode;
 use serde_json::Value;
 use url::Url;
@@ -35,6 +36,8 @@ pub(super) struct Server {
     pub(super) dialect: Dialect,
     /// Whether some group has listed a member in this push.
     pub(super) has_listed_members: bool,
+    /// By group: the ids that rosterd has sent, where the server may not list them.
+    pub(super) sent_members: HashMap<String, Vec<String>>,
 }
 
 impl Server {
@@ -50,6 +53,7 @@ impl Server {
             paging,
             dialect: serde_json::from_value(opening.memory.clone()).unwrap_or_default(),
             has_listed_members: false,
+            sent_members: HashMap::default(),
         })
     }
 

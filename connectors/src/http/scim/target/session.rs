@@ -5,7 +5,7 @@ use foldhash::{HashMap, HashSet};
 use serde_json::{Value, json};
 
 use super::accounts::{Keeper, Marks};
-use super::dialect::Removal;
+use super::dialect::{Removal, Visibility};
 use super::lookups::{self, Matcher};
 use super::members::Members;
 use super::resource::Kind;
@@ -90,6 +90,13 @@ impl Session for ScimSession {
         let lookups = matcher.look_up(sought, accounts);
         self.occupants = matcher.occupants;
         Ok(lookups)
+    }
+
+    fn assume_members(&mut self, group: &FoundGroup, sent: &[AccountId], accounts: &Accounts) {
+        if self.server.dialect.members != Visibility::Listed {
+            let ids = sent.iter().map(|member| accounts.address(*member).to_owned());
+            self.server.sent_members.insert(group.address.clone(), ids.collect());
+        }
     }
 
     async fn remove_members(

@@ -5,7 +5,7 @@ use reqwest::{Method, StatusCode};
 use serde_json::{Value, json};
 use url::Url;
 
-use super::resource::{Kind, attribute, member_ids, remove_attribute, set_attribute};
+use super::resource::{Kind, attribute, member_ids, references, remove_attribute, set_attribute};
 use super::server::{Server, in_time};
 use crate::ReadError;
 use crate::http::client::{Failure, Request, shown};
@@ -134,20 +134,13 @@ impl Server {
             let Some(mut resource) = self.whole(kind, id).await? else {
                 return Err(WriteFailure::refused(StatusCode::NOT_FOUND, "it is no longer there"));
             };
-            if kind == Kind::Group
-                && self.dialect.members.is_known_unlisted()
-                && member_ids(&resource)?.is_empty()
-            {
-                let reason = "it takes a PUT, which would empty the group, since the server does not list members";
-                return Err(WriteFailure::refused(StatusCode::METHOD_NOT_ALLOWED, reason));
+            if kind == Kind::Group && member_ids(&resource)?.is_empty() {
+                set_attribute(&mut resource, "members", self.unlisted_members(id)?);
             }
             let version = attribute(attribute(&resource, "meta"), "version").as_str();
             let version = version.and_then(|version| HeaderValue::from_str(version).ok());
             for read_only in ["meta", "groups"] {
                 remove_attribute(&mut resource, read_only);
-            }
-            if kind == Kind::Group && attribute(&resource, "members").is_null() {
-                set_attribute(&mut resource, "members", json!([]));
             }
             edit(&mut resource)?;
             let mut request = request(Method::PUT, self.url_of(kind, id), Some(&resource));
@@ -166,6 +159,16 @@ impl Server {
                 outcome => return outcome,
             }
         }
+    }
+
+    /// What a PUT must keep in a group that lists no member. Those whom others have added are not
+    /// known, so it is sent only where there is no other way.
+    fn unlisted_members(&self, group: &str) -> Result<Value, WriteFailure> {
+        if self.dialect.members.is_known_unlisted() && !self.dialect.lacks_patch {
+            let reason = "a PUT could empty the group, since the server does not list members";
+            return Err(WriteFailure::refused(StatusCode::METHOD_NOT_ALLOWED, reason));
+        }
+        Ok(references(self.sent_members.get(group).map(Vec::as_slice).unwrap_or_default()))
     }
 
     pub(super) async fn delete_group(&self, id: &str) -> Result<(), WriteFailure> {
