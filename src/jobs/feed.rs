@@ -5,8 +5,8 @@ use foldhash::HashMap;
 use super::Transaction;
 use crate::clock::Instant;
 use crate::error::{Error, Result};
-use crate::store::{Cursor, HistoryEntry, HistoryFilter, Rename, RunId, Scope};
-use rosterd_model::{Change, Diff, GroupId, GroupPath, Login, PersonId};
+use crate::store::{Cursor, HistoryEntry, HistoryFilter, Rename, Scope};
+use rosterd_model::{Diff, GroupId, GroupPath, Login, PersonId};
 
 pub enum Happening {
     Gained(GroupId),
@@ -109,62 +109,4 @@ async fn was_ever_within(
 /// Where the feed stands now.
 pub async fn cursor(txn: &mut Transaction) -> Result<Cursor> {
     Ok(txn.store.last_cursor().await?)
-}
-
-/// One line of history.
-pub struct Line {
-    pub at: Instant,
-    pub run: Option<RunId>,
-    pub actor: String,
-    pub action: String,
-    /// With the login that they have now. Nobody for a setting.
-    pub person: Option<(PersonId, Login)>,
-    pub change: Change,
-}
-
-pub struct HistoryPage {
-    pub lines: Vec<Line>,
-    pub cursor: Cursor,
-    pub more: bool,
-}
-
-/// What the next `limit` entries of history have changed in a group and below it.
-pub async fn history(
-    txn: &mut Transaction,
-    group: GroupId,
-    login: Option<&Login>,
-    after: Cursor,
-    limit: u32,
-) -> Result<HistoryPage> {
-    txn.require_manager(group)?;
-    let mut filter = HistoryFilter { after, ..HistoryFilter::default() };
-    if let Some(login) = login {
-        filter.people = Some(match txn.find_person(login).await? {
-            Some(person) => txn.store.entries_of(person.id).await?,
-            None => Vec::new(),
-        });
-    }
-    let entries = txn.store.history(&filter, limit, &txn.model.tree).await?;
-    let more = entries.len() == limit as usize;
-    // Otherwise the cursor would tell when someone last changed elsewhere.
-    let cursor = match entries.last() {
-        Some(last) if more => last.cursor,
-        _ => txn.store.last_cursor().await?,
-    };
-    let mut lines = Vec::new();
-    for entry in entries {
-        for change in entry.diff.changes(&txn.model) {
-            if change.group.is_some_and(|changed| txn.model.tree.is_within(changed, group)) {
-                lines.push(Line {
-                    at: entry.at,
-                    run: entry.run,
-                    actor: entry.actor.to_string(),
-                    action: entry.action.clone(),
-                    person: entry.person.clone(),
-                    change,
-                });
-            }
-        }
-    }
-    Ok(HistoryPage { lines, cursor, more })
 }

@@ -1,7 +1,7 @@
 //! Who changed what.
 
 use axum::Json;
-use rosterd_model::{ChangeKind, GroupPath, Login, PersonId};
+use rosterd_model::{Change, ChangeKind, GroupPath, Login};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
@@ -9,7 +9,7 @@ use super::bearer::Bearer;
 use super::parameters::{Parameters, page_size};
 use super::{Denial, words};
 use crate::clock;
-use crate::jobs::feed::{self, Line};
+use crate::jobs::history::{Event, Question, latest};
 use crate::jobs::{Cursor, RunId, Transaction};
 
 #[derive(Deserialize, IntoParams)]
@@ -22,10 +22,10 @@ pub(super) struct Part {
     /// Only this person's
     #[param(value_type = Option<String>)]
     login: Option<Login>,
-    /// From the last answer; by default the beginning
+    /// The last page's `next`
     #[param(value_type = Option<i64>)]
     cursor: Option<Cursor>,
-    /// Entries of history to look through. Up to 1000, which is the default
+    /// Entries of history, each with all of its changes. Up to 1000, which is the default
     limit: Option<u32>,
 }
 
@@ -41,10 +41,7 @@ struct HistoryItem {
     action: String,
     #[schema(schema_with = words::change_kind)]
     change: ChangeKind,
-    /// Null for a setting.
-    #[schema(value_type = Option<u32>)]
-    person: Option<PersonId>,
-    /// As it is now.
+    /// As it is now; null for a setting.
     #[schema(value_type = Option<String>)]
     login: Option<Login>,
     #[schema(value_type = String)]
@@ -57,34 +54,29 @@ struct HistoryItem {
 }
 
 impl HistoryItem {
-    fn new(line: Line, txn: &Transaction) -> Self {
-        let (person, login) = line.person.unzip();
-        let change = line.change;
+    fn new(event: &Event, change: &Change, txn: &Transaction) -> Self {
         Self {
-            at: clock::show(line.at, txn.config.zone),
-            run: line.run,
-            actor: line.actor,
-            action: line.action,
+            at: clock::show(event.at, txn.config.zone),
+            run: event.run,
+            actor: event.actor.to_string(),
+            action: event.action.clone(),
             change: change.what,
-            person,
-            login,
+            login: event.login.clone(),
             group: change.group.map(|group| txn.path(group).clone()),
             origin: change.origin.map(|origin| txn.model.sources.label(origin).to_owned()),
-            before: change.before,
-            after: change.after,
+            before: change.before.clone(),
+            after: change.after.clone(),
         }
     }
 }
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct History {
-    /// Oldest first.
+    /// Newest first.
     items: Vec<HistoryItem>,
-    /// To send next time.
-    #[schema(value_type = i64)]
-    cursor: Cursor,
-    /// Whether to ask again at once, even after a page with no items.
-    more: bool,
+    /// The cursor of the next page, or null on the last. A page before the last may be empty.
+    #[schema(value_type = Option<i64>)]
+    next: Option<Cursor>,
 }
 
 /// List who changed what, in a group and below it
@@ -97,9 +89,11 @@ pub(super) async fn history(
 ) -> Result<Json<History>, Denial> {
     let mut txn = bearer.app.read().await?;
     let group = txn.group_of_token(query.group.as_ref())?;
-    let after = query.cursor.unwrap_or_default();
-    let limit = page_size(query.limit);
-    let page = feed::history(&mut txn, group, query.login.as_ref(), after, limit).await?;
-    let items = page.lines.into_iter().map(|line| HistoryItem::new(line, &txn)).collect();
-    Ok(Json(History { items, cursor: page.cursor, more: page.more }))
+    let question = Question { login: query.login, scope: Some(group), ..Question::default() };
+    let page = latest(&mut txn, &question, query.cursor, page_size(query.limit) as usize).await?;
+    let mut items = Vec::new();
+    for event in &page.events {
+        items.extend(event.changes.iter().map(|change| HistoryItem::new(event, change, &txn)));
+    }
+    Ok(Json(History { items, next: page.older }))
 }
