@@ -113,7 +113,7 @@ fn anothers_group_is_left_alone_until_it_is_adopted_and_is_never_removed() {
     site.exits(3, "push", "held by the brake");
     assert_eq!(site.json("holds")[0]["losses"].as_array().unwrap().len(), 2);
     site.ok("push --allow-removals");
-    assert_eq!(directory.members("vo-lab"), "cy uid=Ann,ou=People,dc=example,dc=org");
+    assert_eq!(directory.members("vo-lab"), "UID=Ann, OU=People,dc=example,dc=org cy");
     run_all(&site, &["group delete vo/lab --with-members", "push"]);
     assert_eq!(directory.members("vo-lab"), "-");
 }

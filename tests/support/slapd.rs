@@ -149,7 +149,10 @@ impl Slapd {
 
     /// Whole entries, with the stamps that any write changes.
     pub fn dump(&self, filter: &str) -> String {
-        self.search(filter, "* +")
+        let ldif = self.search(filter, "* +");
+        let mut entries: Vec<&str> = ldif.split("\n\n").collect();
+        entries.sort_unstable();
+        entries.join("\n\n")
     }
 
     fn search(&self, filter: &str, attributes: &str) -> String {
