@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::CachedResponse;
 use crate::collector::DateMemory;
+use crate::csv::FileEnd;
 use crate::target::OwnedGroups;
 
 /// A complete read.
@@ -35,8 +36,7 @@ pub struct Reading {
 pub struct Memory {
     pub(crate) response: Option<CachedResponse>,
     pub(crate) dates: DateMemory,
-    /// A checksum of a file's last record, which is known to be whole if it comes again.
-    pub(crate) last_row: Option<u32>,
+    pub(crate) file_end: FileEnd,
     /// Internal: the groups that the read must pass over. The caller fills it in, and it is not stored.
     #[doc(hidden)]
     #[serde(skip)]

@@ -29,6 +29,16 @@ pub(crate) fn comparable(text: &str) -> CompactString {
     folded
 }
 
+/// `2` for `2.0` or `2,00`, as spreadsheets and data frames write whole numbers.
+pub(crate) fn without_zero_fraction(text: &str) -> Option<&str> {
+    let text = text.trim_ascii();
+    let whole = text.strip_suffix('0')?.trim_end_matches('0').strip_suffix(['.', ','])?;
+    let digits = whole.strip_prefix('-').unwrap_or(whole);
+    let is_number = !digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit());
+    let may_be_thousands = text.len() - whole.len() == ",000".len() && digits != "0";
+    (is_number && !may_be_thousands).then_some(whole)
+}
+
 /// How surely a text stands for a missing value.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Absence {

@@ -56,7 +56,7 @@ pub use grant_text::date_text;
 pub use invalid::Invalid;
 pub use listing::{
     Clue, ImportRow, ListedGrant, ListedGroup, ListedPerson, Listing, OpenEnd, OpenValue, Place,
-    SoughtPerson, UnusableRecord,
+    SoughtPerson, SuspectRow, UnusableRecord,
 };
 pub use names::{ExternalId, GroupPath, Loa, Login, SharedKey};
 pub use person::{Conflict, Details, Person, PersonId};

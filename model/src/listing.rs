@@ -27,6 +27,8 @@ pub struct Listing {
     pub unusable_percent: Option<f64>,
     /// Set where a file ends without a line end, so that its last value may be cut short.
     pub open_end: Option<OpenEnd>,
+    /// Set where there is reason to think so, and a cut would take something away.
+    pub suspect_row: Option<SuspectRow>,
 }
 
 /// A group that a source names.
@@ -166,6 +168,19 @@ pub enum OpenValue {
     Groups(Login, Vec<GroupPath>),
     /// The last cell is this person's id.
     Id(Login, ExternalId),
+}
+
+/// A last row whose last cell may have lost its end.
+#[derive(Debug, Clone)]
+pub struct SuspectRow {
+    /// The row, and whom it names.
+    pub record: UnusableRecord,
+    /// What there is of the cell.
+    pub cell: String,
+    /// A longer cell might give more groups.
+    pub may_lack_groups: bool,
+    /// A longer cell might be an end date.
+    pub may_lack_date: bool,
 }
 
 /// Where a record stands in its source.

@@ -31,6 +31,7 @@ mod configuration;
 mod crashes;
 mod csv;
 mod daemon;
+mod damaged_input;
 mod database;
 mod dates;
 mod departures;

@@ -222,3 +222,25 @@ fn a_workbook_is_measured_unpacked_and_not_by_what_it_states() {
     site.write("hr.xlsx", &bytes);
     site.exits(1, "sync", "damaged");
 }
+
+#[test]
+fn an_ods_formula_without_a_saved_result_is_no_empty_cell() {
+    let row = |login: &str, formula: &str| {
+        let cells = [login, "", "lab"].map(|text| ods_cell(text, 1)).concat();
+        ods_row(
+            &format!(
+                "{cells}<table:table-cell table:formula='of:=A1' {formula}</table:table-cell>"
+            ),
+            1,
+        )
+    };
+    let rows = [
+        row("ann", "><text:p/>"),
+        row("bob", "office:value-type='float' office:value='0'><text:p>#N/A</text:p>"),
+        row("cy", ">"),
+    ];
+    let site = site("");
+    site.write("hr.xlsx", ods("", &rows.concat()));
+    site.exits(0, "sync", "#N/A");
+    assert_eq!(site.valid("vo/lab"), "ann");
+}

@@ -9,6 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rosterd_model::Listing;
 
+use crate::collector::check_not_mangled;
 use crate::mapping::Slot;
 use crate::text::trim;
 use crate::{Mapping, Suggestion};
@@ -37,7 +38,8 @@ pub(crate) struct Refusals(BTreeMap<Cause, BTreeSet<String>>);
 
 impl Refusals {
     pub(crate) fn add(&mut self, cause: Cause, text: &str) {
-        if text.len() > LONGEST_VALUE {
+        // No configuration brings back what a spreadsheet has lost.
+        if text.len() > LONGEST_VALUE || check_not_mangled(text).is_err() {
             return;
         }
         let values = self.0.entry(cause).or_default();

@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use rosterd_model::Listing;
 
 use super::draft::Draft;
+use super::status::means_gone;
 use super::{Cause, toml};
 use crate::mapping::{Scalar, Slot};
-use crate::text::{counted, quote};
+use crate::text::{comparable, counted, quote};
 
 pub(super) fn for_refused(cause: &Cause, values: &[&str], listing: &Listing, draft: &mut Draft) {
     let shown = values.iter().map(|value| quote(value)).collect::<Vec<_>>().join(", ");
@@ -71,13 +72,45 @@ fn for_dates(slot: Slot, values: &[&str], shown: &str, draft: &mut Draft) -> Str
             "skipped as no date: {shown}; mend them, or give their pattern as date_format"
         );
     }
-    let definition = draft.derive(slot);
-    definition.extract = r"^(.*\d.*)$".parse().ok();
-    definition.default = Some(Scalar(String::new()));
-    format!(
-        "skipped as no date: {shown}; with the value below, words in {} mean that there is no date",
-        slot.key()
-    )
+    let mut reason = format!("skipped as no date: {shown}; mend them in the source");
+    if slot == Slot::ValidFrom {
+        return reason;
+    }
+    let name = draft.mapping.name(slot).unwrap_or_default();
+    let (gone, others): (Vec<&str>, Vec<&str>) = values.iter().partition(|value| means_gone(value));
+    if !gone.is_empty() && draft.leave_out(name, &gone) {
+        reason += ", or let except leave out those who are gone";
+    }
+    // Only these very words, since any other may mean that the end has come.
+    let endless = others.into_iter().filter(|value| means_endless(value));
+    let endless: Vec<String> = endless.map(regex::escape).collect();
+    if !endless.is_empty() {
+        let pattern = format!(r"(?i)^(?:{})?(.*\d.*|)$", endless.join("|"));
+        draft.derive(slot).extract = pattern.parse().ok();
+        reason += ", or let the value below take the words that it lists for no date";
+    }
+    reason
+}
+
+fn means_endless(value: &str) -> bool {
+    const BEGINNINGS: [&str; 14] = [
+        "tbd",
+        "tba",
+        "tbc",
+        "permanent",
+        "indefinit",
+        "open",
+        "ongoing",
+        "continuing",
+        "tenure",
+        "until further",
+        "unbefristet",
+        "unbegrenzt",
+        "na dobu neurčitou",
+        "indéterminé",
+    ];
+    let folded = comparable(value);
+    BEGINNINGS.iter().any(|beginning| folded.starts_with(beginning))
 }
 
 fn for_unmatched(name: &str, values: &[&str], shown: &str, draft: &mut Draft) -> String {

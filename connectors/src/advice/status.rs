@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use super::LONGEST_VALUE;
 use super::draft::Draft;
+use crate::collector::is_formula_error;
 use crate::mapping::Slot;
 use crate::text::{comparable, quote, trim};
 
@@ -46,6 +47,24 @@ const GONE: [&str; 30] = [
     "ukončeno",
     "inactif",
 ];
+/// They turn a word for "present", or one of [`ROLES`], into its opposite.
+const NEGATIONS: [&str; 13] = [
+    "not",
+    "non",
+    "no",
+    "nolonger",
+    "notyet",
+    "notcurrently",
+    "never",
+    "un",
+    "in",
+    "de",
+    "ex",
+    "nicht",
+    "ne",
+];
+const ROLES: [&str; 8] =
+    ["employee", "staff", "student", "member", "registered", "activated", "working", "hired"];
 /// Parts of names under which "yes" means gone. They are tried first, as "inactive" holds "active".
 const FLAGS_FOR_GONE: [&str; 10] = [
     "inactive",
@@ -115,10 +134,10 @@ impl Observations {
 
 impl Column {
     fn add(&mut self, value: &str) {
-        if self.is_varied {
+        let value = trim(value);
+        if self.is_varied || is_formula_error(value) {
             return;
         }
-        let value = trim(value);
         if let Some((_, count)) =
             self.counts.iter_mut().find(|(known, _)| known.eq_ignore_ascii_case(value))
         {
@@ -145,8 +164,7 @@ fn suggest_filter(name: &str, values: &[&str], draft: &mut Draft) -> bool {
         }
         return false;
     }
-    let (gone, others): (Vec<&str>, Vec<&str>) =
-        values.iter().partition(|value| is_among(value, &GONE));
+    let (gone, others): (Vec<&str>, Vec<&str>) = values.iter().partition(|value| means_gone(value));
     let has_present = values.iter().any(|value| is_among(value, &PRESENT));
     let is_named_status = is_named(&["status", "stav", "statut"]) && !is_named(&["marital"]);
     if has_present && (!gone.is_empty() || is_named_status || is_named(&["state"])) {
@@ -164,6 +182,19 @@ fn suggest_filter(name: &str, values: &[&str], draft: &mut Draft) -> bool {
         }
         _ => false,
     }
+}
+
+/// Like "Withdrawn", "Not active", "Unenrolled" or "Ex-employee".
+pub(super) fn means_gone(value: &str) -> bool {
+    let folded = comparable(value);
+    let words: Vec<&str> =
+        folded.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
+    let is_negated = |phrase: &str| {
+        let mut rests = NEGATIONS.iter().filter_map(|negation| phrase.strip_prefix(negation));
+        rests.any(|rest| PRESENT.contains(&rest) || ROLES.contains(&rest))
+    };
+    let mut phrases = (1..=3).flat_map(|length| words.windows(length)).map(|run| run.concat());
+    phrases.any(|phrase| GONE.contains(&phrase.as_str()) || is_negated(&phrase))
 }
 
 /// Whether one of a value's words is among these, as in "Withdrawn (fees)".

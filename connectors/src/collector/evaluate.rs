@@ -11,7 +11,7 @@ use super::pairing::{Partners, combine, number};
 use crate::advice::{Cause, Refusals};
 use crate::mapping::{Derivation, Expr, Input, Origin, Wanted};
 use crate::record::{Item, Record, Value, Values};
-use crate::text::{comparable, quote, trim};
+use crate::text::{comparable, quote, trim, without_zero_fraction};
 use crate::{Invalid, Mapping, Template};
 
 /// The bytes that `join` may make of one record.
@@ -215,7 +215,8 @@ impl<'a> Evaluator<'a> {
             let mut text = String::new();
             // The text between the placeholders is no value by itself.
             let parts = combination.texts();
-            if parts.is_empty() || parts.iter().any(|part| !trim(part).is_empty()) {
+            let filled = parts.iter().filter(|part| !trim(part).is_empty()).count();
+            if filled == parts.len() || (filled > 0 && !derivation.needs_every_part) {
                 template.fill(&mut text, |out, position, _| {
                     out.push_str(trim(combination.text(position)))
                 });
@@ -261,7 +262,7 @@ impl<'a> Evaluator<'a> {
             }
         }
         let look_up = |text: &str| derivation.map.as_ref()?.get(&comparable(text));
-        if let Some(mapped) = look_up(&text) {
+        if let Some(mapped) = look_up(&text).or_else(|| look_up(without_zero_fraction(&text)?)) {
             return Ok(self.chosen(mapped));
         }
         if self.mapping.is_blank(&text) {

@@ -31,6 +31,7 @@ impl Collector<'_> {
             empty: records == 0 || self.found_no_groups || kept_no_group,
             unusable_percent: self.mapping.limits.unusable_percent,
             open_end: self.open_end,
+            suspect_row: self.suspect_row,
             ..Listing::default()
         };
         self.people.move_into(&mut listing);
@@ -79,7 +80,13 @@ impl Collector<'_> {
     /// Outside CSV, a misspelt name looks just like a value that nobody has.
     fn report_missing_inputs(&mut self) {
         let presence = std::mem::take(&mut self.evaluator.presence);
-        for (input, presence) in self.mapping.inputs().iter().zip(presence) {
+        let inputs = self.mapping.inputs().iter().zip(presence.iter().copied());
+        let is_found = |slot: Slot| {
+            inputs
+                .clone()
+                .any(|(input, presence)| input.slot == slot && presence > Presence::Missing)
+        };
+        for (input, presence) in inputs.clone() {
             let name = quote(&input.name);
             match (input.slot, presence) {
                 (Slot::Filter, Presence::Missing) => {
@@ -93,6 +100,14 @@ impl Collector<'_> {
                     self.warn(warning);
                 }
                 (Slot::Filter, _) | (_, Presence::NotAsked | Presence::Filled) => {}
+                (slot, _) if slot.is_date() && !is_found(slot) && !self.omits_empty_values => {
+                    let key = input.key();
+                    let mut warning = format!("no record has {name}, so {key} gives nobody a date");
+                    if let Some(near) = nearest(&input.name, self.observations.names()) {
+                        warning += &format!("; {}", input.did_you_mean(near));
+                    }
+                    self.warn(warning);
+                }
                 (slot, _) => {
                     self.note(format!("no record has a value for {name} ({})", slot.key()))
                 }

@@ -154,6 +154,16 @@ impl<'a> Collector<'a> {
 
     /// Skips a record, and notes whom it may name, so that they lose nothing by it.
     pub(super) fn skip(&mut self, place: Place, reason: Invalid, record: &impl Record) {
+        let skipped = self.unusable_record(place, reason, record);
+        self.unusable.push(skipped);
+    }
+
+    pub(super) fn unusable_record(
+        &mut self,
+        place: Place,
+        reason: Invalid,
+        record: &impl Record,
+    ) -> UnusableRecord {
         let mut skipped = UnusableRecord {
             place,
             reason: reason.0,
@@ -165,7 +175,7 @@ impl<'a> Collector<'a> {
             let values = self.candidates(record, find_by.slot());
             skipped.clues = values.into_iter().map(|value| clue(find_by, value)).collect();
         }
-        self.unusable.push(skipped);
+        skipped
     }
 
     /// A field's values. Where they cannot be derived, those that they would be derived from.

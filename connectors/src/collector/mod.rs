@@ -10,6 +10,7 @@ mod finish;
 mod groups;
 mod identity;
 mod mangled;
+mod open_cell;
 mod open_end;
 mod pairing;
 mod people;
@@ -18,7 +19,7 @@ mod records;
 #[cfg(test)]
 mod tests;
 
-use rosterd_model::{OpenEnd, UnusableRecord};
+use rosterd_model::{OpenEnd, SuspectRow, UnusableRecord};
 
 use crate::advice::Observations;
 use crate::limits::Deadline;
@@ -29,7 +30,8 @@ use evaluate::Evaluator;
 use filters::Filters;
 use groups::Groups;
 pub(crate) use groups::{GroupRefs, both_give};
-pub(crate) use mangled::check_not_mangled;
+pub(crate) use mangled::{check_not_mangled, is_formula_error};
+pub(crate) use open_cell::OpenCell;
 use people::People;
 pub(crate) use people::PersonRef;
 
@@ -61,8 +63,10 @@ pub(crate) struct Collector<'a> {
     people: People,
     unusable: Vec<UnusableRecord>,
     open_end: Option<OpenEnd>,
+    suspect_row: Option<SuspectRow>,
     counts: Counts,
     found_no_groups: bool,
+    omits_empty_values: bool,
     notes: Vec<String>,
     warnings: Vec<String>,
     observations: Observations,
@@ -104,8 +108,10 @@ impl<'a> Collector<'a> {
             people: People::default(),
             unusable: Vec::new(),
             open_end: None,
+            suspect_row: None,
             counts: Counts::default(),
             found_no_groups: false,
+            omits_empty_values: false,
             notes: Vec::new(),
             warnings: Vec::new(),
             observations: Observations::default(),
@@ -130,6 +136,11 @@ impl<'a> Collector<'a> {
     /// Makes the read count as empty, since its people have no groups to be joined to.
     pub(crate) fn found_no_groups(&mut self) {
         self.found_no_groups = true;
+    }
+
+    /// Says that a date which no record has is no sign of a wrong name, as in a directory.
+    pub(crate) fn omits_empty_values(&mut self) {
+        self.omits_empty_values = true;
     }
 
     pub(crate) fn detected(&mut self, what: &str, value: impl ToString) {

@@ -1,15 +1,44 @@
 //! Whether a file without a last line end was cut inside its last cell, as far as its other rows show.
 
+use serde::{Deserialize, Serialize};
+
 use crate::text::{quote, trim};
 
 /// In fewer rows, the only one without a date is no sign of anything.
 const ROWS_THAT_MAKE_A_DATE_USUAL: usize = 10;
+
+/// How a file ended when it was last read.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct FileEnd {
+    /// A checksum of the last line that was taken for whole, as it is if it comes again.
+    pub(super) trusted_line: Option<u32>,
+    pub(super) had_line_end: bool,
+    /// A checksum of the line that lacked the usual line end, and was skipped for it.
+    pub(super) doubted_line: Option<u32>,
+    pub(super) records: usize,
+}
+
+impl FileEnd {
+    /// After two different files without one, the writer is taken to write none.
+    pub(super) fn expects_end_of(&self, line: u32) -> bool {
+        self.had_line_end || self.doubted_line == Some(line)
+    }
+
+    /// What to remember of a file whose last line was skipped.
+    pub(super) fn doubting(&self, line: u32) -> Self {
+        let doubted_line = self.expects_end_of(line).then_some(line);
+        Self { had_line_end: false, doubted_line, ..self.clone() }
+    }
+}
 
 /// What the last column holds.
 #[derive(Clone, Copy)]
 pub(crate) enum Holds {
     Groups,
     Dates,
+    /// Only what filters test. The collector knows which difference matters.
+    Statuses,
 }
 
 /// Compares the last cell with those above it.
@@ -34,7 +63,7 @@ impl CutCheck {
         let cell = trim(cell);
         let Some((beginning, rest)) = cell.split_at_checked(self.value.len()) else { return };
         let is_alike = match self.holds {
-            Holds::Groups => beginning.eq_ignore_ascii_case(&self.value),
+            Holds::Groups | Holds::Statuses => beginning.eq_ignore_ascii_case(&self.value),
             Holds::Dates => has_same_form(beginning, &self.value),
         };
         if !is_alike {
@@ -42,7 +71,7 @@ impl CutCheck {
         }
         // A date that stops before its time is whole.
         let goes_on = match self.holds {
-            Holds::Groups => true,
+            Holds::Groups | Holds::Statuses => true,
             Holds::Dates => rest.starts_with(|c: char| c.is_ascii_digit()),
         };
         if rest.is_empty() {
@@ -52,13 +81,25 @@ impl CutCheck {
         }
     }
 
+    pub(super) fn value(&self) -> &str {
+        &self.value
+    }
+
+    pub(super) fn longer(&self) -> Option<&str> {
+        self.longer.as_deref()
+    }
+
+    pub(super) fn has_equal(&self) -> bool {
+        self.has_equal
+    }
+
     /// Why the last row cannot be used, if it looks cut.
     pub(crate) fn reason(&self) -> Option<String> {
         let longer = self.longer.as_ref()?;
         let may_be_no_date = matches!(self.holds, Holds::Dates)
             && (self.value == "0"
                 || (self.value.is_empty() && self.rows < ROWS_THAT_MAKE_A_DATE_USUAL));
-        if self.has_equal || may_be_no_date {
+        if self.has_equal || may_be_no_date || matches!(self.holds, Holds::Statuses) {
             return None;
         }
         Some(format!(

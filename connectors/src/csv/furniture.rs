@@ -13,6 +13,8 @@ pub(super) enum Furniture {
     Rule,
     /// Like `(2 rows)`.
     Message,
+    /// Like `ORA-01555: snapshot too old`, after which rows are missing.
+    Error,
 }
 
 static MESSAGES: LazyLock<Option<RegexSet>> = LazyLock::new(|| {
@@ -30,6 +32,23 @@ static MESSAGES: LazyLock<Option<RegexSet>> = LazyLock::new(|| {
     .ok()
 });
 
+static ERRORS: LazyLock<Option<RegexSet>> = LazyLock::new(|| {
+    RegexSet::new([
+        // Oracle, Db2, sqlcmd and bcp, mysql.
+        r"^(ORA|SP2|TNS|PLS)-[0-9]{4,5}: ",
+        r"^(SQL[0-9]{4,5}[NC]|DB2[0-9]{4}E) ",
+        r"^(Msg [0-9]+(,|$)|SQLState = |SQLSTATE\[)",
+        r"^ERROR ([0-9]+|at line)",
+        // PostgreSQL, and programs at large.
+        r"(?i)^((psql|sqlcmd|mysql|php|sql|parse|runtime):? )?(error|fatal|fatal error|panic|fehler|erreur|chyba) ?: ",
+        r"(?i)^(server closed the connection|connection to server was lost|lost connection to)",
+        r"^(Traceback \(most recent|Exception in thread|Unhandled exception|Query .*failed: )",
+        r"^[A-Za-z.]+(Exception|Error): ",
+        r"(?i)^(report|export|output|results?) ((was|were|is) )?(truncated|aborted)\b",
+    ])
+    .ok()
+});
+
 /// What psql, sqlcmd, SQL*Plus, mysql and their kin print with a query's result.
 pub(super) fn of_a_database_shell(cells: &StringRecord, width: usize) -> Option<Furniture> {
     if is_rule(cells.as_slice()) {
@@ -42,6 +61,13 @@ pub(super) fn of_a_database_shell(cells: &StringRecord, width: usize) -> Option<
         return None;
     }
     let stands_alone = cells.len() < width || filled.next().is_none();
+    // The text of an error may hold the delimiter.
+    let may_be_error = stands_alone
+        || cells.len() > width
+        || matches!(first.get(..4), Some("ERRO" | "ORA-" | "Msg "));
+    if may_be_error && ERRORS.as_ref()?.is_match(first) {
+        return Some(Furniture::Error);
+    }
     let is_message = stands_alone && MESSAGES.as_ref()?.is_match(first);
     is_message.then_some(Furniture::Message)
 }

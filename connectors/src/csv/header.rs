@@ -65,6 +65,21 @@ impl Header {
         row.len() >= self.folded.len() && row.iter().zip(&self.folded).all(is_same)
     }
 
+    /// Whether a row is the header of another export, whose columns stand elsewhere.
+    pub(super) fn is_reordered_by(&self, row: &StringRecord) -> bool {
+        // A record seldom gets past its first cell.
+        let first = row.get(0).unwrap_or_default().trim_ascii();
+        if first.is_empty() || !self.names.iter().any(|name| name.eq_ignore_ascii_case(first)) {
+            return false;
+        }
+        let cells: Vec<String> = row.iter().map(fold).collect();
+        let names = self.folded.iter().filter(|name| !name.is_empty());
+        let shared = names.clone().filter(|name| cells.contains(name)).count();
+        let filled = cells.iter().filter(|cell| !cell.is_empty()).count();
+        let has_moved = cells.iter().zip(&self.folded).any(|(cell, name)| cell != name);
+        shared >= 2 && has_moved && (shared == filled || shared == names.count())
+    }
+
     /// The error for a column that is not there. `advise` words the hint for a similar name.
     pub(crate) fn missing(&self, name: &str, advise: impl FnOnce(&str) -> String) -> ReadError {
         let error = ReadError::new(format!("it has no column {}", quote(name)));

@@ -27,7 +27,7 @@ use serde::Deserialize;
 use crate::collector::Collector;
 use crate::text::quote;
 use crate::{Mapping, Problem, ReadError, Span};
-pub(crate) use cut::{CutCheck, Holds};
+pub(crate) use cut::{CutCheck, FileEnd, Holds};
 pub(crate) use decode::{Certainty, Encoding, decode};
 pub(crate) use delimiter::Delimiter;
 pub(crate) use file::read_steady;

@@ -3,10 +3,10 @@
 use csv::StringRecord;
 
 use super::{
-    Bounds, Certainty, CutCheck, Delimiter, Encoding, Header, Holds, Layout, Row, RowKind, Table,
-    value_of,
+    Bounds, Certainty, CutCheck, Delimiter, Encoding, FileEnd, Header, Holds, Layout, Row, RowKind,
+    Table, value_of,
 };
-use crate::collector::{Collector, Record, Values};
+use crate::collector::{Collector, OpenCell, Record, Values};
 use crate::date::DayOrder;
 use crate::mapping::{Input, Resolved, Slot};
 use crate::{Invalid, Mapping, Place, ReadError};
@@ -59,13 +59,17 @@ pub(super) fn collect(
     let last_column = table.header.width().saturating_sub(1);
     let holds = what_holds(last_column, &columns, mapping);
     let open_cell = table.body.open_cell().zip(holds);
+    let last_line = table.body.text().map(|text| checksum(text.last_line()));
+    let had_line_end = table.body.text().is_some_and(|text| text.has_line_end());
+    collector.begin_table();
     let mut records = Records {
         header: &table.header,
         certainty: &table.certainty,
         columns,
         last_column,
         cut: open_cell.map(|(cell, holds)| CutCheck::new(cell, holds)),
-        last_row: holds.map(|_| String::new()),
+        last_line: last_line.unwrap_or_default(),
+        has_skipped_last: false,
         needs_day_order: mapping.date_format.is_none() && mapping.inputs().iter().any(is_date),
     };
     let warning = table.body.for_each_row(&table.header, bounds, |row| {
@@ -77,7 +81,18 @@ pub(super) fn collect(
     if let Some(warning) = warning {
         collector.warn(warning);
     }
-    collector.memory.last_row = records.last_row.as_deref().map(checksum);
+    collector.memory.file_end = if records.has_skipped_last {
+        collector.last.file_end.doubting(records.last_line)
+    } else if holds.is_some() {
+        FileEnd {
+            trusted_line: last_line,
+            had_line_end,
+            doubted_line: None,
+            records: collector.seen(),
+        }
+    } else {
+        FileEnd::default()
+    };
     Ok(())
 }
 
@@ -115,21 +130,23 @@ fn checksum(row: &str) -> u32 {
 }
 
 fn is_date(input: &Input) -> bool {
-    matches!(input.slot, Slot::Expires | Slot::ValidUntil | Slot::ValidFrom)
+    input.slot.is_date()
 }
 
 /// Nothing for a column whose other rows say nothing of its last, such as that of the logins.
 fn what_holds(column: usize, columns: &Resolved<usize>, mapping: &Mapping) -> Option<Holds> {
     let mut holds = None;
+    let mut is_tested = false;
     for input in mapping.inputs().iter().filter(|input| columns.get(input) == Some(&column)) {
         match input.slot {
             Slot::Login | Slot::Id | Slot::Key | Slot::Name | Slot::Email => return None,
             Slot::Group => holds = holds.or(Some(Holds::Groups)),
             _ if is_date(input) => holds = Some(Holds::Dates),
+            Slot::Filter => is_tested = true,
             _ => {}
         }
     }
-    holds
+    holds.or(is_tested.then_some(Holds::Statuses))
 }
 
 /// What it takes to turn one table's rows into records.
@@ -139,38 +156,60 @@ struct Records<'a> {
     columns: Resolved<usize>,
     last_column: usize,
     cut: Option<CutCheck>,
-    /// The latest record, where `cut` may doubt it in another read.
-    last_row: Option<String>,
+    /// A checksum.
+    last_line: u32,
+    has_skipped_last: bool,
     needs_day_order: bool,
 }
 
 impl Records<'_> {
     fn take(&mut self, row: Row, collector: &mut Collector) -> Result<(), ReadError> {
         let Row { place, cells, kind } = row;
-        let is_open = match kind {
-            RowKind::Furniture(reason) => return collector.malformed(place, reason.to_owned(), []),
-            RowKind::Malformed(reason) => return collector.malformed(place, reason, cells),
-            RowKind::Record => false,
-            RowKind::OpenRecord => true,
-        };
-        if let Some(cut) = &mut self.cut {
-            if !is_open {
-                cut.see(cells.get(self.last_column).unwrap_or_default());
-            } else if let Some(reason) = cut.reason()
-                && collector.last.last_row != Some(checksum(cells.as_slice()))
-            {
-                return collector.malformed(place, reason, cells);
+        match kind {
+            RowKind::Furniture(reason) => collector.malformed(place, reason.to_owned(), []),
+            RowKind::Malformed(reason) => collector.malformed(place, reason, cells),
+            RowKind::Record => {
+                if let Some(cut) = &mut self.cut {
+                    cut.see(cells.get(self.last_column).unwrap_or_default());
+                }
+                let record = self.examine(&place, cells, collector)?;
+                collector.record(place, &record)
+            }
+            RowKind::OpenRecord => {
+                self.has_skipped_last = !self.take_open(place, cells, collector)?;
+                Ok(())
             }
         }
-        if let Some(last_row) = &mut self.last_row {
-            cells.as_slice().clone_into(last_row);
+    }
+
+    /// False if the row is skipped because it looks cut.
+    fn take_open(
+        &self,
+        place: Place,
+        cells: &StringRecord,
+        collector: &mut Collector,
+    ) -> Result<bool, ReadError> {
+        let before = collector.last.file_end.clone();
+        let cut = self.cut.as_ref();
+        let cut = if before.trusted_line == Some(self.last_line) { None } else { cut };
+        if let Some(reason) = cut.and_then(CutCheck::reason) {
+            collector.malformed(place, reason, cells)?;
+            return Ok(false);
         }
         let record = self.examine(&place, cells, collector)?;
-        if is_open {
-            let is_last = |input: &Input| self.columns.get(input) == Some(&self.last_column);
-            return collector.open_record(place, &record, is_last);
-        }
-        collector.record(place, &record)
+        let is_last = |input: &Input| self.columns.get(input) == Some(&self.last_column);
+        let Some(cut) = cut else {
+            collector.open_record(place, &record, is_last)?;
+            return Ok(true);
+        };
+        let cell = OpenCell {
+            text: cut.value(),
+            longer: cut.longer(),
+            is_usual: cut.has_equal(),
+            lacks_usual_line_end: before.expects_end_of(self.last_line),
+            ends_early: collector.seen() + 1 < before.records,
+        };
+        collector.doubtful_record(place, &record, &is_last, &cell)
     }
 
     /// Learns what a row says of the whole file, and fails if its encoding is in doubt.

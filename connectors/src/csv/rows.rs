@@ -4,7 +4,7 @@ use csv::StringRecord;
 
 use super::furniture::{self, Furniture};
 use super::{Header, quotes};
-use crate::text::trim;
+use crate::text::{quote, trim};
 use crate::{Place, ReadError};
 
 pub(crate) struct Row<'a> {
@@ -63,6 +63,10 @@ impl<'a, F: FnMut(Row) -> Result<(), ReadError>> RowSorter<'a, F> {
         if cells.iter().all(|cell| trim(cell).is_empty()) || self.header.is_repeated_by(cells) {
             return Ok(());
         }
+        if self.header.is_reordered_by(cells) {
+            let cause = format!("{place} repeats the header with its columns in another order");
+            return Err(ReadError::new(cause).hint("give all parts of the file the same columns"));
+        }
         if let Some(furniture) = furniture::of_a_database_shell(cells, self.header.width()) {
             return self.take_furniture(place, cells, furniture);
         }
@@ -94,6 +98,12 @@ impl<'a, F: FnMut(Row) -> Result<(), ReadError>> RowSorter<'a, F> {
             Furniture::Rule if self.has_seen_a_rule => return Ok(()),
             Furniture::Rule => "it is a ruled line, not a record",
             Furniture::Message => "it is a message of a database shell, not a record",
+            Furniture::Error => {
+                let text = cells.iter().map(trim).find(|cell| !cell.is_empty()).unwrap_or_default();
+                let cause =
+                    format!("{place} is an error message, so rows may be missing: {}", quote(text));
+                return Err(ReadError::new(cause).hint("have it exported again"));
+            }
         };
         self.has_seen_a_rule |= furniture == Furniture::Rule;
         (self.take)(Row { place, cells, kind: RowKind::Furniture(reason) })

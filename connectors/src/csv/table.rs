@@ -81,6 +81,13 @@ impl Body {
         }
     }
 
+    pub(super) fn text(&self) -> Option<&Text> {
+        match self {
+            Self::Text(text) => Some(text),
+            Self::Sheet(_) => None,
+        }
+    }
+
     /// Hands over each row that is neither blank nor the header again. May give a warning.
     pub(crate) fn for_each_row(
         &mut self,

@@ -81,6 +81,14 @@ impl Text {
         if is_closed { None } else { Some(cell) }
     }
 
+    pub(super) fn last_line(&self) -> &str {
+        self.text.trim_end_matches('\n').rsplit('\n').next().unwrap_or_default()
+    }
+
+    pub(super) fn has_line_end(&self) -> bool {
+        self.text.ends_with('\n')
+    }
+
     /// May give a warning about quotes.
     pub(super) fn read(
         &self,

@@ -68,7 +68,7 @@ fn read_unaided(text: &str, zone: Tz) -> Option<Reading> {
         Some(date) => Reading::Date(date),
         None => written::read(wrapped::unwrap_literal(text), zone)?,
     };
-    Some(match reading {
+    let checked = match reading {
         Reading::Date(date) => no_date::by_day(date, text),
         Reading::Slashed { day_first, month_first } => {
             match day_first.or(month_first).map(|date| no_date::by_day(date, text)) {
@@ -77,7 +77,10 @@ fn read_unaided(text: &str, zone: Tz) -> Option<Reading> {
             }
         }
         other => other,
-    })
+    };
+    // A year like 0202 is a slip, which no format would mend.
+    let is_slip = checked == Reading::NeedsFormat && reading != Reading::NeedsFormat;
+    if is_slip { None } else { Some(checked) }
 }
 
 /// An ISO date, with or without a time, or `/Date(…)/`.

@@ -79,6 +79,9 @@ pub(super) fn by_day(date: NaiveDate, text: &str) -> Reading {
         // .NET and Go, MySQL, Active Directory, SQL Server (twice), Unix.
         (1 | 1000 | 1601 | 1753 | 1900 | 1970, 1, 1) => Reading::Placeholder,
         (0 | 1600 | 1752 | 1899 | 1969, 12, 31) => Reading::Placeholder,
+        // The year 1 again, after a trip between the Julian calendar and the Gregorian.
+        (1, 1, 2 | 3) if text.contains("0001") => Reading::Placeholder,
+        (0, 12, 29 | 30) if text.contains("0000") => Reading::Placeholder,
         // Spreadsheets and Access.
         (1899, 12, 30) => Reading::Placeholder,
         (..1000, ..) => Reading::NeedsFormat,

@@ -122,6 +122,7 @@ fn every_spelling_of_no_date_holds_under_every_format() {
             "0001-01-01T00:00:00",
             "0001-01-01T00:00:00Z",
             "1/1/0001 12:00:00 AM",
+            "0001-01-03",
             "1753-01-01",
             "1900-01-01 00:00:00.000",
             "30.12.1899",
@@ -158,7 +159,16 @@ fn the_numbers_that_lock_an_account_are_dates() {
 
 #[test]
 fn a_lost_or_unknown_value_is_not_taken_for_no_date() {
-    for text in ["#N/A", "#REF!", "########", "TBD", "Invalid Date", "2027-00-00", "2027-02-30"] {
+    for text in [
+        "#N/A",
+        "#REF!",
+        "########",
+        "TBD",
+        "Invalid Date",
+        "0202-05-01",
+        "2027-00-00",
+        "2027-02-30",
+    ] {
         assert!(read_as(text, "").is_err(), "{text}");
     }
     assert!(read_as("01.02.2027", "excel").is_err());

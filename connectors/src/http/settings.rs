@@ -105,6 +105,7 @@ impl InnerList {
         Layout {
             records: self.records.clone().unwrap_or(outer.records),
             missing_is_empty: self.missing_is_empty.unwrap_or(outer.missing_is_empty),
+            ignored: self.paging(source).ignore.clone(),
             table: Some(key),
         }
     }
@@ -158,6 +159,7 @@ impl HttpSource {
         Layout {
             records: self.records.clone().unwrap_or_default(),
             missing_is_empty: self.missing_is_empty,
+            ignored: self.paging.ignore.clone(),
             table: None,
         }
     }

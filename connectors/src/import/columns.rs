@@ -5,7 +5,7 @@ use crate::csv::Header;
 use crate::text::{nearest, quote};
 
 pub(super) const LOGIN: &str = "login";
-const KNOWN: [&str; 7] = [LOGIN, "group", "expires", "valid_until", "name", "email", "loa"];
+const KNOWN: [&str; 6] = [LOGIN, "group", "expires", "name", "email", "loa"];
 
 /// Parts of a name, without its spaces and dashes, that show a column of end dates.
 const END_WORDS: [&str; 11] = [
@@ -40,7 +40,7 @@ impl Columns {
             login,
             group,
             expires: header.position("expires")?,
-            valid_until: header.position("valid_until")?,
+            valid_until: valid_until(header)?,
             name: header.position("name")?,
             email: header.position("email")?,
             loa: header.position("loa")?,
@@ -74,8 +74,17 @@ impl Columns {
     }
 }
 
+fn valid_until(header: &Header) -> Result<Option<usize>, ReadError> {
+    for spelling in ["valid_until", "valid until", "valid-until", "validuntil"] {
+        if let Some(column) = header.position(spelling)? {
+            return Ok(Some(column));
+        }
+    }
+    Ok(None)
+}
+
 fn others(header: &Header) -> Result<Vec<String>, ReadError> {
-    let mut known = Vec::new();
+    let mut known = Vec::from_iter(valid_until(header)?);
     for name in KNOWN {
         known.extend(header.position(name)?);
     }

@@ -33,6 +33,15 @@ fn a_table_gives_exactly_its_dates_and_the_argument_fills_in_the_group() {
 }
 
 #[test]
+fn valid_until_may_be_written_as_two_words() {
+    for name in ["Valid Until", "valid-until", "ValidUntil"] {
+        let file = table(&format!("login,{name}\nann,2027-02-01\n"), Some("vo")).unwrap();
+        assert_eq!(grants(&file), ["ann vo 2027-02-02"]);
+        assert!(file.notes.is_empty());
+    }
+}
+
+#[test]
 fn every_bad_row_is_reported() {
     let bad = ",vo,\nNULL,vo,\n#N/A,vo,\nann,,\nann,vo//x,\nann,vo,soon\nann,vo,01/02/2027\nann,vo,46419\nann\n";
     let file = table(&format!("login,group,expires\n{}ok,vo,\n", bad.repeat(30)), None).unwrap();
@@ -43,8 +52,7 @@ fn every_bad_row_is_reported() {
 
 #[test]
 fn a_column_that_may_be_meant_for_dates_or_groups_is_not_ignored() {
-    for name in ["expiry", "Expiration date", "exprise", "valid until", "ValidTo", "End", "groups"]
-    {
+    for name in ["expiry", "Expiration date", "exprise", "Good until", "ValidTo", "End", "groups"] {
         let error = table(&format!("login,{name}\nann,x\n"), Some("vo")).unwrap_err().to_string();
         assert!(error.contains("would be ignored"), "{name}: {error}");
     }

@@ -20,6 +20,10 @@ pub(crate) enum Slot {
 }
 
 impl Slot {
+    pub(crate) fn is_date(self) -> bool {
+        matches!(self, Self::Expires | Self::ValidUntil | Self::ValidFrom)
+    }
+
     pub(crate) const FIELDS: [Self; 9] = [
         Self::Login,
         Self::Id,

@@ -8,7 +8,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::input::{Form, Mention};
 use super::{Definition, FindBy, Input, Settings, Side, Slot, Test};
-use crate::text::comparable;
+use crate::text::{comparable, without_zero_fraction};
 use crate::{Problem, Template};
 
 /// A value is worked out once for each use, so values that use others twice over need a bound.
@@ -58,6 +58,8 @@ pub(crate) struct Derivation {
     /// The number that pairs its values, where it has several.
     pub(crate) list: usize,
     pub(crate) decides_access: bool,
+    /// Whether a `join` with an empty part gives nothing.
+    pub(crate) needs_every_part: bool,
 }
 
 /// How a derived value takes its parts.
@@ -184,7 +186,10 @@ impl<'a> Builder<'a> {
             input.side = side;
         }
         let listed = match test {
-            Test::OneOf(values) => values.iter().map(|value| comparable(&value.0)).collect(),
+            Test::OneOf(values) => values
+                .iter()
+                .map(|value| comparable(without_zero_fraction(&value.0).unwrap_or(&value.0)))
+                .collect(),
             Test::Matches(_) => HashSet::default(),
         };
         self.shape.filters.push(Filter {
@@ -259,6 +264,24 @@ impl<'a> Builder<'a> {
             number,
             list,
             decides_access: self.decides_access(slot),
+            needs_every_part: self.needs_every_part(slot),
+        }
+    }
+
+    /// What is left of an identifier without one part may be the same for many.
+    fn needs_every_part(&self, slot: Slot) -> bool {
+        let takes_apart = |value: &Definition| {
+            let divides = value.split.is_some() || value.levels.is_some();
+            divides || value.extract.is_some() || value.map.is_some()
+        };
+        match slot {
+            Slot::Login | Slot::Id | Slot::Key | Slot::Email | Slot::GroupId => true,
+            Slot::Group => !self
+                .open
+                .iter()
+                .filter_map(|name| self.settings.values.get(*name))
+                .any(takes_apart),
+            _ => false,
         }
     }
 

@@ -5,6 +5,7 @@ use std::io::{Cursor, Read};
 use quick_xml::events::{BytesStart, Event};
 use zip::ZipArchive;
 
+use super::ods_formulas::LostResults;
 use super::ods_size::OdsSize;
 use super::{SAVE_AGAIN, check_size, damaged, encrypted, xml};
 use crate::ReadError;
@@ -16,18 +17,18 @@ type Archive<'a> = ZipArchive<Cursor<&'a [u8]>>;
 
 pub(super) enum Kind {
     Xlsx,
-    Ods,
+    Ods(LostResults),
 }
 
 /// Fails unless the bytes are a whole workbook that can be opened within the limits.
 pub(super) fn check(bytes: &[u8], bounds: Bounds) -> Result<Kind, ReadError> {
     let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
-    let kind = kind_of(&mut archive)?;
+    let mut kind = kind_of(&mut archive)?;
     check_stated_sizes(&mut archive, bounds)?;
     check_real_sizes(&mut archive, bounds)?;
-    match kind {
+    match &mut kind {
         Kind::Xlsx => check_xlsx(&mut archive, bounds)?,
-        Kind::Ods => check_ods(&mut archive, bounds)?,
+        Kind::Ods(lost) => check_ods(&mut archive, lost, bounds)?,
     }
     Ok(kind)
 }
@@ -38,7 +39,7 @@ fn kind_of(archive: &mut Archive) -> Result<Kind, ReadError> {
         part.take(ODS_TYPE.len() as u64).read_to_end(&mut media_type).map_err(damaged)?;
     }
     if media_type == ODS_TYPE {
-        return Ok(Kind::Ods);
+        return Ok(Kind::Ods(LostResults::default()));
     }
     let has_part =
         |end: &[u8]| archive.file_names_raw().any(|name| name.to_ascii_lowercase().ends_with(end));
@@ -134,7 +135,11 @@ impl XlsxLists {
     }
 }
 
-fn check_ods(archive: &mut Archive, bounds: Bounds) -> Result<(), ReadError> {
+fn check_ods(
+    archive: &mut Archive,
+    lost: &mut LostResults,
+    bounds: Bounds,
+) -> Result<(), ReadError> {
     let manifest = archive.by_name("META-INF/manifest.xml").map_err(damaged)?;
     xml::walk(manifest, bounds, |event| match event {
         Event::Start(tag) if tag.local_name().into_inner() == "encryption-data" => Err(encrypted()),
@@ -144,6 +149,7 @@ fn check_ods(archive: &mut Archive, bounds: Bounds) -> Result<(), ReadError> {
     let mut size = OdsSize::default();
     xml::walk(content, bounds, |event| {
         size.count(event)?;
+        lost.see(event, size.latest_cell());
         check_size(size.memory(), "with its repeated and empty cells filled in", bounds)?;
         if size.is_beyond_the_grid() {
             return Err(damaged("it has values beyond row 1048576 or column 16384"));

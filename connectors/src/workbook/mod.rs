@@ -2,6 +2,7 @@
 
 mod archive;
 mod cell;
+mod ods_formulas;
 mod ods_size;
 mod rows;
 mod xml;
@@ -18,6 +19,7 @@ use crate::ReadError;
 use crate::csv::Bounds;
 use crate::text::one_line;
 use archive::Kind;
+use ods_formulas::LostResults;
 use rows::RowBuilder;
 
 const ZIP: &[u8] = b"PK\x03\x04";
@@ -33,7 +35,7 @@ type Bytes = Cursor<Vec<u8>>;
 
 pub(crate) enum Workbook {
     Xlsx(Box<Xlsx<Bytes>>),
-    Ods(Box<Ods<Bytes>>),
+    Ods(Box<Ods<Bytes>>, LostResults),
 }
 
 impl Workbook {
@@ -50,7 +52,7 @@ impl Workbook {
         let bytes = Cursor::new(bytes);
         Ok(match kind {
             Kind::Xlsx => Self::Xlsx(Box::new(guarded(|| Xlsx::new(bytes))?)),
-            Kind::Ods => Self::Ods(Box::new(guarded(|| Ods::new(bytes))?)),
+            Kind::Ods(lost) => Self::Ods(Box::new(guarded(|| Ods::new(bytes))?), lost),
         })
     }
 
@@ -58,7 +60,7 @@ impl Workbook {
     pub(crate) fn sheets(&self) -> Vec<String> {
         let sheets = match self {
             Self::Xlsx(xlsx) => xlsx.sheets_metadata(),
-            Self::Ods(ods) => ods.sheets_metadata(),
+            Self::Ods(ods, _) => ods.sheets_metadata(),
         };
         let worksheets = sheets.iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
         worksheets.map(|sheet| sheet.name.clone()).collect()
@@ -74,7 +76,7 @@ impl Workbook {
         let mut rows = RowBuilder::new(bounds, take);
         let flow = match self {
             Self::Xlsx(xlsx) => read_xlsx(xlsx, sheet, bounds, &mut rows)?,
-            Self::Ods(ods) => read_ods(ods, sheet, &mut rows)?,
+            Self::Ods(ods, lost) => read_ods(ods, lost, sheet, &mut rows)?,
         };
         if flow.is_continue() { rows.finish() } else { Ok(()) }
     }
@@ -104,17 +106,33 @@ fn read_xlsx(
 
 fn read_ods(
     ods: &mut Ods<Bytes>,
+    lost: &LostResults,
     sheet: &str,
     rows: &mut RowBuilder,
 ) -> Result<ControlFlow<()>, ReadError> {
     let range = guarded(|| ods.worksheet_range(sheet))?;
     let (top, left) = range.start().unwrap_or_default();
-    for (row, column, value) in range.used_cells() {
-        if rows.push(top as usize + row, left as usize + column, &cell::text(value))?.is_break() {
+    let number = ods.sheets_metadata().iter().position(|other| other.name == sheet);
+    let mut lost = number.map(|number| lost.in_sheet(number)).unwrap_or_default();
+    let used = range.used_cells();
+    let mut used = used
+        .map(|(row, column, value)| ((top as usize + row, left as usize + column), value))
+        .peekable();
+    let not_calculated = cell::NOT_CALCULATED;
+    loop {
+        let next_lost = lost.first().copied();
+        let earlier = used.next_if(|(place, _)| next_lost.is_none_or(|lost| *place < lost));
+        let next = earlier.or_else(|| {
+            let place = lost.pop_first()?;
+            let saved = used.next_if(|(own, _)| *own == place).map(|(_, value)| value);
+            let error = saved.filter(|value| matches!(value, Data::Error(_)));
+            Some((place, error.unwrap_or(&not_calculated)))
+        });
+        let Some(((row, column), value)) = next else { return Ok(ControlFlow::Continue(())) };
+        if rows.push(row, column, &cell::text(value))?.is_break() {
             return Ok(ControlFlow::Break(()));
         }
     }
-    Ok(ControlFlow::Continue(()))
 }
 
 /// Calls calamine, whose parsers index and unwrap.

@@ -5,6 +5,7 @@
 use quick_xml::events::{BytesStart, Event};
 
 use super::damaged;
+use super::ods_formulas::Area;
 use crate::ReadError;
 
 /// calamine has each cell and its formula, and copies them while it builds and hands over a sheet.
@@ -42,6 +43,13 @@ pub(super) struct OdsSize {
 impl OdsSize {
     pub(super) fn memory(&self) -> u64 {
         self.settled.saturating_add(self.height * self.width * BYTES_A_CELL)
+    }
+
+    pub(super) fn latest_cell(&self) -> Area {
+        Area {
+            rows: self.rows.saturating_sub(self.row_repeats)..self.rows,
+            columns: self.columns.saturating_sub(self.cell_repeats)..self.columns,
+        }
     }
 
     pub(super) fn count(&mut self, event: &Event) -> Result<(), ReadError> {

@@ -56,7 +56,7 @@ impl ExternalId {
         self.bare().is_some_and(|bare| Some(bare) == other.bare())
     }
 
-    fn bare(&self) -> Option<String> {
+    pub(crate) fn bare(&self) -> Option<String> {
         let text = self.0.trim_start_matches('\'');
         let whole =
             [".0", ".00", ",00"].iter().find_map(|end| text.strip_suffix(end)).unwrap_or(text);

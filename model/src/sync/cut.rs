@@ -1,7 +1,13 @@
 //! A file without its last line end may be whole, or cut inside its last value. What is stored tells which.
 
+use chrono::NaiveDate;
+
+use super::finding::clues_in;
 use super::{Planned, Untrusted};
-use crate::{Edit, GroupId, GroupPath, Login, Model, OpenEnd, OpenValue, Origin, Person, SourceId};
+use crate::{
+    Edit, GroupId, GroupPath, Login, Model, OpenEnd, OpenValue, Origin, Person, SourceId,
+    SuspectRow, UnusableRecord,
+};
 
 fn cut_off(end: &OpenEnd, short: impl ToString, long: impl ToString) -> Result<(), Untrusted> {
     Err(Untrusted::CutOff {
@@ -70,6 +76,52 @@ pub(super) fn check_edits(
         OpenValue::Id(..) => {}
     }
     Ok(())
+}
+
+/// A cut takes a group or a date from the last row's person, and gives them no other group.
+pub(super) fn check_losses(
+    row: Option<&SuspectRow>,
+    planned: &[Planned],
+    source: SourceId,
+    model: &Model,
+) -> Result<(), Untrusted> {
+    let Some(row) = row else { return Ok(()) };
+    let mut edits = planned.iter().map(|planned| &planned.edit);
+    let Some(edit) = edits.find(|edit| names(&row.record, &edit.before, source)) else {
+        return Ok(());
+    };
+    let mut lost = Vec::new();
+    if row.may_lack_groups && only_in(&edit.after, &edit.before, source).next().is_none() {
+        let groups = only_in(&edit.before, &edit.after, source);
+        lost.extend(groups.map(|group| model.tree.path(group).to_string()));
+    }
+    if row.may_lack_date {
+        lost.extend(lost_date(edit, source).map(|date| date.to_string()));
+    }
+    if lost.is_empty() {
+        return Ok(());
+    }
+    Err(Untrusted::CutShort {
+        place: row.record.place.clone(),
+        cell: row.cell.clone(),
+        login: edit.before.login.clone(),
+        lost: lost.join(", "),
+    })
+}
+
+fn names(record: &UnusableRecord, person: &Person, source: SourceId) -> bool {
+    let Some(link) = person.links.find(source) else { return false };
+    record.logins.contains(link.alias.as_ref().unwrap_or(&person.login))
+        || (record.id.is_some() && record.id == link.id)
+        || link.listed.iter().flat_map(clues_in).any(|clue| record.clues.contains(&clue))
+}
+
+/// An end date that the source has sent so far, and no longer does.
+fn lost_date(edit: &Edit, source: SourceId) -> Option<NaiveDate> {
+    let origin = Origin::Source(source);
+    let grants = edit.after.grants.iter().filter(|grant| grant.origin == origin && grant.is_live());
+    let mut undated = grants.filter(|grant| grant.sent.is_none());
+    undated.find_map(|grant| edit.before.live_grant(grant.group, origin)?.sent)
 }
 
 /// The groups in which the source has a grant in one state of a person, and not in the other.

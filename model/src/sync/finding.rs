@@ -24,7 +24,7 @@ impl<'a> Clues<'a> {
     }
 }
 
-fn clues_in(details: &Details) -> impl Iterator<Item = Clue> {
+pub(super) fn clues_in(details: &Details) -> impl Iterator<Item = Clue> {
     let address = details.email.as_ref().and_then(|email| email.parse().ok());
     details.key.clone().map(Clue::Key).into_iter().chain(address.map(Clue::Email))
 }
@@ -41,6 +41,7 @@ pub(super) struct Found {
     /// The records at these positions in the listing mean whoever has their login now.
     pub(super) pinned: HashSet<u32>,
     pub(super) unmatched: Vec<Skipped>,
+    pub(super) warnings: Vec<String>,
 }
 
 #[derive(Default)]
@@ -84,6 +85,7 @@ pub(super) fn find_people(listing: &mut Listing, people: &[Person], source: Sour
         return found;
     }
     let index = Index::new(people, source);
+    found.warnings = restore_keys(listing, &index);
     for record in &mut listing.unusable {
         let named = record.clues.iter().filter_map(|clue| index.found_before.get(clue));
         record.logins.extend(named.map(|person| person.login.clone()));
@@ -118,6 +120,68 @@ pub(super) fn find_people(listing: &mut Listing, people: &[Person], source: Sour
         }
     }
     found
+}
+
+/// A key without what a spreadsheet changes, as for ids.
+fn bare(clue: &Clue) -> Option<String> {
+    let Clue::Key(key) = clue else { return None };
+    key.to_string().parse::<ExternalId>().ok()?.bare()
+}
+
+/// The keys that found somebody before and are no longer listed, by their bare form.
+fn vanished_keys<'i>(listing: &Listing, index: &'i Index) -> HashMap<String, Vec<&'i Clue>> {
+    let listed: HashSet<&Clue> = listing.sought.iter().map(|sought| &sought.clue).collect();
+    let mut vanished: HashMap<String, Vec<&Clue>> = HashMap::default();
+    for clue in index.found_before.keys().filter(|clue| !listed.contains(clue)) {
+        if let Some(bare) = bare(clue) {
+            vanished.entry(bare).or_default().push(clue);
+        }
+    }
+    vanished
+}
+
+/// Gives a key like 123 its earlier spelling 00123, and says so.
+fn restore_keys(listing: &mut Listing, index: &Index) -> Vec<String> {
+    let mut warnings = Vec::new();
+    let is_new = |clue: &Clue| !index.found_before.contains_key(clue);
+    let mut clues = listing.sought.iter().map(|sought| &sought.clue);
+    if listing.unusable.is_empty() && !clues.any(is_new) {
+        return warnings;
+    }
+    let vanished = vanished_keys(listing, index);
+    let earlier =
+        |clue: &Clue| bare(clue).and_then(|bare| vanished.get(&bare)).cloned().unwrap_or_default();
+    for record in &mut listing.unusable {
+        let spellings: Vec<&Clue> = record.clues.iter().flat_map(earlier).collect();
+        record.clues.extend(spellings.into_iter().cloned());
+    }
+    listing.sought.retain_mut(|sought| {
+        if !is_new(&sought.clue) {
+            return true;
+        }
+        let spellings = earlier(&sought.clue);
+        let Some(&old) = spellings.first() else { return true };
+        let Some(person) = index.found_before.get(old) else { return true };
+        let change =
+            format!("{} had the {old}, and the record has the {}", person.login, sought.clue);
+        if spellings.len() == 1 && index.find(sought).iter().all(|other| other.id == person.id) {
+            warnings.push(format!(
+                "{}: {change}; it is taken to be the same, written another way",
+                sought.place
+            ));
+            sought.clue = old.clone();
+            return true;
+        }
+        listing.unusable.push(UnusableRecord {
+            place: sought.place.clone(),
+            reason: format!("{change}, which may be theirs or somebody else's"),
+            logins: Vec::new(),
+            clues: spellings.into_iter().cloned().collect(),
+            id: None,
+        });
+        false
+    });
+    warnings
 }
 
 /// The clue is kept among the details, so that the next sync finds the same person.

@@ -158,6 +158,17 @@ pub enum Untrusted {
         /// The value as it was.
         long: String,
     },
+    /// Its last value may be cut short, and would take something from its person.
+    CutShort {
+        /// The last row.
+        place: Place,
+        /// What there is of the value.
+        cell: String,
+        /// Whom the row names.
+        login: Login,
+        /// The groups or the end date.
+        lost: String,
+    },
 }
 
 /// One person's update, and what it comes to today.
@@ -182,12 +193,16 @@ pub fn plan(mut input: Input, model: &Model) -> Result<Outcome, Untrusted> {
     let mut skipped = matched.skipped(&input.listing);
     check_unusable(&skipped, &input.listing)?;
     skipped.extend(found.unmatched);
-    let warnings = matched.warnings;
+    let mut warnings = matched.warnings;
+    warnings.extend(found.warnings);
 
     let mut renames = renames::by_id(&matched.candidates, &input, model);
     let mut refused = Vec::new();
     let mut planned = plan_people(matched.candidates, &mut input, &renames, model, &mut refused);
     cut::check_edits(open_end.as_ref(), &planned, source, model)?;
+    if !input.allow_all {
+        cut::check_losses(input.listing.suspect_row.as_ref(), &planned, source, model)?;
+    }
     renames::add_look_alikes(&mut renames, &mut planned, &baseline, &input, model);
 
     let verdict = brake::test(&planned, &renames, &baseline, &input, model);

@@ -108,6 +108,10 @@ fn explain(untrusted: Untrusted, name: &SourceName) -> Error {
             }
             text
         }
+        Untrusted::CutShort { place, cell, login, lost } => format!(
+            "{place}: the file seems cut off, since it has no line end after {}, and the record of {login} no longer gives {lost}\n  if it is whole, add a line end, or run rosterd sync {name} --allow-removals",
+            quote(&cell)
+        ),
         Untrusted::CutOff { place, short, long } => format!(
             "{place}: the file seems cut off, since it has no line end after {}, which was {} before\n  if it is whole, add a line end, or run rosterd sync {name} --allow-removals",
             quote(&short),

@@ -6,6 +6,7 @@ use super::FieldPath;
 use super::path::{Separation, list_number, plain};
 use crate::collector::{self, Item, Record, Values};
 use crate::http::fingerprint;
+use crate::http::list::InnerLists;
 use crate::mapping::{Input, Resolved, Side, Slot};
 use crate::text::quote;
 use crate::{Invalid, Mapping};
@@ -21,6 +22,7 @@ pub(in crate::http) struct Fields<'a> {
 struct Field {
     path: FieldPath,
     apart: Separation,
+    lists: InnerLists,
 }
 
 impl<'a> Fields<'a> {
@@ -37,7 +39,8 @@ impl<'a> Fields<'a> {
             mapping.inputs().iter().map(|input| respell(&input.name)).collect();
         let fields = mapping.resolve(|input| {
             let name = respell(&input.name);
-            Ok::<_, Invalid>(Field { path: name.parse()?, apart: separation(&name, &names) })
+            let lists = InnerLists::along(&name);
+            Ok::<_, Invalid>(Field { path: name.parse()?, apart: separation(&name, &names), lists })
         })?;
         Ok(Self { mapping, fields })
     }
@@ -109,9 +112,23 @@ impl Record for JsonRecord<'_> {
     fn values(&self, input: &Input) -> Result<Values<'_>, Invalid> {
         let Some(field) = self.fields.get(input) else { return Ok(Values::new()) };
         let is_id = matches!(input.slot, Slot::Id | Slot::Key | Slot::GroupId);
-        texts(self.value, &field.path, field.apart, is_id).ok_or_else(|| {
+        let mut values = texts(self.value, &field.path, field.apart, is_id).ok_or_else(|| {
             Invalid(format!("its {} is not a text or a whole number", quote(&input.name)))
-        })
+        })?;
+        if input.decides_access()
+            && let Some(sign) = field.lists.sign_in_record(self.value)
+        {
+            let name = quote(&input.name);
+            return Err(Invalid(format!(
+                "it holds only some of its {name}, as {} shows",
+                quote(&sign)
+            )));
+        }
+        // A date that is null is empty, while one that no record has may be misspelt.
+        if values.is_empty() && input.slot.is_date() && !field.path.find(self.value).is_empty() {
+            values.push(collector::Value::default());
+        }
+        Ok(values)
     }
 
     fn group_ids(&self) -> Values<'_> {

@@ -91,6 +91,11 @@ impl RecordsPath {
         &self.route.keys
     }
 
+    /// The part of the path that picks records from the list's items.
+    pub(in crate::http) fn selection(&self) -> &str {
+        self.selection.as_ref().map_or("", FieldPath::as_str)
+    }
+
     /// The records in a list that holds one item of the page's.
     pub(in crate::http) fn in_item<'v>(
         &self,

@@ -6,7 +6,7 @@ use reqwest::header::HeaderMap;
 use serde_json::Value;
 
 use super::items::Item;
-use super::{Items, PageReader, Signs, answered, charset, check_end_shows};
+use super::{InnerLists, Items, PageReader, Signs, answered, charset, check_end_shows};
 use crate::ReadError;
 use crate::csv::Encoding;
 use crate::http::client::{Failure, Head, Reply, reason_in_json};
@@ -14,6 +14,7 @@ use crate::http::fingerprint;
 use crate::http::json::{self, RecordsPath, Remainder, Splitter};
 use crate::http::session::Session;
 use crate::http::settings::Format;
+use crate::text::quote;
 
 /// Gives a fingerprint of all that matters in a record.
 pub(in crate::http) type Meaning<'a> = dyn Fn(&Value) -> u64 + Sync + 'a;
@@ -23,6 +24,8 @@ type Sink<'a> = dyn FnMut(&Value) -> Result<(), ReadError> + Send + 'a;
 pub(in crate::http) struct Layout {
     pub(in crate::http) records: RecordsPath,
     pub(in crate::http) missing_is_empty: bool,
+    /// `paging.ignore`.
+    pub(in crate::http) ignored: Vec<String>,
     /// The table that has these keys, unless it is the source's own.
     pub(in crate::http) table: Option<&'static str>,
 }
@@ -38,7 +41,7 @@ impl Layout {
         };
         let Some(key) = self.records.keys().first() else { return Ok(list.records) };
         let no_headers = HeaderMap::new();
-        let signs = Signs::find(&no_headers, &group[key], self.records.keys(), &[]);
+        let signs = Signs::find(&no_headers, &group[key], self.records.keys(), &self.ignored);
         let is_cut_short = group[format!("{key}@odata.nextLink")].is_string()
             || signs.says_more().is_some()
             || signs.total().is_some_and(|total| total.count > list.items.len());
@@ -64,6 +67,9 @@ pub(in crate::http) struct JsonPages<'a> {
     layout: &'a Layout,
     meaning: &'a Meaning<'a>,
     sink: &'a mut Sink<'a>,
+    inner_lists: InnerLists,
+    /// The meaning of a record that has none of the fields.
+    no_meaning: u64,
 }
 
 impl PageReader for JsonPages<'_> {
@@ -79,6 +85,10 @@ impl PageReader for JsonPages<'_> {
     fn list_keys(&self) -> &[String] {
         self.layout.records.keys()
     }
+
+    fn lacks_list(&self, envelope: &Value) -> bool {
+        self.layout.records.is_absent_from(envelope)
+    }
 }
 
 impl<'a> JsonPages<'a> {
@@ -88,7 +98,9 @@ impl<'a> JsonPages<'a> {
         meaning: &'a Meaning<'a>,
         sink: &'a mut Sink<'a>,
     ) -> Self {
-        Self { session, layout, meaning, sink }
+        let inner_lists = InnerLists::along(layout.records.selection());
+        let no_meaning = meaning(&Value::Object(Default::default()));
+        Self { session, layout, meaning, sink, inner_lists, no_meaning }
     }
 
     async fn read_json(&mut self, reply: &mut Reply, items: &mut Items) -> Result<Value, Failure> {
@@ -98,6 +110,7 @@ impl<'a> JsonPages<'a> {
         let mut texts = Texts::new(session, &reply.head);
         while let Some(text) = texts.next(reply).await? {
             splitter.add(&text, &mut |item, list| {
+                self.check_inner_lists(list)?;
                 self.take_item(fingerprint(&item), &path.in_item(list)?, items)
             })?;
         }
@@ -117,12 +130,36 @@ impl<'a> JsonPages<'a> {
                 None => error.into(),
             });
         };
+        for item in &list.items {
+            self.check_inner_lists(item)?;
+        }
         // Which item a record is from is not known, so the last one stands for them all.
         let Some((last, others)) = list.items.split_last() else { return Ok(()) };
         for item in others {
             self.take_item(fingerprint(item), &[], items)?;
         }
         self.take_item(fingerprint(last), &list.records, items)
+    }
+
+    fn check_inner_lists(&self, items: &Value) -> Result<(), ReadError> {
+        let Some(sign) = self.inner_lists.sign_in_items(items, &self.layout.ignored) else {
+            return Ok(());
+        };
+        let sign = quote(&sign);
+        Err(ReadError::new(format!("an item holds only some of its records, as {sign} shows"))
+            .hint("read each item's list page by page, with members.url")
+            .hint(format!("if it means something else, set  paging.ignore = [{sign}]")))
+    }
+
+    /// A server that fails after its first lines can only say so in another line.
+    fn refuse_error_line(&self, line: &Value) -> Result<(), ReadError> {
+        let signs = Signs::find(&HeaderMap::new(), line, &[], &self.layout.ignored);
+        let Some(sign) = signs.complaint() else { return Ok(()) };
+        let cause = match reason_in_json(line, &self.session.client.secrets()) {
+            Some(reason) => format!("it reports an error: {reason}"),
+            None => "it reports an error".to_owned(),
+        };
+        Err(ReadError::new(cause).hint(sign.how_to_ignore()))
     }
 
     async fn read_lines(&mut self, reply: &mut Reply, items: &mut Items) -> Result<Value, Failure> {
@@ -154,7 +191,14 @@ impl<'a> JsonPages<'a> {
             return Ok(());
         }
         let record = json::parse(line, &self.session.limits)?;
-        self.take_item(fingerprint(&line), &[&record], items)
+        let meaning = (self.meaning)(&record);
+        if meaning == self.no_meaning {
+            self.refuse_error_line(&record)?;
+        }
+        if items.note(Item { identity: fingerprint(&line), meaning })? {
+            (self.sink)(&record)?;
+        }
+        Ok(())
     }
 
     fn take_item(

@@ -3,6 +3,7 @@
 use reqwest::header::{HeaderMap, LINK};
 
 use crate::Invalid;
+use crate::http::bare_name;
 use crate::text::quote;
 
 /// The target of the link whose relation is `next`.
@@ -13,6 +14,22 @@ pub(super) fn next_link(headers: &HeaderMap) -> Result<Option<String>, Invalid> 
         }
     }
     Ok(None)
+}
+
+/// The number in a link like `</users?page=3>; rel="last"`.
+pub(super) fn last_page(header: &str) -> Option<u64> {
+    let mut rest = header;
+    loop {
+        let (link, after) = Link::parse(rest.trim_start_matches([' ', '\t', ',']))?;
+        if link.has_relation("last") {
+            let (_, query) = link.target.split_once('?')?;
+            let mut pairs = url::form_urlencoded::parse(query.as_bytes());
+            let is_page =
+                |name: &str| ["page", "pagenumber", "pageno"].contains(&bare_name(name).as_str());
+            return pairs.find(|(name, _)| is_page(name))?.1.parse().ok();
+        }
+        rest = after;
+    }
 }
 
 /// A header that does not parse is an error, since it may hide a next page.
@@ -28,7 +45,7 @@ fn next_target(header: &str) -> Result<Option<&str>, Invalid> {
             let near = quote(without_query);
             return Err(Invalid(format!("the Link header is malformed near {near}")));
         };
-        if link.is_next() {
+        if link.has_relation("next") {
             return Ok(Some(link.target));
         }
         rest = after;
@@ -59,9 +76,9 @@ impl<'a> Link<'a> {
         (rest.is_empty() || rest.starts_with(',')).then_some((link, rest))
     }
 
-    fn is_next(&self) -> bool {
+    fn has_relation(&self, wanted: &str) -> bool {
         let mut relations = self.relations.unwrap_or_default().split_whitespace();
-        !self.is_anchored && relations.any(|relation| relation.eq_ignore_ascii_case("next"))
+        !self.is_anchored && relations.any(|relation| relation.eq_ignore_ascii_case(wanted))
     }
 }
 

@@ -3,6 +3,7 @@
 mod cache;
 mod csv_pages;
 mod in_order;
+mod inner;
 mod items;
 mod json_pages;
 mod link;
@@ -21,6 +22,7 @@ use crate::csv::Encoding;
 pub use cache::CachedResponse;
 pub(super) use csv_pages::CsvPages;
 pub(super) use in_order::Lists;
+pub(super) use inner::InnerLists;
 pub(super) use items::Items;
 use items::Purpose;
 pub(super) use json_pages::{JsonPages, Layout, Meaning};
@@ -36,6 +38,11 @@ pub(super) trait PageReader {
     /// The keys that lead to the records in that JSON.
     fn list_keys(&self) -> &[String] {
         &[]
+    }
+
+    /// Whether that JSON has no list at all, not even an empty one.
+    fn lacks_list(&self, _envelope: &Value) -> bool {
+        false
     }
 }
 
@@ -74,9 +81,9 @@ impl<'a> List<'a> {
     /// Gives the number of pages.
     pub(super) async fn read(&mut self, reader: &mut impl PageReader) -> Result<usize, Failure> {
         let pager = self.walk(reader, Purpose::Collect).await?;
+        let located = |failure: Failure| failure.at(pager.list_place());
+        self.look_beyond(&pager, reader).await.map_err(located)?;
         if pager.needs_confirming() {
-            let located = |failure: Failure| failure.at(pager.list_place());
-            self.look_beyond(&pager, reader).await.map_err(located)?;
             let again = self.walk(reader, Purpose::Compare).await?;
             pager.check_agrees_with(&again).map_err(located)?;
         }
@@ -104,7 +111,8 @@ impl<'a> List<'a> {
             let page = Page { head, envelope, items };
             let keys = reader.list_keys();
             let signs = Signs::find(&page.head.headers, &page.envelope, keys, &self.paging.ignore);
-            self.refuse_reported_error(&signs).map_err(located)?;
+            let lacks_list = page.items.all.is_empty() && reader.lacks_list(&page.envelope);
+            self.refuse_reported_error(&signs, lacks_list).map_err(located)?;
             pager.advance(&page, &signs, &session.limits).map_err(located)?;
             self.is_caching = false;
         }
@@ -149,8 +157,9 @@ impl<'a> List<'a> {
     }
 
     /// Some APIs answer 200, with an error and a part of the records.
-    fn refuse_reported_error(&self, signs: &Signs) -> Result<(), Failure> {
-        let Some(sign) = signs.error() else { return Ok(()) };
+    fn refuse_reported_error(&self, signs: &Signs, lacks_list: bool) -> Result<(), Failure> {
+        let sign = if lacks_list { signs.complaint() } else { signs.error() };
+        let Some(sign) = sign else { return Ok(()) };
         let cause = match reason_in_json(signs.envelope, &self.session.client.secrets()) {
             Some(reason) => format!("the answer reports an error: {reason}"),
             None => "the answer reports an error".to_owned(),

@@ -239,7 +239,14 @@ impl<'a> Pager<'a> {
     /// Requests that should bring no further record, each with the error for one that does.
     pub(super) fn requests_beyond(&self) -> Vec<(Request, ReadError)> {
         let mut requests = Vec::new();
-        if self.has_reached_total() || !self.paging.is_counted() {
+        if self.has_reached_total() {
+            return requests;
+        }
+        if !self.paging.is_counted() {
+            requests.extend(self.larger_request());
+            return requests;
+        }
+        if !self.needs_confirming() {
             return requests;
         }
         let is_by_page = self.paging.kind == PagingKind::Page;
@@ -253,6 +260,18 @@ impl<'a> Pager<'a> {
             .hint("the server may filter each page after cutting it; ask for the unfiltered list, and filter with only or except");
         requests.push((self.counted_request(if is_by_page { 0 } else { size }), error));
         requests
+    }
+
+    /// An only page that is exactly as large as was asked for may be cut to that size.
+    fn larger_request(&self) -> Option<(Request, ReadError)> {
+        let size = self.paging.size?.get();
+        if self.pages > 1 || self.received != size {
+            return None;
+        }
+        let error =
+            ReadError::new("the list goes on after paging.size records, but names no next page")
+                .hint("set paging.type and paging.param as the API's manual says");
+        Some((self.paging.with_size(self.first.clone(), size.saturating_add(1)), error))
     }
 
     pub(super) fn lacks_any_of(&self, items: &Items) -> bool {

@@ -74,8 +74,12 @@ impl Paging {
     /// The request with the page size, if one is to be asked for.
     pub(super) fn sized(&self, request: Request) -> Request {
         let Some(size) = self.size else { return request };
+        self.with_size(request, size.get())
+    }
+
+    pub(super) fn with_size(&self, request: Request, size: usize) -> Request {
         let usual = if self.kind == PagingKind::Page { "per_page" } else { "limit" };
-        self.with_param(request, self.size_param.as_deref().unwrap_or(usual), size.get().into())
+        self.with_param(request, self.size_param.as_deref().unwrap_or(usual), size.into())
     }
 
     /// The request for a cursor, an offset or a page number.

@@ -49,7 +49,7 @@ impl<'a> ScimLists<'a> {
             ..configured.clone()
         };
         let records = "resources".parse::<RecordsPath>()?.in_any_case();
-        let layout = Layout { records, missing_is_empty: true, table: None };
+        let layout = Layout { records, missing_is_empty: true, ignored: Vec::new(), table: None };
         let mut lists = Self { session, layout, paging, cursor_sign: None };
         if configured.kind == PagingKind::Cursor {
             lists.use_cursor();

@@ -95,6 +95,12 @@ impl LdapSource {
                 }
             }
         }
+        collector.omits_empty_values();
+        if collector.seen() == 0 && self.people.filter.is_some() {
+            let warning = "people.filter matches no entry under people.base; check its spelling, \
+                since an attribute that the server does not know matches nothing, even after a !";
+            collector.warn(warning.to_owned());
+        }
         if collector.context.survey {
             survey::run(self, &names, session, collector).await?;
         }

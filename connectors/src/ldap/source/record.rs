@@ -55,6 +55,13 @@ impl Record for EntryRecord<'_> {
         for bytes in self.entry.values(name) {
             values.push(value_text(name, bytes, input)?.into());
         }
+        // As in the server's own filters, a test of `title` takes in `title;lang-en`.
+        if input.slot == Slot::Filter {
+            let subtypes = self.entry.attributes.iter().filter(|own| is_subtype(&own.name, name));
+            for bytes in subtypes.flat_map(|subtype| &subtype.values) {
+                values.push(value_text(name, bytes, input)?.into());
+            }
+        }
         // Of several logins, the one that names the entry is the real one.
         if input.slot == Slot::Login
             && values.len() > 1
@@ -81,6 +88,12 @@ impl Record for EntryRecord<'_> {
     fn is_whole_person(&self) -> bool {
         matches!(self.role, Role::Person | Role::MemberOf(_))
     }
+}
+
+/// Whether an attribute is the named one with further options.
+fn is_subtype(attribute: &str, name: &str) -> bool {
+    let Some((kind, options)) = attribute.split_at_checked(name.len()) else { return false };
+    options.starts_with(';') && kind.eq_ignore_ascii_case(name)
 }
 
 fn only<'a>(value: impl Into<Value<'a>>) -> Values<'a> {

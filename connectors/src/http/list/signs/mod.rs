@@ -2,6 +2,7 @@
 //!
 //! Keys and headers are compared as bare names, so `has_more`, `hasMore` and `X-Has-More` are one.
 
+mod errors;
 mod sign;
 mod words;
 
@@ -10,10 +11,11 @@ use std::borrow::Cow;
 use reqwest::header::HeaderMap;
 use serde_json::Value;
 
+use super::link::last_page;
 use crate::http::json::FieldPath;
 use crate::http::{bare_name, is_near};
+use sign::Place;
 pub(super) use sign::Sign;
-use sign::{Place, has_text};
 
 const DEEPEST_OBJECT: usize = 6;
 const MOST_SIGNS: usize = 5000;
@@ -25,6 +27,7 @@ pub(super) struct Signs<'a> {
 
 pub(super) struct Total {
     pub(super) count: usize,
+    pub(super) path: String,
     /// Many APIs use the other names for the size of the page.
     pub(super) is_sure: bool,
 }
@@ -39,11 +42,40 @@ impl<'a> Signs<'a> {
     ) -> Self {
         let mut signs = Self { envelope, all: Vec::new() };
         signs.add_keys(envelope, &mut Vec::new(), Place::Top, list_keys);
+        signs.add_beside_list(list_keys);
+        signs.add_last_item(list_keys);
         for (name, value) in headers {
             signs.add_header(name.as_str(), value.to_str().unwrap_or_default().trim());
         }
         signs.all.retain(|sign| !ignored.iter().any(|path| path.eq_ignore_ascii_case(&sign.path)));
         signs
+    }
+
+    /// A page like `[{"pages": 3}, [records]]`.
+    fn add_beside_list(&mut self, list_keys: &[String]) {
+        let Value::Array(parts) = self.envelope else { return };
+        if parts.iter().any(Value::is_array) {
+            for part in parts {
+                self.add_keys(part, &mut Vec::new(), Place::Near, list_keys);
+            }
+        }
+    }
+
+    /// Gerrit marks the last record of a page with `_more_accounts` or the like.
+    fn add_last_item(&mut self, list_keys: &[String]) {
+        let list = list_keys.iter().try_fold(self.envelope, |outer, key| outer.get(key));
+        let last = list.and_then(|list| list.as_array()?.last()?.as_object());
+        for (key, value) in last.into_iter().flatten() {
+            if key.starts_with("_more_") && value.as_bool() == Some(true) {
+                let value = Cow::Borrowed(value);
+                self.all.push(Sign {
+                    path: key.clone(),
+                    name: "more".to_owned(),
+                    value,
+                    place: Place::Near,
+                });
+            }
+        }
     }
 
     fn add_keys(
@@ -63,8 +95,7 @@ impl<'a> Signs<'a> {
                 let value = Cow::Borrowed(target);
                 self.all.push(Sign { path, name: "next".to_owned(), value, place });
             }
-            let is_about_list =
-                words::PAGING_OBJECTS.contains(&name.as_str()) || list_keys.contains(key);
+            let is_about_list = words::is_about_paging(&name) || list_keys.contains(key);
             inner_objects.push((key, value, is_about_list && place != Place::Elsewhere));
             self.all.push(Sign { path, name, value: Cow::Borrowed(value), place });
         }
@@ -95,6 +126,10 @@ impl<'a> Signs<'a> {
                 text.rsplit_once('/').filter(|(range, _)| !range.starts_with("bytes"))
             {
                 add("total", total.into());
+            }
+        } else if header == "link" {
+            if let Some(number) = last_page(text) {
+                add("lastpage", number.into());
             }
         } else if header.ends_with("pagination") {
             for (key, value) in
@@ -127,11 +162,15 @@ impl<'a> Signs<'a> {
                 let is_total_in_header = sign.place == Place::Header && name.starts_with("total");
                 return Some(Total {
                     count,
+                    path: sign.path.clone(),
                     is_sure: is_total_in_header || *name == "totalresults",
                 });
             }
         }
-        None
+        // Beside an `end-index`, as in Jira, `size` is that of the whole list and not of a page.
+        self.named_nearby(&["endindex"]).next()?;
+        let sign = self.named_nearby(&["size"]).next()?;
+        Some(Total { count: sign.count()?, path: sign.path.clone(), is_sure: false })
     }
 
     pub(super) fn counts_more_pages_than(&self, pages: usize) -> Option<&Sign<'_>> {
@@ -161,6 +200,13 @@ impl<'a> Signs<'a> {
         pointer.or_else(|| self.flags_more())
     }
 
+    /// The same, in an object whose other keys may be about anything.
+    pub(super) fn says_more_clearly(&self) -> Option<&Sign<'_>> {
+        let sign = self.says_more()?;
+        let is_unclear = words::UNCLEAR_FLAGS.contains(&sign.name.as_str());
+        if is_unclear || sign.place == Place::Elsewhere { None } else { Some(sign) }
+    }
+
     /// A position that is probably the next one, though its name does not say so.
     pub(super) fn cursor(&self) -> Option<&Sign<'_>> {
         // A number is rather the page's own position.
@@ -179,22 +225,6 @@ impl<'a> Signs<'a> {
         }
         let in_body = self.all.iter().filter(|sign| sign.place != Place::Header);
         in_body.filter(|sign| sign.leads_on()).find(|sign| is_near(key, &sign.name))
-    }
-
-    pub(super) fn error(&self) -> Option<&Sign<'_>> {
-        let mut at_top = self.all.iter().filter(|sign| sign.place == Place::Top);
-        at_top.find(|sign| match (sign.name.as_str(), &*sign.value) {
-            ("error" | "errors" | "odataerror", Value::Object(object)) => {
-                object.values().any(has_text)
-            }
-            ("error" | "errors", Value::Array(errors)) => !errors.is_empty(),
-            ("error" | "errors", value) => has_text(value) || sign.says(true),
-            ("ok" | "success", _) => sign.says(false),
-            ("status" | "result", Value::String(text)) => {
-                words::FAILED.contains(&text.to_lowercase().as_str())
-            }
-            _ => false,
-        })
     }
 }
 
@@ -244,6 +274,11 @@ mod tests {
             r#"{"LastEvaluatedKey": {"id": {"S": "7"}}}"#,
             r#"{"pagedResultsCookie": "abc"}"#,
             r#"{"isLast": false}"#,
+            r#"{"@Microsoft.Dynamics.CRM.morerecords": true}"#,
+            r#"{"Response_Results": {"Total_Pages": 3}}"#,
+            r#"{"hits": [{}, {"_more_accounts": true}]}"#,
+            r#"[{"page": 1, "pages": 3}, []]"#,
+            r#"{"size": 9, "start-index": 0, "end-index": 1}"#,
             r#"{"has_more": "true"}"#,
             r#"{"meta": {"pagination": {"total_pages": 2}}}"#,
             r#"{"last_page": 2}"#,
@@ -262,6 +297,7 @@ mod tests {
             "X-WP-TotalPages: 2",
             "X-Pagination-Page-Count: 2",
             "X-Total: 3",
+            "Link: </x?page=1>; rel=first, </x?page=3>; rel=last",
             "Content-Range: items 0-1/3",
             "X-Pagination: {\"HasNext\": true}",
         ] {
@@ -272,6 +308,8 @@ mod tests {
     #[test]
     fn a_last_page_shows_none() {
         for envelope in [
+            r#"[{"login": "a", "pages": 3}]"#,
+            r#"{"size": 20, "number": 0}"#,
             r#"{"next": null, "previous": "/one", "count": 2}"#,
             r#"{"nextSyncToken": "abc", "@odata.deltaLink": "/later", "next_update": "2030-01-01"}"#,
             r#"{"response_metadata": {"next_cursor": ""}, "next_page": 0, "next": "-1"}"#,

@@ -45,6 +45,10 @@ fn leads_on(value: &Value) -> bool {
 }
 
 impl Sign<'_> {
+    pub(in crate::http::list) fn path(&self) -> &str {
+        &self.path
+    }
+
     pub(super) fn count(&self) -> Option<usize> {
         // Elasticsearch has `total: { value: 7 }`.
         let value = self.value.get("value").unwrap_or(&self.value);

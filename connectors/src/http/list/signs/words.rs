@@ -5,7 +5,7 @@ pub(super) const HEADER_PREFIXES: [&str; 9] =
     ["x-", "ms-", "wp-", "opc-", "amz-", "sforce-", "paging-", "pagination-", "records-"];
 
 /// Objects that are about the list.
-pub(super) const PAGING_OBJECTS: &[&str] = &[
+const PAGING_OBJECTS: &[&str] = &[
     "cursor",
     "cursors",
     "hydraview",
@@ -21,9 +21,8 @@ pub(super) const PAGING_OBJECTS: &[&str] = &[
     "pagemeta",
     "pager",
     "pages",
-    "pagination",
-    "paging",
     "responsemetadata",
+    "responseresults",
     "resultinfo",
     "resultset",
 ];
@@ -44,6 +43,7 @@ pub(super) const TOTALS: &[&str] = &[
     "totalsize",
     "totalpagedresults",
     "hydratotalitems",
+    "microsoftdynamicscrmtotalrecordcount",
     "recordstotal",
     "numfound",
     "recordcount",
@@ -74,6 +74,7 @@ pub(super) const MORE_FLAGS: &[&str] = &[
     "hasnext",
     "hasnextpage",
     "morerecords",
+    "microsoftdynamicscrmmorerecords",
     "moreresults",
     "moreavailable",
     "moredataavailable",
@@ -84,6 +85,9 @@ pub(super) const MORE_FLAGS: &[&str] = &[
     "incompleteresults",
     "incompletesearch",
     "exceededtransferlimit",
+    "resulttruncated",
+    "partial",
+    "partialresults",
     "timedout",
 ];
 
@@ -95,6 +99,9 @@ pub(super) const UNCLEAR_FLAGS: &[&str] = &[
     "incomplete",
     "incompleteresults",
     "incompletesearch",
+    "resulttruncated",
+    "partial",
+    "partialresults",
     "timedout",
 ];
 
@@ -185,6 +192,11 @@ const AFTER_NEXT: &[&str] = &[
     "str",
     "set",
 ];
+
+/// Whether the name is that of an object about the list.
+pub(super) fn is_about_paging(name: &str) -> bool {
+    PAGING_OBJECTS.contains(&name) || name.starts_with("paging") || name.contains("pagination")
+}
 
 /// Whether the name is that of a pointer to the next page.
 pub(super) fn is_next(name: &str) -> bool {
