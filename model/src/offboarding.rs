@@ -88,7 +88,7 @@ impl Person {
     }
 
     /// The day from which offboarding keeps them out of a VO, if nothing changes.
-    pub(crate) fn belongs_until(&self, vo: GroupId) -> Expiry {
+    pub fn belongs_until(&self, vo: GroupId) -> Expiry {
         match (self.offboardings.find(vo), self.guest_grant(vo)) {
             (Some(_), Some(guest)) => guest.expires,
             (Some(offboarding), None) => Expiry::On(offboarding.since),

@@ -23,6 +23,8 @@ crate::words! {
         DateChanged = "date-changed",
         /// The result would differ from the preview that was confirmed.
         PreviewChanged = "preview-changed",
+        /// The change would reach past what its manager manages.
+        OutOfReach = "out-of-reach",
         /// There is no conflict to settle.
         NoConflict = "no-conflict",
         /// The login is another person's.

@@ -19,7 +19,7 @@ impl Person {
 
     /// A copy that is offboarded wherever that day has come. Every change starts from this, so that
     /// it has the same effect before today's pass as after it.
-    pub(crate) fn caught_up(&self, model: &Model) -> Self {
+    pub fn caught_up(&self, model: &Model) -> Self {
         let mut person = self.clone();
         person.note_vouches(model);
         person.start_offboardings(model);

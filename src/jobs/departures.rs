@@ -39,8 +39,8 @@ pub(super) async fn note_removals(
     let note = Note {
         what: ChangeKind::Removed,
         group: Some(group),
-        key: "kind".to_owned(),
-        before: Some("indirect".to_owned()),
+        key: "membership".to_owned(),
+        before: Some("through subgroups".to_owned()),
         after: None,
     };
     txn.note_about(&people, &note, REMOVE_ACTION).await

@@ -31,7 +31,11 @@ pub async fn list(txn: &mut Transaction, group: GroupId) -> Result<Vec<Manager>>
                 Principal::Person(login) => txn.find_person(login).await?,
                 Principal::Members(_) => None,
             };
-            let name = person.and_then(|person| person.details(&txn.model.sources).name);
+            // Managers see the names only of people in their own VO.
+            let tree = &txn.model.tree;
+            let colleague =
+                person.filter(|person| person.membership(tree.vo(group), tree).is_some());
+            let name = colleague.and_then(|person| person.details(&txn.model.sources).name);
             managers.push(Manager { principal, name, named_in, is_configured });
         }
     }

@@ -111,8 +111,21 @@ pub async fn one(
     let person = txn.person(login).await?;
     let membership = person
         .membership(group, &txn.model.tree)
+        .or_else(|| only_suspended(&person, group, &txn.model))
         .ok_or_else(|| Error::Unknown(format!("{login} is not a member of {}", txn.path(group))))?;
     Ok((membership, person))
+}
+
+/// A suspension outlasts a removal, and has to stay within reach.
+fn only_suspended(person: &Person, group: GroupId, model: &Model) -> Option<Membership> {
+    person.suspensions_in_force().find(|suspension| suspension.scope == Some(group))?;
+    Some(Membership {
+        group,
+        status: rosterd_model::Status::Expired,
+        kind: rosterd_model::Kind::Indirect,
+        expires: Expiry::On(model.today),
+        suspended: true,
+    })
 }
 
 /// Whether a text is somebody's exact login, which any manager may learn.

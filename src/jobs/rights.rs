@@ -26,7 +26,7 @@ impl Transaction {
     }
 
     /// A suspension takes rights only where it acts, so that nobody can disarm those above them with one.
-    fn is_manager(&self, person: &Person, group: GroupId) -> bool {
+    pub(super) fn is_manager(&self, person: &Person, group: GroupId) -> bool {
         let tree = &self.model.tree;
         let is_barred = !person.conflicts.is_empty()
             || person.suspension_over(group, tree).is_some()

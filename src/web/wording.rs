@@ -33,6 +33,7 @@ pub(super) fn refusal(refusal: &Refusal) -> String {
         | Reason::UnknownPerson
         | Reason::DateChanged
         | Reason::PreviewChanged
+        | Reason::OutOfReach
         | Reason::NotUndoable
         | Reason::NoForm
         | Reason::ParentFirst

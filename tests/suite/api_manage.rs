@@ -315,3 +315,26 @@ fn a_requested_sync_tells_its_result() {
     assert_eq!(failed["state"], "failed");
     lacks(&failed.to_string(), "secret");
 }
+
+#[test]
+fn a_change_does_not_reach_past_the_subtree_through_a_date_or_a_suspension() {
+    let portal = Portal::start(Engine::Sqlite);
+    let site = &portal.site;
+    let managers = "[groups.vo]\nmanagers = ['bob']\n";
+    site.configure(&format!("{managers}{GROUPS}{}", file_source("hr", "authoritative = true")));
+    for line in ["reload", "sync", "member add mia vo/lab2"] {
+        site.ok(line);
+    }
+    let before = site.member("mia", "vo/lab2");
+    let changes = [
+        ("set-expiry", json!({ "logins": ["mia"], "expires": "never" })),
+        ("set-expiry", json!({ "logins": ["mia"], "expires": "2027-03-01" })),
+        ("suspend", json!({ "logins": ["bob"], "reason": "Mutiny" })),
+    ];
+    for (action, body) in changes {
+        has(&portal.change(action, body).1.to_string(), "out-of-reach");
+    }
+    assert_eq!(site.member("mia", "vo/lab2"), before);
+    assert_eq!(site.valid("vo/lab"), "ann bob mia");
+    has(&site.ok("member set-expiry mia vo/lab 2027-04-01").err, "offboarded from 2027-04-01");
+}

@@ -19,6 +19,8 @@ pub struct Effect {
     pub name: Option<Box<str>>,
     /// The person is created.
     pub is_new: bool,
+    /// A suspension that was set in the operation's own group is in force.
+    pub is_suspended_here: bool,
     pub verdict: Verdict,
     /// In the operation's group.
     pub before: Option<Membership>,
@@ -35,6 +37,10 @@ impl Effect {
             login: edit.after.login.clone(),
             name: None,
             is_new: edit.is_new && verdict == Verdict::Changed,
+            is_suspended_here: edit
+                .after
+                .suspensions_in_force()
+                .any(|suspension| suspension.scope == scope),
             verdict,
             before: None,
             after: None,

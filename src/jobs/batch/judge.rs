@@ -8,7 +8,7 @@ use rosterd_model::{
     suspension,
 };
 
-use super::{Batch, Effect, Operation, Verdict, Warning, warning};
+use super::{Batch, Effect, Operation, Verdict, Warning, reach, warning};
 use crate::error::Result;
 use crate::jobs::members::Action;
 use crate::jobs::{Transaction, suspensions};
@@ -71,16 +71,29 @@ impl<'a> Judge<'a> {
     }
 
     /// Sets `edit.after`, unless the person is refused.
-    pub(super) fn decide(&self, edit: &mut Edit, model: &Model) -> Effect {
+    pub(super) fn decide(&self, edit: &mut Edit, txn: &Transaction) -> Effect {
+        let model = &txn.model;
         let scope = self.batch.operation.scope();
         match self.changed(edit, model) {
             Ok(after) => edit.after = after,
             Err(refusal) if self.is_done_already(&edit.before, refusal.reason) => {}
             Err(refusal) => return Effect::of(edit, Verdict::Refused(refusal), scope, model),
         }
+        if let Err(refusal) = reach::check(txn, self.batch.operation, edit) {
+            edit.after = edit.before.clone();
+            return Effect::of(edit, Verdict::Refused(refusal), scope, model);
+        }
         let verdict = if edit.before == edit.after { Verdict::Unchanged } else { Verdict::Changed };
-        let warnings = self.warnings(&edit.after, model);
-        Effect { warnings, ..Effect::of(edit, verdict, scope, model) }
+        let mut effect = Effect::of(edit, verdict, scope, model);
+        effect.warnings = self.warnings(&edit.after, model);
+        if let Step::Grants(group, action) = self.step {
+            effect.warnings.extend(warning::of_offboarding(edit, group, action, model));
+            // A command shows every grant that changes.
+            if txn.require_local().is_err() {
+                effect.warnings.extend(warning::of_unseen_changes(edit, &effect, group, model));
+            }
+        }
+        effect
     }
 
     fn changed(&self, edit: &Edit, model: &Model) -> Result<Person, Refusal> {

@@ -4,6 +4,7 @@
 
 mod effect;
 mod judge;
+mod reach;
 mod warning;
 
 use foldhash::{HashMap, HashSet};
@@ -92,8 +93,7 @@ pub struct Report {
 pub async fn run(txn: &mut Transaction, batch: &Batch<'_>, mode: Mode) -> Result<Report> {
     let judge = Judge::new(txn, batch)?;
     let mut edits = txn.edits(distinct(&batch.logins)?).await?;
-    let effects: Vec<Effect> =
-        edits.iter_mut().map(|edit| judge.decide(edit, &txn.model)).collect();
+    let effects: Vec<Effect> = edits.iter_mut().map(|edit| judge.decide(edit, txn)).collect();
 
     let fingerprint = || effect::fingerprint(batch.operation, &effects, &edits, &txn.model.tree);
     if batch.confirmed.is_some_and(|confirmed| confirmed != fingerprint()) {

@@ -1,7 +1,8 @@
 //! What to know after a change. Commands, pages and the API each say in their own words what to do.
 
-use rosterd_model::{GroupId, GroupPath, Login, Model, Person, Suspension, Tree, manual};
+use rosterd_model::{Edit, GroupId, GroupPath, Login, Model, Person, Suspension, Tree, manual};
 
+use super::{Effect, reach};
 use crate::jobs::members::Action;
 use crate::jobs::remedies::shell_word;
 use crate::jobs::suspensions::place;
@@ -61,6 +62,55 @@ pub(super) fn of_grants(
     }
     warnings.extend(manual::warnings(person, group, model).into_iter().map(Warning::Plain));
     warnings
+}
+
+pub(super) fn of_offboarding(
+    edit: &Edit,
+    group: GroupId,
+    action: Action,
+    model: &Model,
+) -> Option<Warning> {
+    let vo = model.tree.vo(group);
+    if !matches!(action, Action::SetExpiry { .. }) || !reach::moves_offboarding(edit, vo, model) {
+        return None;
+    }
+    let when = match edit.after.belongs_until(vo).date() {
+        Some(day) => format!("from {day}"),
+        None => "only when the source drops them".to_owned(),
+    };
+    let vo = model.tree.path(vo);
+    Some(Warning::Plain(format!("this date counts for all of {vo}: they are offboarded {when}")))
+}
+
+/// What happens to grants that give no access, and so does not show in the memberships.
+pub(super) fn of_unseen_changes(
+    edit: &Edit,
+    effect: &Effect,
+    group: GroupId,
+    model: &Model,
+) -> Vec<Warning> {
+    let tree = &model.tree;
+    let mut texts = Vec::new();
+    for old in
+        edit.before.grants_within(group, tree).filter(|old| old.is_live() && old.group != group)
+    {
+        let is_taken = !edit
+            .after
+            .counted(old.group)
+            .iter()
+            .any(|new| new.origin == old.origin && new.is_live());
+        if is_taken && !effect.lost_below.contains(&old.group) {
+            texts.push(format!("their grant in {} goes too", tree.path(old.group)));
+        }
+    }
+    let latest = |person: &Person| person.counted(group).iter().map(|grant| grant.expires).max();
+    if let Some(expires) = latest(&edit.after)
+        && latest(&edit.before) != Some(expires)
+        && effect.after.is_some_and(|after| after.expires != expires && !after.is_valid())
+    {
+        texts.push(format!("the grant itself now expires {expires}"));
+    }
+    texts.into_iter().map(Warning::Plain).collect()
 }
 
 /// A warning for each grant that a removal has left, and that still has an effect.

@@ -40,10 +40,11 @@ impl List {
         let (name, column) = COLUMNS.into_iter().find_map(|name| Some((name, position(name)?)))?;
         let mut lines = Vec::new();
         for row in reader.records() {
-            let cell = clean(row.ok()?.get(column).unwrap_or_default()).into_owned();
-            if !cell.is_empty() {
-                lines.push(cell);
-            }
+            let row = row.ok()?;
+            // A row that lacks that cell is still somebody, who must not vanish.
+            let best = [column].into_iter().chain(COLUMNS.into_iter().filter_map(position));
+            let mut cells = best.filter_map(|at| row.get(at)).chain(&row).map(clean);
+            lines.extend(cells.find(|cell| !cell.is_empty()).map(String::from));
         }
         let only_column = if header.len() > 1 { Some(name) } else { None };
         Some(Self { lines, only_column, is_table: true })

@@ -7,6 +7,7 @@ use rosterd_model::{GroupId, Membership, Reason};
 use super::filter::same_selection;
 use super::{hidden, logins_field, people, status_badge};
 use crate::jobs::batch::{Effect, Operation, Report, Verdict};
+use crate::jobs::links::link;
 use crate::jobs::members::Action;
 use crate::web::pages::context::PageContext;
 use crate::web::pages::widgets::{day, quiet, table};
@@ -206,6 +207,10 @@ fn refused_section(
         needs_renewal |= is_addition && refusal.reason == Reason::Expired;
         let why = html! {
             span.why { (wording::refusal(refusal)) } " " span.badge { (refusal.reason) }
+            @if refusal.reason == Reason::Suspended && effect.is_suspended_here {
+                @let query = [("group", context.txn.path(group).as_str()), ("login", effect.login.as_str())];
+                " " a href=(link("/group/member", &query)) { "Their page" }
+            }
         };
         rows.push([who(effect), why]);
     }
@@ -239,6 +244,10 @@ fn effects_section(context: &PageContext, heading: &str, effects: &[&Effect]) ->
 
 fn standing(membership: Option<Membership>) -> Markup {
     let Some(membership) = membership else { return quiet("not a member") };
+    if membership.suspended {
+        // Its date is not the day on which the suspension began.
+        return status_badge(&membership);
+    }
     html! {
         (status_badge(&membership))
         @if let Some(date) = membership.expires.date() {
