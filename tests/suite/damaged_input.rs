@@ -22,7 +22,7 @@ fn a_join_with_an_empty_part_gives_no_login_id_or_group() {
     let values = "values = { l = { join = '{u}@{d}' }, i = { join = '{d}-{no}' }, t = { join = '{d}-{team}' } }";
     let settings = format!("group = 'vo/{{t}}'\nfields = {{ login = 'l', id = 'i' }}\n{values}");
     let site = file(&settings, "u,d,no,team\nann,x,,a\nbob,x,,a\n,x,3,a\ncy,x,4,\n");
-    assert_eq!(grants(&site), "ann@x:vo/x-a bob@x:vo/x-a");
+    assert_eq!(grants(&site), "ann@x:vo/x-a bob@x:vo/x-a cy@x");
 }
 
 #[test]
