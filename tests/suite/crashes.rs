@@ -16,6 +16,8 @@ on_both_engines!(
 );
 
 const PEOPLE: usize = 1500;
+/// It creates or upgrades the database, and changes nothing else.
+const UPGRADE: &str = "verify --repair";
 
 /// The memberships, and how much history there is.
 fn state(site: &Site) -> (String, usize) {
@@ -50,13 +52,13 @@ fn a_kill_leaves_the_state_before_or_after(engine: Engine) {
         Site::on(engine, &file_source("hr", "brake = false")),
         Site::on(engine, &file_source("hr", "")),
     );
-    site.at("2026-06-01").syncs("hr", &crowd(0..PEOPLE, "b,2026-07-01"));
+    site.at("2041-06-01").syncs("hr", &crowd(0..PEOPLE, "b,2041-07-01"));
     let mut rng = fastrand::Rng::with_seed(9);
     // Each kind of work takes the site there and back, so that both ends are known.
     let listing = |forth: bool| {
-        _ = site.lists("hr", &crowd(0..PEOPLE, if forth { "a,2026-08-01" } else { "b,2026-07-01" }))
+        _ = site.lists("hr", &crowd(0..PEOPLE, if forth { "a,2041-08-01" } else { "b,2041-07-01" }))
     };
-    let clock = |forth: bool| _ = site.at(if forth { "2026-07-02" } else { "2026-06-01" });
+    let clock = |forth: bool| _ = site.at(if forth { "2041-07-02" } else { "2041-06-01" });
     for (line, prepare) in [("sync", &listing as &dyn Fn(bool)), ("nightly", &clock)] {
         let mut takes = [true, false].map(|forth| {
             prepare(forth);
@@ -86,9 +88,9 @@ fn a_kill_leaves_the_state_before_or_after(engine: Engine) {
     let mut landed = 0;
     while landed < kills / 5 {
         empty.forget_database();
-        let takes = timed(&empty, "groups");
+        let takes = timed(&empty, UPGRADE);
         empty.forget_database();
-        landed += usize::from(kill(&empty, "groups", takes.mul_f64(rng.f64())));
+        landed += usize::from(kill(&empty, UPGRADE, takes.mul_f64(rng.f64())));
         empty.ok("sync");
         assert_eq!(empty.valid("vo"), "ann");
     }
@@ -98,12 +100,12 @@ fn a_kill_leaves_the_state_before_or_after(engine: Engine) {
 fn a_kill_in_an_upgrade_loses_nothing(engine: Engine) {
     let (site, mut rng) = (Site::on(engine, &fixture_config()), fastrand::Rng::with_seed(9));
     load_fixture(&site, 1);
-    let takes = timed(&site, "groups");
+    let takes = timed(&site, UPGRADE);
     let mut landed = 0;
     while landed < kills() / 5 {
         site.forget_database();
         load_fixture(&site, 1);
-        landed += usize::from(kill(&site, "groups", takes.mul_f64(rng.f64())));
+        landed += usize::from(kill(&site, UPGRADE, takes.mul_f64(rng.f64())));
         answers_as_it_did(&site);
     }
     println!("{engine:?}, upgrade: {landed} kills");

@@ -1,5 +1,7 @@
+use std::io::Write;
 use std::os::unix::process::CommandExt;
-use std::process::Command;
+use std::process::{Command, Stdio};
+use std::sync::LazyLock;
 
 use nix::sys::signal::Signal;
 use nix::unistd::{User, chown, geteuid};
@@ -33,36 +35,37 @@ fn tool(name: &str) -> Command {
     command
 }
 
+/// An archive of what `initdb` makes, which takes it longer than most tests take.
+static NEW_CLUSTER: LazyLock<Vec<u8>> = LazyLock::new(|| {
+    let folder = folder();
+    chown(folder.path(), owner().map(|user| user.uid), None).unwrap();
+    let options = ["--no-sync", "-A", "trust", "-U", "rosterd", "-E", "UTF8", "--locale=C", "-D"];
+    output(tool("initdb").args(options).arg(folder.path().join("data")));
+    let archive = Command::new("tar").arg("-cC").arg(folder.path()).arg("data").output().unwrap();
+    assert!(archive.status.success());
+    archive.stdout
+});
+
 impl Postgres {
     pub fn start() -> Self {
         Self::with(&["fsync=off", "shared_buffers=16MB"])
     }
 
     pub fn with(settings: &[&str]) -> Self {
-        let mut it = Self {
+        let mut server = Self {
             process: None,
             port: free_port(),
-            settings: settings.iter().map(|&it| it.to_owned()).collect(),
+            settings: settings.iter().map(|&setting| setting.to_owned()).collect(),
             folder: folder(),
         };
-        chown(it.folder.path(), owner().map(|user| user.uid), None).unwrap();
-        output(
-            tool("initdb")
-                .args([
-                    "--no-sync",
-                    "-A",
-                    "trust",
-                    "-U",
-                    "rosterd",
-                    "-E",
-                    "UTF8",
-                    "--locale=C",
-                    "-D",
-                ])
-                .arg(it.folder.path().join("data")),
-        );
-        it.resume();
-        it
+        chown(server.folder.path(), owner().map(|user| user.uid), None).unwrap();
+        let mut unpack = Command::new("tar");
+        unpack.arg("-xpC").arg(server.folder.path()).stdin(Stdio::piped());
+        let mut unpacking = unpack.spawn().unwrap();
+        unpacking.stdin.take().unwrap().write_all(&NEW_CLUSTER).unwrap();
+        assert!(unpacking.wait().unwrap().success());
+        server.resume();
+        server
     }
 
     pub fn resume(&mut self) {
