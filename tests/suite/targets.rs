@@ -361,3 +361,20 @@ fn mistakes_in_a_target_name_their_key() {
         Site::new(&group_file("'vo'", "").replace(right, wrong)).exits(2, "check", said);
     }
 }
+
+#[test]
+fn a_suspended_member_of_an_adopted_group_does_not_wait_in_its_hold() {
+    let site = Site::new(&group_file("'vo/lab'", ""));
+    site.syncs("hr", "ann,lab bob,pit cy,lab");
+    let strangers: Vec<_> = (0..12).map(|number| format!("s{number:02}")).collect();
+    site.write("out/group", &format!("vo-lab:x:5000:ann,bob,cy,{}\n", strangers.join(",")));
+    site.ok("person suspend cy --reason phished");
+    site.ok("target adopt unix");
+    site.exits(3, "push", "would lose 13 of 15");
+    has(&site.line_of("vo-lab"), "5000:ann,bob,s00");
+    has(&site.ok("explain bob").out, "wait in hold");
+
+    site.ok("person suspend bob --reason phished");
+    site.exits(3, "push", "would lose 12 of 14");
+    has(&site.line_of("vo-lab"), "5000:ann,s00");
+}

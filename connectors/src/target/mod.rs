@@ -126,6 +126,7 @@ pub trait Session: Send {
     ) -> Result<Vec<FoundGroup>, ReadError>;
 
     /// One answer for each that is sought, in order. It writes nothing.
+    /// A second call may follow, for logins without a person.
     async fn find_accounts(
         &mut self,
         sought: &[SoughtAccount],

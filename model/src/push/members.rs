@@ -99,6 +99,15 @@ impl MemberPlan {
         self.removals.sort_unstable();
     }
 
+    /// Lets some of them go ahead.
+    pub fn release_if(&mut self, may_go: impl Fn(AccountId) -> bool) {
+        let (going, staying): (Vec<_>, Vec<_>) =
+            self.waiting.iter().copied().partition(|account| may_go(*account));
+        self.waiting = staying;
+        self.removals.extend(going);
+        self.removals.sort_unstable();
+    }
+
     /// Whether no member is to be added or removed now.
     pub fn is_empty(&self) -> bool {
         self.additions.is_empty() && self.removals.is_empty()

@@ -1,7 +1,7 @@
 //! Whether the answer about one person has reached each target, by rosterd's own records.
 
 use foldhash::HashSet;
-use rosterd_model::push::{Accounts, HolderId, Holders, Ledger, TargetName};
+use rosterd_model::push::{Accounts, HeldGroup, HolderId, Holders, Ledger, TargetName};
 use rosterd_model::{GroupId, Login, Person};
 use serde::Serialize;
 
@@ -32,11 +32,7 @@ pub(in crate::jobs) async fn of_person(
     let mut arrivals = Vec::new();
     for (name, config) in &txn.config.clone().targets {
         let target = txn.target_or_blank(name).await?;
-        let mut arrival = compare(txn, &target, config, person, within).await?;
-        if !arrival.arrived && arrival.reason.is_none() {
-            arrival.reason = obstacle(txn, &target, person).await?;
-        }
-        arrivals.push(arrival);
+        arrivals.push(compare(txn, &target, config, person, within).await?);
     }
     Ok(arrivals)
 }
@@ -72,16 +68,67 @@ async fn compare(
         .await?;
     let claims: Vec<_> = pairs.iter().map(|pair| pair.claim.id).collect();
     let mut ledgers = txn.store.ledgers(target.id, &claims).await?;
+    let mut unwanted = HashSet::default();
     for pair in &pairs {
         let ledger = ledgers.remove(&pair.claim.id).unwrap_or_default();
         let is_wanted = pair.wanted_groups().iter().any(|group| valid.contains(group));
+        if !is_wanted {
+            unwanted.insert(pair.claim.name.clone());
+        }
         let login = if is_wanted { Some(&person.login) } else { None };
         arrival.note(pair.wanted_name().unwrap_or(&pair.claim.name), &ledger, &holders, login);
     }
+    conclude(txn, target, person, &unwanted, &mut arrival).await?;
+    Ok(arrival)
+}
+
+/// Adds what the hold knows of the groups that they should not be in, and gives the verdict.
+async fn conclude(
+    txn: &mut Transaction,
+    target: &StoredTarget,
+    person: &Person,
+    unwanted: &HashSet<String>,
+    arrival: &mut Arrival,
+) -> Result<()> {
+    let mut remark = None;
+    if let Some((summary, hold)) = txn.store.target_hold(target.id).await? {
+        for group in hold.groups.iter().filter(|group| unwanted.contains(&group.name)) {
+            if group.members.iter().any(|member| stands_for(member, &person.login)) {
+                arrival.to_remove.push(group.name.clone());
+                remark = Some(format!("some removals wait in hold {}", summary.id));
+            } else if remark.is_none() && !names_all_by_login(group) {
+                remark = Some(format!(
+                    "hold {} does not name everyone by login, so a removal of theirs may wait in it",
+                    summary.id
+                ));
+            }
+        }
+    }
     arrival.to_add.sort();
     arrival.to_remove.sort();
+    arrival.to_remove.dedup();
     arrival.arrived = arrival.to_add.is_empty() && arrival.to_remove.is_empty();
-    Ok(arrival)
+    if !arrival.arrived && arrival.reason.is_none() {
+        arrival.reason = obstacle(txn, target, person).await?;
+    }
+    if let Some(remark) = remark {
+        arrival.reason = Some(match arrival.reason.take() {
+            Some(reason) if reason != remark => format!("{reason}; {remark}"),
+            _ => remark,
+        });
+    }
+    Ok(())
+}
+
+/// A hold has the DN of a member whom no push has looked up.
+fn stands_for(member: &str, login: &Login) -> bool {
+    let first_part = member.split(',').next().unwrap_or(member);
+    let value = first_part.split_once('=').map_or(member, |(_, value)| value);
+    member == login.as_str() || value.eq_ignore_ascii_case(login.as_str())
+}
+
+fn names_all_by_login(group: &HeldGroup) -> bool {
+    group.members.len() == group.losses && !group.members.iter().any(|member| member.contains('='))
 }
 
 impl Arrival {

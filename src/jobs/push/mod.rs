@@ -17,6 +17,7 @@ pub mod preview;
 mod records;
 mod scope;
 mod snapshot;
+mod suspended;
 mod writing;
 
 use rosterd_connectors::ReadError;

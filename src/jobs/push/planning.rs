@@ -92,6 +92,7 @@ impl<'a> Survey<'a> {
             needs_complete_push: false,
             foreign_gids: others.filter_map(|found| found.gid).collect(),
         };
+        plan.release_suspended().await?;
         if plan.snapshot.is_complete {
             plan.test_brake(allow_removals);
         }

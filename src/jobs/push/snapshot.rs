@@ -5,7 +5,7 @@
 use chrono::NaiveDate;
 use foldhash::{HashMap, HashSet};
 use rosterd_model::push::{Accounts, Answer, Holders, Pair, TargetHold};
-use rosterd_model::{GroupId, PersonId, Tree};
+use rosterd_model::{GroupId, Person, PersonId, Tree};
 
 use super::Extent;
 use super::findings::Findings;
@@ -29,6 +29,8 @@ pub(super) struct Snapshot {
     pub(super) lingering: Vec<PersonId>,
     /// Those with a note whose data has been erased.
     pub(super) erased: HashSet<PersonId>,
+    /// Those with a suspension in force, anywhere.
+    pub(super) suspended: Vec<Person>,
     pub(super) approved: Option<TargetHold>,
     pub(super) oldest_change: Option<Instant>,
     pub(super) tree: Tree,
@@ -48,7 +50,10 @@ impl Snapshot {
         let pairing = Pairing::load(txn, &target, config).await?;
         let out_of_scope = pairing.out_of_scope(&tree);
         let old = &target.state;
-        let is_complete = extent == Extent::Complete || !old.is_known || old.by_date != by_date;
+        let is_complete = extent == Extent::Complete
+            || !old.is_known
+            || old.by_date != by_date
+            || may_shorten_hold(txn, &target).await?;
         let mut snapshot = Self {
             is_complete,
             pairs: pairing.pairs,
@@ -56,6 +61,7 @@ impl Snapshot {
             in_scope: Vec::new(),
             lingering: Vec::new(),
             erased: HashSet::default(),
+            suspended: Vec::new(),
             approved: txn.store.approved_target_hold(target.id).await?,
             oldest_change: pending::oldest_change(txn, old.cursor, &pairing.scope).await?,
             tree,
@@ -116,6 +122,7 @@ impl Snapshot {
         self.answer.logins = txn.store.all_logins().await?;
         let changed = txn.store.people_changed_after(self.records.target.state.cursor).await?;
         self.answer.changed = changed.into_iter().collect();
+        self.suspended = txn.people(People::Suspended).await?;
         self.in_scope = self.answer.valid_in(roots).into_owned();
         self.lingering = self.answer.valid_in(out_of_scope).into_owned();
         Ok(())
@@ -149,4 +156,15 @@ impl Snapshot {
         let people = txn.people(People::Ids(gone)).await?;
         Ok(people.iter().filter(|person| person.forgotten).map(|person| person.id).collect())
     }
+}
+
+/// Someone who has just been suspended may be among the held removals, which only a complete push sees.
+async fn may_shorten_hold(txn: &mut Transaction, target: &StoredTarget) -> Result<bool> {
+    if txn.store.target_hold_summary(target.id).await?.is_none() {
+        return Ok(false);
+    }
+    let changed = txn.store.people_changed_after(target.state.cursor).await?;
+    let changed: HashSet<PersonId> = changed.into_iter().collect();
+    let suspended = txn.people(People::Suspended).await?;
+    Ok(suspended.iter().any(|person| changed.contains(&person.id)))
 }

@@ -88,7 +88,7 @@ impl Session for ScimSession {
         let drops_marks = self.server.dialect.drops_user_marks;
         let mut matcher = Matcher::new(&users, marks, is_complete, drops_marks);
         let lookups = matcher.look_up(sought, accounts);
-        self.occupants = matcher.occupants;
+        self.occupants.extend(matcher.occupants);
         Ok(lookups)
     }
 
