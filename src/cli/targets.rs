@@ -95,6 +95,7 @@ impl Session {
         let mut rows = self.format.rows(DRY_RUN_COLUMNS);
         let mut worst_exit = Exit::Done;
         let mut tally = Tally::default();
+        let mut held = 0;
         // When printing fails, the other targets are still read: they decide the exit status.
         let mut printed = Ok(());
         for name in names {
@@ -102,6 +103,7 @@ impl Session {
                 Ok(preview) => {
                     worst_exit = worst_exit.max(log_verdict(name, &preview));
                     tally.add(&preview.tally());
+                    held += preview.held();
                     printed = printed.and_then(|()| push_lines(&mut rows, name, &preview));
                 }
                 Err(error) => {
@@ -110,7 +112,7 @@ impl Session {
                 }
             }
         }
-        let summary = format!("dry run, nothing was written: {tally}");
+        let summary = format!("dry run, nothing was written: {}", with_held(tally, held));
         let printed = printed.and_then(|()| rows.finish_unless_empty());
         exit_after_printing(worst_exit, printed.and_then(|()| self.format.say(summary)))
     }
@@ -139,7 +141,7 @@ impl Session {
         push_lines(&mut rows, name, &adoption.next_push)?;
         rows.finish_unless_empty()?;
         let adopted = adoption.adopted.join(", ");
-        let tally = adoption.next_push.tally();
+        let tally = with_held(adoption.next_push.tally(), adoption.next_push.held());
         self.format.say(if dry_run {
             format!("dry run, nothing was written: {name} would adopt {adopted}; then: {tally}")
         } else {
@@ -169,6 +171,14 @@ impl Session {
         let sentence = format!("the target {name} is dropped; {left}");
         self.format.report(sentence, ["target", "groups"], row![name, groups])
     }
+}
+
+fn with_held(tally: Tally, held: usize) -> String {
+    if held == 0 {
+        return tally.to_string();
+    }
+    let held = counted(held, "removal held by the brake", "removals held by the brake");
+    if tally == Tally::default() { held } else { format!("{tally}, {held}") }
 }
 
 fn log_verdict(name: &TargetName, preview: &Preview) -> Exit {

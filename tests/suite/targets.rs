@@ -369,7 +369,8 @@ fn a_suspended_member_of_an_adopted_group_does_not_wait_in_its_hold() {
     let strangers: Vec<_> = (0..12).map(|number| format!("s{number:02}")).collect();
     site.write("out/group", &format!("vo-lab:x:5000:ann,bob,cy,{}\n", strangers.join(",")));
     site.ok("person suspend cy --reason phished");
-    site.ok("target adopt unix");
+    let adoption = site.ok("target adopt unix");
+    has(&(adoption.out + &adoption.err), "13 removals held");
     site.exits(3, "push", "would lose 13 of 15");
     has(&site.line_of("vo-lab"), "5000:ann,bob,s00");
     has(&site.ok("explain bob").out, "wait in hold");

@@ -63,6 +63,11 @@ impl<'a> Preview<'a> {
         self.0.hold.as_ref().map(|hold| hold.reason.as_str())
     }
 
+    /// How many removals would be held.
+    pub fn held(&self) -> usize {
+        self.0.hold.as_ref().map_or(0, |hold| hold.losses())
+    }
+
     /// Without what would be held.
     pub fn tally(&self) -> Tally {
         let mut tally = Tally::default();
