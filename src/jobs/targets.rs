@@ -209,13 +209,18 @@ pub async fn approve(txn: &mut Transaction, id: RunId) -> Result<Option<TargetNa
 /// Those on servers, of all targets, also of ones that have left the configuration.
 pub(super) async fn owned_groups(app: &App) -> Result<OwnedGroups> {
     let mut store = app.store.read().await?;
-    let mut owned = Vec::new();
-    for StoredTarget { id, state, .. } in store.targets().await? {
+    let mut owned = OwnedGroups::default();
+    for target in app.config.targets.values() {
+        owned.urls.extend(target.destination.urls());
+    }
+    for StoredTarget { id, name, state, .. } in store.targets().await? {
         if state.urls.is_empty() {
             continue;
         }
+        owned.target_marks.push(state.mark.clone());
         for claim in store.claims(id).await? {
-            owned.push(OwnedGroup {
+            owned.groups.push(OwnedGroup {
+                target: name.clone(),
                 names: claim.names().cloned().collect(),
                 mark: claim.mark(&state.mark),
                 addresses: claim.addresses,
@@ -224,7 +229,7 @@ pub(super) async fn owned_groups(app: &App) -> Result<OwnedGroups> {
             });
         }
     }
-    Ok(OwnedGroups(owned))
+    Ok(owned)
 }
 
 /// For a command that has no database open. It leaves every file as it was.

@@ -347,3 +347,16 @@ fn mistakes_in_the_settings_name_their_key() {
         Site::new(&config).with_password().exits(2, "check", said);
     }
 }
+
+#[test]
+fn a_marked_group_that_is_not_on_record_is_reported() {
+    let directory = start("", &people("ann"));
+    let site = site(&directory.url(), "groupOfNames", "");
+    site.syncs("hr", "ann,lab");
+    site.ok("push");
+    site.forget_database();
+    site.syncs("hr", "ann,pit");
+    site.exits(0, "target adopt ldap", "is not on record");
+    site.exits(0, "push", "is not on record");
+    assert_eq!(directory.members("vo-lab"), "ann");
+}

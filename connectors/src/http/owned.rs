@@ -9,7 +9,7 @@ use url::Url;
 
 use super::bare_name;
 use super::json::Fields;
-use crate::target::OwnedGroups;
+use crate::target::{LostGroups, OwnedGroups};
 
 /// An id this long is random, and so means the same group under any of a server's addresses.
 const SHORTEST_RANDOM_ID: usize = 20;
@@ -18,6 +18,7 @@ const SHORTEST_RANDOM_ID: usize = 20;
 #[derive(Debug, Default)]
 pub(super) struct Owned {
     marks: HashSet<String>,
+    lost: LostGroups,
     ids: HashSet<String>,
     names: HashSet<String>,
 }
@@ -25,8 +26,10 @@ pub(super) struct Owned {
 impl Owned {
     /// Another API of the same server may number its groups otherwise than SCIM does.
     pub(super) fn new(groups: &OwnedGroups, source: &Url, is_scim: bool) -> Self {
-        let mut owned = Self::default();
-        for group in &groups.0 {
+        let is_source =
+            |url: &str| Url::parse(url).is_ok_and(|url| url.origin() == source.origin());
+        let mut owned = Self { lost: LostGroups::new(groups, is_source), ..Self::default() };
+        for group in &groups.groups {
             let mut urls = group.urls.iter().filter_map(|url| Url::parse(url).ok());
             let is_same_origin = urls.any(|url| url.origin() == source.origin());
             owned.marks.insert(group.mark.clone());
@@ -44,7 +47,7 @@ impl Owned {
 
     /// Whether this is an owned group's record, a reference to it, or its name or id.
     pub(super) fn has(&self, group: &Value) -> bool {
-        if self.marks.is_empty() {
+        if self.marks.is_empty() && self.lost.is_empty() {
             return false;
         }
         let Some(attributes) = group.as_object() else {
@@ -59,7 +62,7 @@ impl Owned {
             match bare_name(key).as_str() {
                 "id" | "value" => self.ids.contains(&text),
                 "name" | "displayname" | "display" => self.names.contains(&name_key(&text)),
-                _ => self.marks.contains(&text),
+                _ => self.marks.contains(&text) || self.lost.has_mark(&text),
             }
         })
     }
@@ -78,7 +81,7 @@ impl Owned {
                 single => self.has(single),
             })
         };
-        if self.marks.is_empty() || !names_one(record) {
+        if (self.marks.is_empty() && self.lost.is_empty()) || !names_one(record) {
             return Some(Cow::Borrowed(record));
         }
         let mut stripped = record.clone();

@@ -21,6 +21,7 @@ pub use crate::ldap::LdapTarget;
 use crate::{Invalid, Login, Problem, ReadError};
 pub use batches::Batches;
 pub use file::FileTarget;
+pub(crate) use owned::LostGroups;
 pub use owned::{OwnedGroup, OwnedGroups};
 pub use people::{AccountChange, AccountStep, Lookup, SoughtAccount};
 

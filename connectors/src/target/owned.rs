@@ -1,10 +1,13 @@
 //! The groups that targets own, which no source may read back.
 
 use foldhash::HashSet;
+use rosterd_model::push::{Claim, TargetName};
 
 /// A group that a target owns, or is about to create or rename.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct OwnedGroup {
+    /// Its owner.
+    pub target: TargetName,
     /// Its name there, and those that a rename under way may give it.
     pub names: Vec<String>,
     /// Its DN or SCIM id, and those that it may be getting.
@@ -19,7 +22,38 @@ pub struct OwnedGroup {
 
 /// Those of all targets.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct OwnedGroups(pub Vec<OwnedGroup>);
+pub struct OwnedGroups {
+    /// Those that are on record.
+    pub groups: Vec<OwnedGroup>,
+    /// The word that each target puts into its marks.
+    pub target_marks: Vec<String>,
+    /// The URLs of the configured targets.
+    pub urls: Vec<String>,
+}
+
+/// Tells by its mark a group that a target has created and that is not on record, as after a restore.
+#[derive(Debug, Default)]
+pub(crate) struct LostGroups {
+    target_marks: Vec<String>,
+    /// A target writes to the server that is read, so any mark counts.
+    is_written: bool,
+}
+
+impl LostGroups {
+    pub(crate) fn new(owned: &OwnedGroups, is_source: impl Fn(&str) -> bool) -> Self {
+        let is_written = owned.urls.iter().any(|url| is_source(url));
+        Self { target_marks: owned.target_marks.clone(), is_written }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.target_marks.is_empty() && !self.is_written
+    }
+
+    pub(crate) fn has_mark(&self, mark: &str) -> bool {
+        let Some(word) = Claim::target_in_mark(mark) else { return false };
+        self.is_written || self.target_marks.iter().any(|own| own == word)
+    }
+}
 
 impl OwnedGroups {
     /// Whether a group has been claimed, or has got another name, since `earlier`.
@@ -29,6 +63,6 @@ impl OwnedGroups {
     }
 
     fn marks_and_names(&self) -> impl Iterator<Item = (&String, &String)> {
-        self.0.iter().flat_map(|group| group.names.iter().map(|name| (&group.mark, name)))
+        self.groups.iter().flat_map(|group| group.names.iter().map(|name| (&group.mark, name)))
     }
 }

@@ -44,6 +44,12 @@ impl Claim {
         format!("rosterd:{target_mark}:{}", self.id)
     }
 
+    /// The target's word in a group's mark. None for any other text, such as a user's mark.
+    pub fn target_in_mark(mark: &str) -> Option<&str> {
+        let (target_mark, id) = mark.strip_prefix("rosterd:")?.rsplit_once(':')?;
+        id.parse::<u32>().is_ok().then_some(target_mark)
+    }
+
     /// All that it may be called, the newest first.
     pub fn names(&self) -> impl Iterator<Item = &String> {
         self.next_names.iter().rev().chain([&self.name])

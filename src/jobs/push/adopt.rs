@@ -68,7 +68,7 @@ async fn adopt_groups(
             located.blocked.push((pair, found));
             continue;
         }
-        let has_owner = owned.0.iter().any(|other| {
+        let has_owner = owned.groups.iter().any(|other| {
             let is_same_server = other.urls.iter().any(|url| urls.contains(url));
             found.mark.as_ref() == Some(&other.mark)
                 || (is_same_server && other.id.is_some() && other.id == found.id)

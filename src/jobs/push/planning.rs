@@ -4,7 +4,7 @@ use foldhash::HashSet;
 use rosterd_connectors::target::{AccountStep, FoundGroup, Opening, Selection, Session};
 use rosterd_model::GroupId;
 use rosterd_model::push::{
-    self, ClaimId, Gids, GroupPlan, Located, MemberPlan, Pair, RenameStep, TargetHold,
+    self, Claim, ClaimId, Gids, GroupPlan, Located, MemberPlan, Pair, RenameStep, TargetHold,
 };
 use rosterd_model::text::quote;
 
@@ -72,6 +72,7 @@ impl<'a> Survey<'a> {
     pub(super) async fn plan(self, allow_removals: bool) -> Result<Plan<'a>> {
         let Self { config, mut snapshot, mut session, located } = self;
         report_obstacles(&located, &mut snapshot);
+        report_lost_groups(&located.foreign, &mut snapshot);
         let Located { pairs, blocked, foreign, void, .. } = located;
         let destination = config.destination.as_ref();
         let accounts =
@@ -149,6 +150,20 @@ fn report_obstacles(located: &Located, snapshot: &mut Snapshot) {
             "a group cannot be renamed to {}, since one that is not rosterd's has that name; rename or remove that one",
             quote(name)
         ));
+    }
+}
+
+/// Removing them is not safe: they may be those of another rosterd.
+fn report_lost_groups(foreign: &[FoundGroup], snapshot: &mut Snapshot) {
+    for group in foreign {
+        let is_marked = group.mark.as_deref().and_then(Claim::target_in_mark).is_some();
+        if is_marked && snapshot.other_creator(group).is_none() {
+            snapshot.findings.warn(format!(
+                "the group {} there has rosterd's mark but is not on record, as after a restore, so nobody is removed from it; unless another rosterd keeps it, delete it there, or create its group again and run rosterd target adopt {}",
+                quote(&group.name),
+                snapshot.records.target.name
+            ));
+        }
     }
 }
 

@@ -4,7 +4,9 @@
 
 use chrono::NaiveDate;
 use foldhash::{HashMap, HashSet};
-use rosterd_model::push::{Accounts, Answer, Holders, Pair, TargetHold};
+use rosterd_model::push::{
+    Accounts, Answer, Claim, FoundGroup, Holders, Pair, TargetHold, TargetName,
+};
 use rosterd_model::{GroupId, Person, PersonId, Tree};
 
 use super::Extent;
@@ -31,6 +33,8 @@ pub(super) struct Snapshot {
     pub(super) erased: HashSet<PersonId>,
     /// Those with a suspension in force, anywhere.
     pub(super) suspended: Vec<Person>,
+    /// This one too, and those that have left the configuration.
+    pub(super) targets: Vec<StoredTarget>,
     pub(super) approved: Option<TargetHold>,
     pub(super) oldest_change: Option<Instant>,
     pub(super) tree: Tree,
@@ -62,6 +66,7 @@ impl Snapshot {
             lingering: Vec::new(),
             erased: HashSet::default(),
             suspended: Vec::new(),
+            targets: txn.store.targets().await?,
             approved: txn.store.approved_target_hold(target.id).await?,
             oldest_change: pending::oldest_change(txn, old.cursor, &pairing.scope).await?,
             tree,
@@ -100,6 +105,13 @@ impl Snapshot {
             self.pairs.retain(is_concerned);
         }
         Ok(())
+    }
+
+    /// The other target whose mark the group carries.
+    pub(super) fn other_creator(&self, group: &FoundGroup) -> Option<&TargetName> {
+        let word = Claim::target_in_mark(group.mark.as_deref()?)?;
+        let creator = self.targets.iter().find(|target| target.state.mark == word)?;
+        (creator.id != self.records.target.id).then_some(&creator.name)
     }
 
     /// Nothing that has changed concerns the target.

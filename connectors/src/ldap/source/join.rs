@@ -42,7 +42,7 @@ impl<'r, 'c> Join<'r, 'c> {
         collector: &'r mut Collector<'c>,
     ) -> Self {
         let people = Selection::people(source, names);
-        let owned = Owned::new(&collector.last.owned);
+        let owned = Owned::new(&collector.last.owned, source);
         let mut groups = Selection::groups(source, settings, names);
         groups.ask(&owned.attributes());
         let ties = Ties::new(settings, owned);

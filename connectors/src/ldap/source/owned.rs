@@ -2,11 +2,12 @@
 
 use foldhash::{HashMap, HashSet};
 
+use super::settings::LdapSource;
 use crate::collector::Collector;
 use crate::ldap::client::{DirectoryEntry, dn};
 use crate::ldap::ids::{ID_ATTRIBUTES, stable_id};
 use crate::ldap::marks::{MARK_ATTRIBUTE, mark_of};
-use crate::target::OwnedGroups;
+use crate::target::{LostGroups, OwnedGroups};
 use crate::text::counted;
 
 #[derive(Default)]
@@ -15,12 +16,16 @@ pub(super) struct Owned {
     dns: HashMap<String, bool>,
     ids: HashSet<String>,
     marks: HashSet<String>,
+    lost: LostGroups,
 }
 
 impl Owned {
-    pub(super) fn new(groups: &OwnedGroups) -> Self {
-        let mut owned = Self::default();
-        for group in &groups.0 {
+    pub(super) fn new(groups: &OwnedGroups, source: &LdapSource) -> Self {
+        let urls = source.connection().urls;
+        let server = |url: &str| url.trim_end_matches('/').to_lowercase();
+        let is_source = |url: &str| urls.iter().any(|own| server(&own.to_string()) == server(url));
+        let mut owned = Self { lost: LostGroups::new(groups, is_source), ..Self::default() };
+        for group in &groups.groups {
             // A SCIM server may give out the ids of the directory behind it.
             owned.ids.extend(group.id.clone());
             owned.marks.insert(group.mark.clone());
@@ -33,19 +38,20 @@ impl Owned {
 
     /// What [`Owned::has_entry`] needs to see of a group.
     pub(super) fn attributes(&self) -> Vec<&'static str> {
-        if self.marks.is_empty() {
+        if self.marks.is_empty() && self.lost.is_empty() {
             return Vec::new();
         }
         ID_ATTRIBUTES.into_iter().chain([MARK_ATTRIBUTE]).collect()
     }
 
     pub(super) fn has_entry(&self, group: &DirectoryEntry) -> bool {
-        if self.marks.is_empty() {
+        if self.marks.is_empty() && self.lost.is_empty() {
             return false;
         }
         let id = stable_id(group);
         if id.as_deref().is_some_and(|id| self.ids.contains(id))
-            || mark_of(group).is_some_and(|mark| self.marks.contains(&mark))
+            || mark_of(group)
+                .is_some_and(|mark| self.marks.contains(&mark) || self.lost.has_mark(&mark))
         {
             return true;
         }
