@@ -296,3 +296,14 @@ fn mistakes_in_a_scim_target_name_their_key() {
         Site::new(&format!("{target}\n{keys}")).exits(2, "check", said);
     }
 }
+
+#[test]
+fn a_renamed_target_is_told_to_drop_its_old_name() {
+    let app = Application::start(Writes::Patch);
+    let site = site(&app, "'club'", "");
+    site.ok("push");
+    site.configure(&config(&app, "'club'", "").replace("targets.wiki", "targets.docs"));
+    site.exits(1, "push", "rosterd target drop wiki");
+    site.exits(1, "target adopt docs", "rosterd target drop wiki");
+    run(&site, "target drop wiki;target adopt docs;push");
+}

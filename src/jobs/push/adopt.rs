@@ -4,7 +4,7 @@ use rosterd_model::push::TargetName;
 use rosterd_model::text::quote;
 use rosterd_model::{GroupId, GroupPath};
 
-use super::planning::{Survey, wanted_group};
+use super::planning::{Survey, advice_on_owner, wanted_group};
 use super::preview::{self, Preview};
 use super::{lost_turn, take_turn};
 use crate::error::{Error, Result};
@@ -61,6 +61,7 @@ async fn adopt_groups(
     drop(txn);
     let owned = targets::owned_groups(app).await?;
     let urls = survey.config.destination.urls();
+    let name = &survey.snapshot.records.target.name;
     let located = &mut survey.located;
     let mut adopted = Vec::new();
     for (mut pair, found) in std::mem::take(&mut located.blocked) {
@@ -68,16 +69,16 @@ async fn adopt_groups(
             located.blocked.push((pair, found));
             continue;
         }
-        let has_owner = owned.groups.iter().any(|other| {
+        let mut others = owned.groups.iter().filter(|other| other.target != *name);
+        let owner = others.find(|other| {
             let is_same_server = other.urls.iter().any(|url| urls.contains(url));
             found.mark.as_ref() == Some(&other.mark)
                 || (is_same_server && other.id.is_some() && other.id == found.id)
         });
-        if has_owner {
+        if let Some(owner) = owner {
+            let advice = advice_on_owner(&owner.target, name);
             let group = quote(&found.name);
-            return Err(Error::Failed(format!(
-                "{group} belongs to another target; nothing was adopted"
-            )));
+            return Err(Error::Failed(format!("nothing was adopted: {group} {advice}")));
         }
         adopted.push(found.name.clone());
         located.void.retain(|claim| *claim != pair.claim.id);

@@ -5,6 +5,7 @@ use rosterd_connectors::target::{AccountStep, FoundGroup, Opening, Selection, Se
 use rosterd_model::GroupId;
 use rosterd_model::push::{
     self, Claim, ClaimId, Gids, GroupPlan, Located, MemberPlan, Pair, RenameStep, TargetHold,
+    TargetName,
 };
 use rosterd_model::text::quote;
 
@@ -131,7 +132,13 @@ fn compare(mut pair: Pair, snapshot: &Snapshot) -> GroupPlan {
 
 fn report_obstacles(located: &Located, snapshot: &mut Snapshot) {
     let target = &snapshot.records.target.name;
-    for (pair, FoundGroup { name, .. }) in &located.blocked {
+    for (pair, found) in &located.blocked {
+        let name = &found.name;
+        if let Some(owner) = snapshot.other_creator(found) {
+            let advice = advice_on_owner(owner, target);
+            snapshot.findings.fail(format!("the group {} there {advice}", quote(name)));
+            continue;
+        }
         let Some(group) = wanted_group(pair) else { continue };
         let path = shell_word(snapshot.tree.path(group).as_str());
         snapshot.findings.fail(format!(
@@ -151,6 +158,12 @@ fn report_obstacles(located: &Located, snapshot: &mut Snapshot) {
             quote(name)
         ));
     }
+}
+
+pub(super) fn advice_on_owner(owner: &TargetName, target: &TargetName) -> String {
+    format!(
+        "belongs to the target {owner}; if that is now called {target}, give it its old name back, or run rosterd target drop {owner} and then rosterd target adopt {target}"
+    )
 }
 
 /// Removing them is not safe: they may be those of another rosterd.
