@@ -165,8 +165,15 @@ impl Session {
 
     async fn drop_target(&self, name: &TargetName) -> Result<()> {
         let mut txn = self.write().await?;
-        let groups = targets::drop(&mut txn, name).await?;
+        let targets::LeftBehind { groups, users } = targets::drop(&mut txn, name).await?;
         txn.commit().await?;
+        if users > 0 {
+            let users = counted(users, "user", "users");
+            let warning = format!(
+                "rosterd will never deactivate the {users} that it has created there, not even after target adopt"
+            );
+            push::warn(name, &warning);
+        }
         let left = counted(groups, "group stays there as it is", "groups stay there as they are");
         let sentence = format!("the target {name} is dropped; {left}");
         self.format.report(sentence, ["target", "groups"], row![name, groups])

@@ -13,7 +13,7 @@ use crate::clock::{Instant, JumpWatch};
 use crate::config::{Config, TargetConfig};
 use crate::error::{Error, Result};
 use crate::secrets;
-use crate::store::{Access, Actor, RunId, Store, TargetState};
+use crate::store::{Access, Actor, Remarks, RunId, Store, TargetState};
 pub use crate::store::{AnswerVersion, StoredTarget, TargetHoldSummary};
 
 /// Enough to tell one target's groups from those of any other.
@@ -152,8 +152,15 @@ pub async fn request_push(txn: &mut Transaction, name: &TargetName) -> Result<()
     Ok(txn.store.request_push(target.id).await?)
 }
 
-/// Forgets a target that is no longer configured. Gives how many groups it leaves there as they are.
-pub async fn drop(txn: &mut Transaction, name: &TargetName) -> Result<usize> {
+/// What a dropped target leaves there as it is.
+pub struct LeftBehind {
+    pub groups: usize,
+    /// Those that rosterd has created.
+    pub users: usize,
+}
+
+/// Forgets a target that is no longer configured.
+pub async fn drop(txn: &mut Transaction, name: &TargetName) -> Result<LeftBehind> {
     txn.require_local()?;
     if txn.config.targets.contains_key(name) {
         let sentence = format!(
@@ -163,9 +170,10 @@ pub async fn drop(txn: &mut Transaction, name: &TargetName) -> Result<usize> {
     }
     let target = txn.target(name).await?;
     let groups = txn.store.claims(target.id).await?.len();
+    let users = txn.store.remarks(Remarks::Notes, target.id).await?.len();
     txn.store.drop_target(target.id).await?;
     txn.note_target(name, "dropped", None, Some(true.to_string()), "target drop").await?;
-    Ok(groups)
+    Ok(LeftBehind { groups, users })
 }
 
 /// Of every target that has had a run, by id.

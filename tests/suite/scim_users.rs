@@ -120,3 +120,26 @@ fn a_deleted_user_is_made_again_and_one_made_since_a_backup_is_recognised() {
     run(&site, "member remove bob club; push");
     assert_eq!(app.users(), "ann (bob) cy");
 }
+
+#[test]
+fn a_user_that_a_restore_has_forgotten_is_reported() {
+    let app = Application::start(Writes::Patch);
+    let site = site(&app, "'club'", CREATING);
+    run(&site, "push;database backup old.db;member add eve club;push");
+    site.forget_database();
+    std::fs::copy(site.path("old.db"), site.path("rosterd.db")).unwrap();
+    site.exits(0, "push", "stays active");
+    site.ok("member add eve club");
+    site.exits(0, "push", "goes to the person who has that login now");
+    lacks(&site.ok("push").err, "not on record");
+}
+
+#[test]
+fn drop_and_adopt_say_that_created_users_are_no_longer_deactivated() {
+    let app = Application::start(Writes::Patch);
+    let site = site(&app, "'club'", CREATING);
+    run(&site, "member add eve club;push");
+    site.configure(&config(&app, "'club'", CREATING).replace("targets.wiki", "targets.docs"));
+    site.exits(0, "target drop wiki", "never deactivate the 1 user");
+    site.exits(0, "target adopt docs", "never deactivates 1 user");
+}

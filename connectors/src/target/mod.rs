@@ -135,6 +135,11 @@ pub trait Session: Send {
         accounts: &mut Accounts,
     ) -> Result<Vec<Lookup>, ReadError>;
 
+    /// What the search for accounts has found that an operator has to know. Each is given once.
+    fn take_warnings(&mut self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// What rosterd last sent to a group whose members were not read, for a target that can only
     /// replace them all.
     fn assume_members(&mut self, _group: &FoundGroup, _sent: &[AccountId], _accounts: &Accounts) {}

@@ -50,6 +50,10 @@ pub(super) async fn look_up(
         return Err(Error::Failed("the search for accounts is incomplete".to_owned()));
     }
 
+    for warning in session.take_warnings() {
+        snapshot.findings.warn(warning);
+    }
+
     let mut plans = Vec::new();
     for (account, lookup) in sought.into_iter().zip(lookups) {
         note_lookup(snapshot, &account, &lookup);

@@ -2,6 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 use rosterd_model::PersonId;
+use rosterd_model::text::{counted, quote};
 
 use super::accounts::{Marks, Note};
 use super::resource::Summary;
@@ -62,6 +63,8 @@ pub(super) struct Matcher<'a> {
     drops_marks: bool,
     /// The ids of the users that are in somebody's note.
     noted: HashSet<&'a str>,
+    /// The ids of those whose note was lost, and which go to whoever has their login.
+    recovered: HashSet<&'a str>,
     /// By login: the id of a user of rosterd's that has it, though it is now another person's.
     pub(super) occupants: HashMap<String, String>,
 }
@@ -73,8 +76,15 @@ impl<'a> Matcher<'a> {
         is_complete: bool,
         drops_marks: bool,
     ) -> Self {
-        let noted = HashSet::default();
-        Self { users, marks, is_complete, drops_marks, noted, occupants: HashMap::default() }
+        Self {
+            users,
+            marks,
+            is_complete,
+            drops_marks,
+            noted: HashSet::default(),
+            recovered: HashSet::default(),
+            occupants: HashMap::default(),
+        }
     }
 
     pub(super) fn look_up(
@@ -100,6 +110,44 @@ impl<'a> Matcher<'a> {
             });
         }
         lookups
+    }
+
+    /// Of users that rosterd made and has no note of. A restore gives people's numbers again, so
+    /// nothing tells whose they are.
+    pub(super) fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        let mut disowned = Vec::new();
+        for user in self.users.by_id.values() {
+            let id = user.id.as_str();
+            if self.noted.contains(id) {
+                continue;
+            }
+            let is_unkept = self.is_complete && user.is_active != Some(false);
+            if self.recovered.contains(id) {
+                warnings.push(format!(
+                    "the user {} there was made by rosterd but is not on record, as after a restore, and goes to the person who has that login now; if it was another's, delete it there",
+                    quote(&user.name)
+                ));
+            } else if is_unkept && self.marks.is_ours(user) {
+                warnings.push(format!(
+                    "the user {} there was made by rosterd but is not on record, as after a restore, so it stays active and goes to the next holder of that login; delete it there, or deactivate and rename it",
+                    quote(&user.name)
+                ));
+            } else if is_unkept
+                && user.mark.as_ref().is_some_and(|mark| mark.starts_with("rosterd:"))
+            {
+                disowned.push(user.name.as_str());
+            }
+        }
+        warnings.sort();
+        if let Some(first) = disowned.iter().copied().min() {
+            warnings.push(format!(
+                "this target never deactivates {} there that another target made, such as {}; if that target was dropped or its database lost, deactivate those who leave by hand",
+                counted(disowned.len(), "user", "users"),
+                quote(first)
+            ));
+        }
+        warnings
     }
 
     fn own_user(&self, sought: &SoughtAccount) -> Option<OwnUser<'a>> {
@@ -169,6 +217,7 @@ impl<'a> Matcher<'a> {
                 if !self.is_complete && !self.marks.is_for(user, person) {
                     return without_account("the user of this name was made for another person");
                 }
+                self.recovered.insert(user.id.as_str());
                 let note = Note::new(user.mark.clone().unwrap_or_default());
                 OwnUser::new(user, note).as_account(sought, accounts)
             }

@@ -29,6 +29,7 @@ pub(super) struct ScimSession {
     batch_size: usize,
     is_complete: bool,
     occupants: HashMap<String, String>,
+    warnings: Vec<String>,
 }
 
 impl ScimSession {
@@ -40,6 +41,7 @@ impl ScimSession {
             batch_size: target.batch_size.map_or(USUAL_BATCH_SIZE, usize::from),
             is_complete: false,
             occupants: HashMap::default(),
+            warnings: Vec::new(),
         })
     }
 
@@ -88,8 +90,13 @@ impl Session for ScimSession {
         let drops_marks = self.server.dialect.drops_user_marks;
         let mut matcher = Matcher::new(&users, marks, is_complete, drops_marks);
         let lookups = matcher.look_up(sought, accounts);
+        self.warnings.extend(matcher.warnings());
         self.occupants.extend(matcher.occupants);
         Ok(lookups)
+    }
+
+    fn take_warnings(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.warnings)
     }
 
     fn assume_members(&mut self, group: &FoundGroup, sent: &[AccountId], accounts: &Accounts) {
