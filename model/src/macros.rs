@@ -67,7 +67,7 @@ macro_rules! words {
 
             fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
                 let words = [$($word),+];
-                schemars::json_schema!({ "type": "string", "enum": words })
+                schemars::json_schema!({ "type": "string", "enum": words.as_slice() })
             }
         }
 

@@ -44,7 +44,8 @@ impl Session {
     pub(super) async fn push_to(&self, names: &[TargetName], allow_removals: bool) -> Result<Exit> {
         let options = Options { allow_removals, wait: true, ..Options::default() };
         let mut pushes = Vec::new();
-        for name in names.iter().cloned() {
+        for name in names {
+            let name = name.clone();
             let app = self.app.clone();
             pushes.push(tokio::spawn(async move { push::run(&app, &name, options).await }));
         }

@@ -367,7 +367,7 @@ fn a_suspended_member_of_an_adopted_group_does_not_wait_in_its_hold() {
     let site = Site::new(&group_file("'vo/lab'", ""));
     site.syncs("hr", "ann,lab bob,pit cy,lab");
     let strangers: Vec<_> = (0..12).map(|number| format!("s{number:02}")).collect();
-    site.write("out/group", &format!("vo-lab:x:5000:ann,bob,cy,{}\n", strangers.join(",")));
+    site.write("out/group", format!("vo-lab:x:5000:ann,bob,cy,{}\n", strangers.join(",")));
     site.ok("person suspend cy --reason phished");
     let adoption = site.ok("target adopt unix");
     has(&(adoption.out + &adoption.err), "13 removals held");
