@@ -39,7 +39,11 @@ fn wants_a_list(request: &Request, upstream: &Upstream) -> Answer {
 }
 
 fn without_members(answer: Answer) -> Answer {
-    answer.with_each(|resource| resource["members"] = json!([]))
+    answer.with_each(|resource| {
+        if let Some(members) = resource.get_mut("members") {
+            *members = json!([]);
+        }
+    })
 }
 
 /// Four members have been pushed, and three are to go.
