@@ -178,8 +178,7 @@ fn odd_names_and_logins_stay_text_in_filters() {
     a_further_push_writes_nothing(&site, &app);
 
     site.configure(&config(&app, "'vo'", r#"name = "two\nlines-{name}""#));
-    site.syncs("hr", "victim,lab");
-    has(&site.run("push").err, "control character");
+    site.exits(2, "push", "control character");
     lacks(&app.groups(), "lines");
 }
 
