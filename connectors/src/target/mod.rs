@@ -183,6 +183,27 @@ pub trait Session: Send {
         accounts: &Accounts,
     ) -> Result<(FoundGroup, usize), WriteError>;
 
+    /// How many groups [`Session::create_groups`] should get at a time.
+    fn creations_at_once(&self) -> usize {
+        1
+    }
+
+    /// An outcome of [`Session::create_group`] for each, up to the first that is broken.
+    async fn create_groups(
+        &mut self,
+        groups: &[NewGroup<'_>],
+        accounts: &Accounts,
+    ) -> Vec<Result<(FoundGroup, usize), WriteError>> {
+        let mut outcomes = Vec::new();
+        for group in groups {
+            outcomes.push(self.create_group(*group, accounts).await);
+            if matches!(outcomes.last(), Some(Err(WriteError::Broken(_)))) {
+                break;
+            }
+        }
+        outcomes
+    }
+
     async fn add_members(
         &mut self,
         group: &FoundGroup,

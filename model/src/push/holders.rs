@@ -23,14 +23,23 @@ pub struct Holder {
     pub account: AccountId,
 }
 
+/// A holder and an account that stands for them in a group.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Seat {
+    pub(super) holder: HolderId,
+    pub(super) account: AccountId,
+}
+
 /// One target's holders, and what this push has looked up.
 #[derive(Debug, Default)]
 pub struct Holders {
     by_id: HashMap<HolderId, Holder>,
-    ids: HashMap<Holder, HolderId>,
+    /// One of them for each account. Few accounts have had more.
+    by_account: HashMap<AccountId, HolderId>,
+    others: HashMap<Holder, HolderId>,
     last_id: HolderId,
     /// For each person who was looked up; None if they have no account.
-    current: HashMap<PersonId, Option<HolderId>>,
+    current: HashMap<PersonId, Option<Seat>>,
     accounts_by_login: HashMap<Login, AccountId>,
 }
 
@@ -43,7 +52,11 @@ impl Holders {
     /// Takes in a stored one.
     pub fn insert(&mut self, id: HolderId, holder: Holder) {
         self.last_id = self.last_id.max(id);
-        self.ids.insert(holder.clone(), id);
+        if let Some(former) = self.by_account.insert(holder.account, id)
+            && let Some(former_holder) = self.by_id.get(&former)
+        {
+            self.others.insert(former_holder.clone(), former);
+        }
         self.by_id.insert(id, holder);
     }
 
@@ -73,14 +86,18 @@ impl Holders {
             self.accounts_by_login.insert(login.clone(), account);
         }
         if let Some(person) = person {
-            let holder = account.map(|account| Holder { person, login: login.clone(), account });
-            let id = holder.map(|holder| self.id_of(holder));
-            self.current.insert(person, id);
+            let seat = account.map(|account| Seat {
+                holder: self.id_of(Holder { person, login: login.clone(), account }),
+                account,
+            });
+            self.current.insert(person, seat);
         }
     }
 
     fn id_of(&mut self, holder: Holder) -> HolderId {
-        if let Some(id) = self.ids.get(&holder) {
+        let latest =
+            self.by_account.get(&holder.account).filter(|id| self.by_id.get(id) == Some(&holder));
+        if let Some(id) = latest.or_else(|| self.others.get(&holder)) {
             return *id;
         }
         let id = HolderId(self.last_id.0 + 1);
@@ -89,7 +106,7 @@ impl Holders {
     }
 
     /// None if the person was not looked up, and `Some(None)` if they have no account.
-    pub fn current(&self, person: PersonId) -> Option<Option<HolderId>> {
+    pub(super) fn current(&self, person: PersonId) -> Option<Option<Seat>> {
         self.current.get(&person).copied()
     }
 

@@ -1,16 +1,10 @@
 //! Comparing one group's members with the answer.
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 
+use super::holders::Seat;
 use super::{AccountId, Answer, HolderId, Holders, Ledger, Pair};
 use crate::PersonId;
-
-/// A holder and an account that stands for them in the group.
-#[derive(Debug, Clone, Copy)]
-struct Seat {
-    holder: HolderId,
-    account: AccountId,
-}
 
 /// What is to happen to one group's members. Each list of accounts is in order.
 #[derive(Debug, Default)]
@@ -60,7 +54,8 @@ impl MemberPlan {
             may_be_there && !wanted_accounts.contains(&account)
         };
         let still_valid = answer.valid_in(&pair.claim.groups);
-        for id in ledger.holders() {
+        let staying: HashSet<_> = plan.wanted.iter().map(|seat| seat.holder).collect();
+        for id in ledger.holders().filter(|id| !staying.contains(id)) {
             let Some(holder) = holders.get(id) else { continue };
             let has_lost_it = !answer.upholds(holder, &still_valid)
                 && (answer.explains_loss_of(holder.person) || contains(&ledger.in_doubt, &id));
@@ -176,18 +171,26 @@ fn wanted_seats(
     answer: &Answer,
     holders: &Holders,
 ) -> Vec<Seat> {
-    let mut kept = HashMap::<PersonId, Vec<HolderId>>::default();
+    let mut seats = Vec::with_capacity(valid.len());
+    let mut is_everyone_looked_up = true;
+    for &person in valid {
+        match holders.current(person) {
+            Some(seat) => seats.extend(seat),
+            None => is_everyone_looked_up = false,
+        }
+    }
+    if is_everyone_looked_up {
+        return seats;
+    }
     for id in ledger.holders() {
         if let Some(holder) = holders.get(id)
             && holders.current(holder.person).is_none()
             && answer.upholds(holder, valid)
         {
-            kept.entry(holder.person).or_default().push(id);
+            seats.push(Seat { holder: id, account: holder.account });
         }
     }
-    let looked_up = valid.iter().filter_map(|person| holders.current(*person).flatten());
-    let seat = |holder| Some(Seat { holder, account: holders.get(holder)?.account });
-    looked_up.chain(kept.into_values().flatten()).filter_map(seat).collect()
+    seats
 }
 
 fn sorted<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {

@@ -119,6 +119,7 @@ impl<'a> Job<'a> {
         }
         writer.remove_groups().await?;
         writer.rename_groups().await?;
+        writer.create_groups().await?;
         writer.fill_groups().await?;
         let plan = &mut *writer.plan;
         if plan.session.stage(&plan.snapshot.records.accounts).await.map_err(failed)? {

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use rosterd_connectors::target::{
     AccountId, AccountStep, Destination, Lookup, Session, SoughtAccount,
 };
-use rosterd_model::push::Pair;
+use rosterd_model::push::{HolderId, Pair};
 use rosterd_model::{Login, PersonId};
 
 use super::failed;
@@ -96,16 +96,24 @@ fn seek(snapshot: &Snapshot, pairs: &[Pair]) -> Vec<SoughtAccount> {
     let noted = records.notes.keys();
     people.extend(noted.filter(|person| *is_complete || answer.changed.contains(person)));
 
+    // A small table for the common case, since every membership passes through it.
+    let mut with_same_login = HashMap::default();
+    for (id, holder) in records.holders.iter() {
+        if answer.logins.get(&holder.person) == Some(&holder.login) {
+            with_same_login.insert(id, holder.person);
+        }
+    }
     let mut former_logins = BTreeSet::new();
     for pair in pairs {
         let valid = answer.valid_in(&pair.claim.groups);
-        let holders = records.ledger(pair.claim.id).holders();
-        for holder in holders.filter_map(|id| records.holders.get(id)) {
-            if !answer.upholds(holder, &valid) {
-                former_logins.insert(&holder.login);
-                if records.notes.contains_key(&holder.person) {
-                    people.insert(holder.person);
-                }
+        let has_lost_it = |id: &HolderId| {
+            with_same_login.get(id).is_none_or(|person| valid.binary_search(person).is_err())
+        };
+        let gone = records.ledger(pair.claim.id).holders().filter(has_lost_it);
+        for holder in gone.filter_map(|id| records.holders.get(id)) {
+            former_logins.insert(&holder.login);
+            if records.notes.contains_key(&holder.person) {
+                people.insert(holder.person);
             }
         }
     }

@@ -5,6 +5,7 @@
 
 pub mod adopt;
 pub mod arrival;
+mod creating;
 mod findings;
 pub mod health;
 mod intentions;
@@ -65,8 +66,7 @@ pub async fn run(app: &App, name: &TargetName, options: Options) -> Result<Attem
         Extent::AsDue if is_due => Extent::Complete,
         extent => extent,
     };
-    let snapshot = take_snapshot(app, &mut txn, target, config, extent).await?;
-    drop(txn);
+    let snapshot = take_snapshot(app, txn, target, config, extent).await?;
 
     if snapshot.is_idle() {
         note_idle(app, snapshot).await?;
@@ -88,7 +88,7 @@ async fn take_turn(app: &App, name: &TargetName, wait: bool) -> Result<Option<Le
 
 async fn take_snapshot(
     app: &App,
-    txn: &mut Transaction,
+    txn: Transaction,
     target: StoredTarget,
     config: &TargetConfig,
     extent: Extent,

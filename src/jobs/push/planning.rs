@@ -67,6 +67,7 @@ impl<'a> Survey<'a> {
         let traits = config.destination.traits();
         let state = &mut records.state;
         let located = push::locate(pairs, found, traits, &state.mark, &mut state.last_claim);
+        snapshot.finish_loading().await?;
         Ok(Self { config, snapshot, session, located })
     }
 

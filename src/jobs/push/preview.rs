@@ -39,8 +39,7 @@ pub(super) async fn survey<'a>(
     let mut txn = app.read().await?;
     txn.require_operator()?;
     let target = txn.target_or_blank(name).await?;
-    let snapshot = take_snapshot(app, &mut txn, target, config, Extent::Complete).await?;
-    drop(txn);
+    let snapshot = take_snapshot(app, txn, target, config, Extent::Complete).await?;
     Survey::read(snapshot, &app.config, config, is_adopting).await
 }
 

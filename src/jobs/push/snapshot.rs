@@ -1,13 +1,14 @@
 //! Everything that a push needs from the database, from one moment.
 //!
-//! No transaction stays open while the target is read or written.
+//! The members are loaded while the target is read. No transaction waits for the target.
 
 use chrono::NaiveDate;
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 use rosterd_model::push::{
     Accounts, Answer, Claim, FoundGroup, Holders, Pair, TargetHold, TargetName,
 };
 use rosterd_model::{GroupId, Person, PersonId, Tree};
+use tokio::task::JoinHandle;
 
 use super::Extent;
 use super::findings::Findings;
@@ -16,9 +17,9 @@ use super::pending;
 use super::records::Records;
 use crate::clock::Instant;
 use crate::config::TargetConfig;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::jobs::Transaction;
-use crate::store::{People, Remarks, StoredTarget};
+use crate::store::{Cursor, People, Remarks, StoredTarget};
 
 pub(super) struct Snapshot {
     pub(super) is_complete: bool,
@@ -40,24 +41,69 @@ pub(super) struct Snapshot {
     pub(super) tree: Tree,
     pub(super) records: Records,
     pub(super) findings: Findings,
+    /// What [`Self::finish_loading`] waits for.
+    loading: Option<JoinHandle<Result<Members>>>,
+}
+
+/// The largest part of a snapshot.
+struct Members {
+    answer: Answer,
+    in_scope: Vec<PersonId>,
+    lingering: Vec<PersonId>,
+    erased: HashSet<PersonId>,
+    suspended: Vec<Person>,
+}
+
+/// Whose members are needed, and as of when.
+struct Question {
+    roots: Vec<GroupId>,
+    out_of_scope: Vec<GroupId>,
+    /// The two above and those of the pairs, in order.
+    groups: Vec<GroupId>,
+    by_date: Option<NaiveDate>,
+    since: Cursor,
+    with_note: Vec<PersonId>,
+}
+
+impl Members {
+    async fn load(mut txn: Transaction, question: Question) -> Result<Self> {
+        let changed = txn.store.people_changed_after(question.since).await?;
+        let answer = Answer {
+            members: txn.store.valid_member_ids(&question.groups, question.by_date).await?,
+            logins: txn.store.all_logins().await?,
+            changed: changed.into_iter().collect(),
+            goes_by_dates: question.by_date.is_some(),
+        };
+        let in_scope = answer.valid_in(&question.roots).into_owned();
+        let mut gone = question.with_note;
+        gone.retain(|person| in_scope.binary_search(person).is_err());
+        let gone = txn.people(People::Ids(gone)).await?;
+        Ok(Self {
+            lingering: answer.valid_in(&question.out_of_scope).into_owned(),
+            erased: gone.iter().filter(|person| person.forgotten).map(|person| person.id).collect(),
+            suspended: txn.people(People::Suspended).await?,
+            answer,
+            in_scope,
+        })
+    }
 }
 
 impl Snapshot {
     pub(super) async fn take(
-        txn: &mut Transaction,
+        mut txn: Transaction,
         target: StoredTarget,
         config: &TargetConfig,
         extent: Extent,
         by_date: Option<NaiveDate>,
     ) -> Result<Self> {
         let tree = txn.model.tree.clone();
-        let pairing = Pairing::load(txn, &target, config).await?;
+        let pairing = Pairing::load(&mut txn, &target, config).await?;
         let out_of_scope = pairing.out_of_scope(&tree);
         let old = &target.state;
         let is_complete = extent == Extent::Complete
             || !old.is_known
             || old.by_date != by_date
-            || may_shorten_hold(txn, &target).await?;
+            || may_shorten_hold(&mut txn, &target).await?;
         let mut snapshot = Self {
             is_complete,
             pairs: pairing.pairs,
@@ -68,10 +114,11 @@ impl Snapshot {
             suspended: Vec::new(),
             targets: txn.store.targets().await?,
             approved: txn.store.approved_target_hold(target.id).await?,
-            oldest_change: pending::oldest_change(txn, old.cursor, &pairing.scope).await?,
+            oldest_change: pending::oldest_change(&mut txn, old.cursor, &pairing.scope).await?,
             tree,
             records: Records::new(target, pairing.stored_claims),
             findings: pairing.findings,
+            loading: None,
         };
         let state = &mut snapshot.records.state;
         state.cursor = txn.store.last_cursor().await?;
@@ -80,11 +127,12 @@ impl Snapshot {
         state.by_date = by_date;
 
         if !is_complete {
-            snapshot.keep_concerned(txn, config).await?;
+            snapshot.keep_concerned(&mut txn, config).await?;
         }
         if !snapshot.is_idle() {
-            snapshot.load_answer(txn, &pairing.scope.roots, &out_of_scope).await?;
-            snapshot.load_records(txn).await?;
+            snapshot.load_records(&mut txn).await?;
+            let question = snapshot.question(pairing.scope.roots, out_of_scope);
+            snapshot.loading = Some(tokio::spawn(Members::load(txn, question)));
         }
         Ok(snapshot)
     }
@@ -119,24 +167,30 @@ impl Snapshot {
         !self.is_complete && self.pairs.is_empty()
     }
 
-    async fn load_answer(
-        &mut self,
-        txn: &mut Transaction,
-        roots: &[GroupId],
-        out_of_scope: &[GroupId],
-    ) -> Result<()> {
-        let mut groups = [roots, out_of_scope].concat();
+    fn question(&self, roots: Vec<GroupId>, out_of_scope: Vec<GroupId>) -> Question {
+        let mut groups = [roots.as_slice(), &out_of_scope].concat();
         groups.extend(self.pairs.iter().flat_map(Pair::all_groups));
         groups.sort_unstable();
         groups.dedup();
-        self.answer.members =
-            txn.store.valid_member_ids(&groups, self.records.state.by_date).await?;
-        self.answer.logins = txn.store.all_logins().await?;
-        let changed = txn.store.people_changed_after(self.records.target.state.cursor).await?;
-        self.answer.changed = changed.into_iter().collect();
-        self.suspended = txn.people(People::Suspended).await?;
-        self.in_scope = self.answer.valid_in(roots).into_owned();
-        self.lingering = self.answer.valid_in(out_of_scope).into_owned();
+        Question {
+            roots,
+            out_of_scope,
+            groups,
+            by_date: self.records.state.by_date,
+            since: self.records.target.state.cursor,
+            with_note: self.records.notes.keys().copied().collect(),
+        }
+    }
+
+    /// Until this has run, the snapshot has nobody valid.
+    pub(super) async fn finish_loading(&mut self) -> Result<()> {
+        let Some(loading) = self.loading.take() else { return Ok(()) };
+        let members = loading.await.map_err(|error| Error::Failed(error.to_string()))??;
+        self.answer = members.answer;
+        self.in_scope = members.in_scope;
+        self.lingering = members.lingering;
+        self.erased = members.erased;
+        self.suspended = members.suspended;
         Ok(())
     }
 
@@ -149,24 +203,9 @@ impl Snapshot {
         txn.store.load_holders(target, None, &mut holders, &mut accounts).await?;
         let absentees = txn.store.remarks(Remarks::Absentees, target).await?;
         let notes = txn.store.remarks(Remarks::Notes, target).await?;
-        self.erased = self.find_erased(txn, &notes).await?;
+
         self.records.fill(ledgers, holders, accounts, absentees, notes);
         Ok(())
-    }
-
-    async fn find_erased(
-        &self,
-        txn: &mut Transaction,
-        notes: &HashMap<PersonId, String>,
-    ) -> Result<HashSet<PersonId>> {
-        let mut gone = Vec::new();
-        for person in notes.keys() {
-            if self.in_scope.binary_search(person).is_err() {
-                gone.push(*person);
-            }
-        }
-        let people = txn.people(People::Ids(gone)).await?;
-        Ok(people.iter().filter(|person| person.forgotten).map(|person| person.id).collect())
     }
 }
 

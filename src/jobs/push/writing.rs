@@ -2,7 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 use rosterd_connectors::target::{
-    AccountChange, AccountId, AccountStep, NewGroup, RefusedMember, WriteError,
+    AccountChange, AccountId, AccountStep, RefusedMember, WriteError,
 };
 use rosterd_model::push::{PushChange, Tally, name_key};
 use rosterd_model::text::quote;
@@ -21,6 +21,8 @@ pub(super) struct GroupResult {
     pub(super) is_gone: bool,
     /// A write to the group itself was refused.
     pub(super) is_refused: bool,
+    /// This push has created it, with so many of its additions.
+    pub(super) created_with: Option<usize>,
     pub(super) failed: HashSet<AccountId>,
 }
 
@@ -44,7 +46,7 @@ pub(super) fn change_of(step: AccountStep) -> PushChange {
 }
 
 /// Tells a refusal, after which the push goes on, from an error that ends it.
-fn refusal<T>(outcome: Result<T, WriteError>) -> Result<Result<T, String>> {
+pub(super) fn refusal<T>(outcome: Result<T, WriteError>) -> Result<Result<T, String>> {
     match outcome {
         Ok(value) => Ok(Ok(value)),
         Err(WriteError::Refused(reason)) => Ok(Err(reason)),
@@ -66,13 +68,13 @@ impl<'p, 'a> Writer<'p, 'a> {
     }
 
     /// The positions of the groups that still have work.
-    fn unfinished(&self) -> Vec<usize> {
+    pub(super) fn unfinished(&self) -> Vec<usize> {
         let results = self.results.iter().enumerate();
         results.filter(|(_, result)| !result.is_finished).map(|(at, _)| at).collect()
     }
 
     /// A daemon that was frozen must not write an old answer over another's new one.
-    async fn require_turn(&mut self) -> Result<()> {
+    pub(super) async fn require_turn(&mut self) -> Result<()> {
         if self.lease.is_alive().await { Ok(()) } else { Err(super::lost_turn()) }
     }
 
@@ -93,7 +95,7 @@ impl<'p, 'a> Writer<'p, 'a> {
     }
 
     /// Without accounts that were only promised.
-    fn existing(&self, members: &[AccountId]) -> Vec<AccountId> {
+    pub(super) fn existing(&self, members: &[AccountId]) -> Vec<AccountId> {
         let accounts = &self.plan.snapshot.records.accounts;
         members.iter().copied().filter(|member| accounts.exists(*member)).collect()
     }
@@ -124,7 +126,7 @@ impl<'p, 'a> Writer<'p, 'a> {
         }
     }
 
-    fn note_refusal(&mut self, at: usize, what: &str, reason: &str) {
+    pub(super) fn note_refusal(&mut self, at: usize, what: &str, reason: &str) {
         let name = quote(&self.plan.groups[at].pair.claim.name);
         self.plan.snapshot.findings.fail(format!("the group {name} {what}: {reason}"));
         self.results[at].is_refused = true;
@@ -195,7 +197,7 @@ impl<'p, 'a> Writer<'p, 'a> {
         }
     }
 
-    fn is_free(&self, name: &str) -> bool {
+    pub(super) fn is_free(&self, name: &str) -> bool {
         self.names.get(&name_key(name)).is_none_or(|bearers| *bearers == 0)
     }
 
@@ -230,7 +232,7 @@ impl<'p, 'a> Writer<'p, 'a> {
         Ok(())
     }
 
-    /// Creates groups, sets gids and adds members.
+    /// Sets gids and adds members.
     pub(super) async fn fill_groups(&mut self) -> Result<()> {
         for at in self.unfinished() {
             self.require_turn().await?;
@@ -240,11 +242,9 @@ impl<'p, 'a> Writer<'p, 'a> {
             self.results[at].failed.extend(promised.filter(|member| !accounts.exists(**member)));
 
             let mut rest = additions.as_slice();
-            if self.plan.groups[at].pair.found.is_none() {
-                let sent = self.create_group(at, rest).await?;
-                rest = rest.get(sent..).unwrap_or_default();
-            } else {
-                self.set_gid(at).await?;
+            match self.results[at].created_with {
+                Some(sent) => rest = rest.get(sent..).unwrap_or_default(),
+                None => self.set_gid(at).await?,
             }
             let Plan { session, groups, snapshot, .. } = &mut *self.plan;
             if let Some(found) = &groups[at].pair.found
@@ -256,36 +256,6 @@ impl<'p, 'a> Writer<'p, 'a> {
             self.results[at].is_finished = true;
         }
         Ok(())
-    }
-
-    /// Gives how many of the members it was created with.
-    async fn create_group(&mut self, at: usize, members: &[AccountId]) -> Result<usize> {
-        let claim = self.plan.groups[at].pair.claim.clone();
-        let outcome = if !self.plan.can_create(&self.plan.groups[at].pair) {
-            self.results[at].is_gone = true;
-            return Ok(0);
-        } else if self.is_free(&claim.name) {
-            let records = &self.plan.snapshot.records;
-            let mark = claim.mark(&records.state.mark);
-            let gid = self.plan.config.gids.and(claim.gid);
-            let group = NewGroup { name: &claim.name, mark: &mark, gid, members };
-            refusal(self.plan.session.create_group(group, &records.accounts).await)?
-        } else {
-            Err("another of rosterd's groups still has that name".to_owned())
-        };
-        match outcome {
-            Ok((found, sent)) => {
-                self.plan.groups[at].pair.confirm(found);
-                self.tally.count(PushChange::GroupCreated, 1);
-                self.tally.count(PushChange::Added, sent);
-                Ok(sent)
-            }
-            Err(reason) => {
-                self.note_refusal(at, "was not created", &reason);
-                self.results[at].is_gone = true;
-                Ok(0)
-            }
-        }
     }
 
     async fn set_gid(&mut self, at: usize) -> Result<()> {

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use foldhash::HashSet;
-use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, try_join};
+use futures_util::{FutureExt, StreamExt, stream};
 
 use super::groups::GroupReader;
 use super::members::{Direction, MemberWriter};
@@ -22,6 +22,9 @@ use crate::{Login, ReadError};
 
 /// For more logins than this, all people are listed.
 const MOST_LOGINS_ASKED_FOR: usize = 1000;
+const CREATIONS_AT_ONCE: usize = 32;
+/// So many creations are under way together. The server checks one while it stores another.
+const OPENLDAP_REQUESTS: usize = 3;
 
 pub(super) struct LdapSession {
     settings: Arc<LdapTarget>,
@@ -108,6 +111,15 @@ impl LdapSession {
         }
         let class = self.settings.class.name();
         Err(WriteError::Refused(format!("it is not a {class}; remove it there, or change class")))
+    }
+
+    async fn dialect(&mut self) -> Result<Dialect, ReadError> {
+        let dialect = match self.dialect {
+            Some(dialect) => dialect,
+            None => Dialect::read(&self.server).await?,
+        };
+        self.dialect = Some(dialect);
+        Ok(dialect)
     }
 
     fn group_writer(&self) -> GroupWriter<'_> {
@@ -215,12 +227,38 @@ impl Session for LdapSession {
         group: NewGroup<'_>,
         accounts: &Accounts,
     ) -> Result<(FoundGroup, usize), WriteError> {
-        let dialect = match self.dialect {
-            Some(dialect) => dialect,
-            None => Dialect::read(&self.server).await?,
-        };
-        self.dialect = Some(dialect);
+        let dialect = self.dialect().await?;
         self.group_writer().create(group, accounts, dialect).await
+    }
+
+    fn creations_at_once(&self) -> usize {
+        CREATIONS_AT_ONCE
+    }
+
+    async fn create_groups(
+        &mut self,
+        groups: &[NewGroup<'_>],
+        accounts: &Accounts,
+    ) -> Vec<Result<(FoundGroup, usize), WriteError>> {
+        let dialect = match self.dialect().await {
+            Ok(dialect) => dialect,
+            Err(error) => return vec![Err(error.into())],
+        };
+        let writer = self.group_writer();
+        let mut requests = Vec::new();
+        for group in groups {
+            requests.push(writer.create(*group, accounts, dialect).boxed());
+        }
+        let under_way = if dialect.is_openldap { OPENLDAP_REQUESTS } else { 1 };
+        let mut answers = stream::iter(requests).buffered(under_way).boxed();
+        let mut outcomes = Vec::new();
+        while let Some(outcome) = answers.next().await {
+            outcomes.push(outcome);
+            if matches!(outcomes.last(), Some(Err(WriteError::Broken(_)))) {
+                break;
+            }
+        }
+        outcomes
     }
 
     async fn add_members(

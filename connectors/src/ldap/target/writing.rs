@@ -25,7 +25,7 @@ const BYTES_AROUND_A_VALUE: usize = 4;
 /// What a server says of itself.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Dialect {
-    is_openldap: bool,
+    pub(super) is_openldap: bool,
     returns_new_entries: bool,
 }
 
