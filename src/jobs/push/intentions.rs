@@ -4,6 +4,7 @@
 
 use rosterd_model::push::{Claim, GroupPlan};
 
+use super::cores;
 use super::planning::Plan;
 use super::records::Update;
 use super::writing::GroupResult;
@@ -26,9 +27,15 @@ impl Plan<'_> {
         for group in &self.groups {
             let claim = if self.has_work(group) { owed_claim(group) } else { served_claim(group) };
             is_owed |= claim.is_owed;
-            update.ledgers.push((claim.id, group.members.ledger_before()));
             update.claims.push(claim);
         }
+        let records = &self.snapshot.records;
+        let changed_ledgers = cores::map(self.groups.iter().collect(), |group: &GroupPlan| {
+            let id = group.pair.claim.id;
+            let ledger = group.members.ledger_before();
+            (ledger != *records.ledger(id)).then_some((id, ledger))
+        });
+        update.ledgers.extend(changed_ledgers.into_iter().flatten());
         let state = &mut self.snapshot.records.state;
         let since = [state.owed_since, self.snapshot.oldest_change, Some(txn.now)];
         if is_owed {
@@ -72,7 +79,10 @@ impl Plan<'_> {
             } else {
                 let has_failed = result.is_refused || !result.failed.is_empty();
                 update.claims.push(Claim { is_owed: has_failed, ..served_claim(group) });
-                update.ledgers.push((id, group.members.ledger_after(&result.failed)));
+                // Where no member was to change, the ledger from before the writes still holds.
+                if !group.members.is_empty() {
+                    update.ledgers.push((id, group.members.ledger_after(&result.failed)));
+                }
             }
         }
         update

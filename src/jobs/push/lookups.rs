@@ -9,8 +9,8 @@ use rosterd_connectors::target::{
 use rosterd_model::push::{HolderId, Pair};
 use rosterd_model::{Login, PersonId};
 
-use super::failed;
 use super::snapshot::Snapshot;
+use super::{cores, failed};
 use crate::error::{Error, Result};
 
 /// Something to do to an account that rosterd keeps.
@@ -87,7 +87,7 @@ fn note_lookup(snapshot: &mut Snapshot, sought: &SoughtAccount, lookup: &Lookup)
 
 fn seek(snapshot: &Snapshot, pairs: &[Pair]) -> Vec<SoughtAccount> {
     let Snapshot { records, answer, is_complete, .. } = snapshot;
-    let mut people: BTreeSet<PersonId> = BTreeSet::new();
+    let mut people: Vec<PersonId> = Vec::new();
     if *is_complete {
         people.extend(&snapshot.in_scope);
     } else {
@@ -103,21 +103,23 @@ fn seek(snapshot: &Snapshot, pairs: &[Pair]) -> Vec<SoughtAccount> {
             with_same_login.insert(id, holder.person);
         }
     }
-    let mut former_logins = BTreeSet::new();
-    for pair in pairs {
+    let gone = cores::map(pairs.iter().collect(), |pair: &Pair| {
         let valid = answer.valid_in(&pair.claim.groups);
         let has_lost_it = |id: &HolderId| {
             with_same_login.get(id).is_none_or(|person| valid.binary_search(person).is_err())
         };
-        let gone = records.ledger(pair.claim.id).holders().filter(has_lost_it);
-        for holder in gone.filter_map(|id| records.holders.get(id)) {
-            former_logins.insert(&holder.login);
-            if records.notes.contains_key(&holder.person) {
-                people.insert(holder.person);
-            }
+        records.ledger(pair.claim.id).holders().filter(has_lost_it).collect::<Vec<_>>()
+    });
+    let mut former_logins = BTreeSet::new();
+    for holder in gone.into_iter().flatten().filter_map(|id| records.holders.get(id)) {
+        former_logins.insert(&holder.login);
+        if records.notes.contains_key(&holder.person) {
+            people.push(holder.person);
         }
     }
 
+    people.sort_unstable();
+    people.dedup();
     let mut sought = Vec::with_capacity(people.len());
     for person in people {
         let is_erased = snapshot.erased.contains(&person);
