@@ -58,9 +58,23 @@ pub fn has(text: &str, part: &str) {
     assert!(text.contains(part), "{part:?} is not in:\n{text}");
 }
 
+/// A short `part` does not count inside a random value, which may have any by chance.
 #[track_caller]
 pub fn lacks(text: &str, part: &str) {
-    assert!(!text.contains(part), "{part:?} is in:\n{text}");
+    let searched = if part.len() < 10 { without_random_values(text) } else { text.to_owned() };
+    assert!(!searched.contains(part), "{part:?} is in:\n{text}");
+}
+
+/// Blanks the names of temporary folders, and tokens and hashes, which have 256 bits in base64url.
+fn without_random_values(text: &str) -> String {
+    let is_separator = |c: char| !c.is_ascii_alphanumeric() && c != '-' && c != '_';
+    let mut kept = String::new();
+    for piece in text.split_inclusive(is_separator) {
+        let word = piece.trim_end_matches(is_separator);
+        let is_random = word.len() == 43 || word.starts_with("rosterd-test-");
+        kept += if is_random { &piece[word.len()..] } else { piece };
+    }
+    kept
 }
 
 /// One field of each object in a JSON list, with spaces between.
