@@ -16,7 +16,7 @@ pub fn random() -> Result<String, NoRandomness> {
 }
 
 /// A fast hash is enough for secrets that are random.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Hash(String);
 
 impl Hash {

@@ -32,9 +32,13 @@ pub use self::csv::CsvSource;
 pub use self::csv::FilePattern;
 pub use error::{Problem, ReadError};
 pub use http::{CachedResponse, HttpSource};
+#[doc(hidden)]
+pub use ldap::{EntryChange, Mirror};
 pub use ldap::{LdapSource, WatchEnd};
 pub use limits::{Limits, Span};
 pub use mapping::Mapping;
+#[doc(hidden)]
+pub use reading::Checksum;
 pub use reading::{FilteredValue, Memory, Reading, Suggestion, Survey};
 pub use released::{ListedPerson, Listing, Unusable};
 #[doc(hidden)]

@@ -52,6 +52,13 @@ impl Nesting {
         found
     }
 
+    /// The listing's groups that a node's people get.
+    pub(crate) fn groups_filled_by(&self, node: usize, nested: bool) -> GroupRefs {
+        let enclosing = self.enclosing(&[node], nested);
+        let enclosing = enclosing.iter().filter_map(|&outer| self.nodes.get(outer));
+        enclosing.flat_map(|outer| outer.paths.iter().copied()).collect()
+    }
+
     /// Member values that turned out to be neither a person nor a group.
     pub(crate) fn dangling(&self) -> usize {
         self.nodes.iter().filter(|node| !node.found).map(|node| node.parents.len()).sum()
@@ -65,9 +72,7 @@ impl Nesting {
             if node.people.is_empty() {
                 continue;
             }
-            let enclosing = self.enclosing(&[index], nested);
-            let enclosing = enclosing.iter().filter_map(|&outer| self.nodes.get(outer));
-            for &group in enclosing.flat_map(|outer| &outer.paths) {
+            for group in self.groups_filled_by(index, nested) {
                 grants += node.people.len();
                 collector.limits().check_records(grants)?;
                 fillings.push((group, &node.people));

@@ -2,8 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use rosterd_model as model;
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 
 use crate::CachedResponse;
 use crate::collector::DateMemory;
@@ -28,6 +31,20 @@ pub struct Reading {
     pub suggestions: Vec<Suggestion>,
     /// To hand to the next read.
     pub memory: Memory,
+    /// Internal: that of the file, if the source is one.
+    #[doc(hidden)]
+    pub checksum: Option<Checksum>,
+}
+
+/// Internal: stands for the bytes of a file.
+#[doc(hidden)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Checksum(String);
+
+impl Checksum {
+    pub(crate) fn of(bytes: &[u8]) -> Self {
+        Self(URL_SAFE_NO_PAD.encode(Sha256::digest(bytes)))
+    }
 }
 
 /// What one read leaves for the next. It is stored as JSON.

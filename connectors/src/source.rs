@@ -10,7 +10,8 @@ use crate::collector::{Collector, DateColumns};
 use crate::ldap::on_its_own_thread;
 use crate::limits::Deadline;
 use crate::{
-    CachedResponse, CsvSource, HttpSource, LdapSource, Mapping, Memory, Problem, ReadError, Reading,
+    CachedResponse, Checksum, CsvSource, EntryChange, HttpSource, LdapSource, Mapping, Memory,
+    Mirror, Problem, ReadError, Reading,
 };
 
 /// A kind of source, with its own settings.
@@ -79,17 +80,68 @@ impl Progress {
 impl Source {
     /// Reads the whole source, given what the last read left. Needs tokio's multi-threaded runtime.
     pub async fn read_after(&self, context: &Context, last: &Memory) -> Result<Reading, ReadError> {
+        Ok(self.read_in_time(context, last, false).await?.0)
+    }
+
+    /// Internal: like [`Self::read_after`], with a mirror if the source can have one.
+    #[doc(hidden)]
+    pub async fn read_and_mirror(
+        &self,
+        context: &Context,
+        last: &Memory,
+    ) -> Result<(Reading, Option<Mirror>), ReadError> {
+        self.read_in_time(context, last, true).await
+    }
+
+    /// Internal: that of the file which a read would take now, if the source is one.
+    #[doc(hidden)]
+    pub async fn checksum(&self, folder: &Path) -> Option<Checksum> {
+        let Connector::Csv(csv) = &self.connector else { return None };
+        csv.checksum(folder, &self.mapping.limits).await
+    }
+
+    /// Internal: brings a mirror up to date. Nothing if that takes a complete read.
+    #[doc(hidden)]
+    pub async fn follow(
+        &self,
+        mirror: Mirror,
+        changes: Vec<EntryChange>,
+        context: &Context,
+        last: &Memory,
+    ) -> Option<Mirror> {
+        let deadline = Deadline::after(self.mapping.limits.time());
+        let source = self.clone();
+        let context = context.clone();
+        let last = last.clone();
+        let follow = async move {
+            let Connector::Ldap(ldap) = &source.connector else { return Ok(None) };
+            let dates = DateColumns::after(&last.dates);
+            let collector = Collector::new(&source.mapping, &context, &last, deadline, dates);
+            Ok(mirror.follow(ldap, &changes, collector).await)
+        };
+        let following = on_its_own_thread(follow.boxed());
+        tokio::time::timeout(deadline.remaining(), following).await.ok()?.ok()?
+    }
+
+    async fn read_in_time(
+        &self,
+        context: &Context,
+        last: &Memory,
+        wants_mirror: bool,
+    ) -> Result<(Reading, Option<Mirror>), ReadError> {
         let deadline = Deadline::after(self.mapping.limits.time());
         let reading = match self.connector {
             Connector::Ldap(_) => {
                 let source = self.clone();
                 let context = context.clone();
                 let last = last.clone();
-                let read = async move { source.read_settled(&context, &last, deadline).await };
+                let read = async move {
+                    source.read_settled(&context, &last, deadline, wants_mirror).await
+                };
                 on_its_own_thread(read).boxed()
             }
             Connector::Csv(_) | Connector::Http(_) => {
-                self.read_settled(context, last, deadline).boxed()
+                self.read_settled(context, last, deadline, wants_mirror).boxed()
             }
         };
         match tokio::time::timeout(deadline.remaining(), reading).await {
@@ -104,19 +156,25 @@ impl Source {
         context: &Context,
         last: &Memory,
         deadline: Deadline,
-    ) -> Result<Reading, ReadError> {
+        wants_mirror: bool,
+    ) -> Result<(Reading, Option<Mirror>), ReadError> {
         let mut dates = DateColumns::after(&last.dates);
         loop {
             let start = || Collector::new(&self.mapping, context, last, deadline, dates.clone());
-            let mut collector = match &self.connector {
-                Connector::Csv(csv) => csv.read(start()).await?,
-                Connector::Ldap(ldap) => ldap.read(start).await?,
-                Connector::Http(http) => http.read(start()).await?,
+            let (mut collector, directory) = match &self.connector {
+                Connector::Csv(csv) => (csv.read(start()).await?, None),
+                Connector::Ldap(ldap) => ldap.read(start, wants_mirror).await?,
+                Connector::Http(http) => (http.read(start()).await?, None),
             };
-            match collector.corrected_dates()? {
-                Some(learned) => dates = learned,
-                None => return Ok(collector.finish()),
+            if let Some(learned) = collector.corrected_dates()? {
+                dates = learned;
+                continue;
             }
+            let mirrored = directory.zip(collector.people_without_chains());
+            let reading = collector.finish();
+            let mirror = mirrored
+                .and_then(|(directory, people)| Mirror::new(directory, &reading.listing, people));
+            return Ok((reading, mirror));
         }
     }
 }

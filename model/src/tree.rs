@@ -1,4 +1,6 @@
-use foldhash::HashMap;
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashMapExt};
 
 use super::{GroupPath, Loa, Refusal, Rules};
 
@@ -37,16 +39,22 @@ pub struct Group {
 #[derive(Debug, Clone, Default)]
 pub struct Tree {
     groups: Vec<Group>,
-    by_path: HashMap<GroupPath, GroupId>,
+    /// By the key of the path.
+    by_path: HashMap<Arc<str>, GroupId>,
 }
 
 impl Tree {
+    /// An empty one, with room for so many groups.
+    pub fn with_capacity(groups: usize) -> Self {
+        Self { groups: Vec::with_capacity(groups), by_path: HashMap::with_capacity(groups) }
+    }
+
     /// Finds a group, or adds it along with the groups above it.
     pub fn ensure(&mut self, path: &GroupPath, policy: &impl Fn(&GroupPath) -> Policy) -> GroupId {
         if let Some(id) = self.find(path) {
             return id;
         }
-        let parent = path.parent().map(|parent| self.ensure(&parent, policy));
+        let parent = self.ensure_parent(path, policy);
         if let Some(id) = self.find_even_deleted(path) {
             let group = &mut self.groups[id.0 as usize];
             group.is_deleted = false;
@@ -58,9 +66,21 @@ impl Tree {
             None => path.clone(),
         };
         let id = GroupId(self.groups.len() as u32);
-        self.by_path.insert(path.clone(), id);
+        self.by_path.insert(path.shared_key(), id);
         self.groups.push(Group { id, policy: policy(&path), path, parent, is_deleted: false });
         id
+    }
+
+    fn ensure_parent(
+        &mut self,
+        path: &GroupPath,
+        policy: &impl Fn(&GroupPath) -> Policy,
+    ) -> Option<GroupId> {
+        let (parent_key, _) = path.key().rsplit_once('/')?;
+        match self.by_path.get(parent_key) {
+            Some(&parent) if !self.group(parent).is_deleted => Some(parent),
+            _ => Some(self.ensure(&path.parent()?, policy)),
+        }
     }
 
     /// A group that exists now.
@@ -70,7 +90,7 @@ impl Tree {
 
     /// For questions about the past.
     pub fn find_even_deleted(&self, path: &GroupPath) -> Option<GroupId> {
-        self.by_path.get(path).copied()
+        self.by_path.get(path.key()).copied()
     }
 
     /// Hides one group. `ensure` brings it back under the same id.

@@ -4,7 +4,7 @@ use chrono::NaiveDate;
 use rosterd_model::{Change, GroupId, GroupPath, Login, Model, Plan};
 
 use super::Session;
-use super::output::{Format, row};
+use super::output::{Format, Rows, row};
 use crate::error::Result;
 use crate::jobs::RunId;
 use crate::jobs::history::{Question, Reader};
@@ -37,13 +37,35 @@ pub(super) fn place<'a>(
     (group, origin)
 }
 
-pub(super) fn print_plan(format: Format, plan: &Plan, model: &Model) -> Result<()> {
-    let mut rows = format.rows(PLAN_COLUMNS);
-    for (login, change) in lines(plan, model) {
-        let (group, origin) = place(&change, model);
-        rows.push(row![change.what, login, group, origin, change.before, change.after])?;
+/// Prints the changes to people, as they come.
+pub(super) struct PlanRows(Rows<6>);
+
+impl PlanRows {
+    pub(super) fn new(format: Format) -> Self {
+        Self(format.rows(PLAN_COLUMNS))
     }
-    rows.finish_unless_empty()
+
+    pub(super) fn push(&mut self, login: &Login, change: Change, model: &Model) -> Result<()> {
+        let (group, origin) = place(&change, model);
+        self.0.push(row![change.what, login, group, origin, change.before, change.after])
+    }
+
+    pub(super) fn push_plan(&mut self, plan: &Plan, model: &Model) -> Result<()> {
+        for (login, change) in lines(plan, model) {
+            self.push(login, change, model)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn finish(self) -> Result<()> {
+        self.0.finish_unless_empty()
+    }
+}
+
+pub(super) fn print_plan(format: Format, plan: &Plan, model: &Model) -> Result<()> {
+    let mut rows = PlanRows::new(format);
+    rows.push_plan(plan, model)?;
+    rows.finish()
 }
 
 fn is_in_scope(change: &Change, scope: Option<GroupId>, model: &Model) -> bool {

@@ -138,7 +138,8 @@ impl Session {
                 return self.approve(id).await;
             }
             Command::Runs { source, target, limit } => self.runs(source, target, limit).await,
-            Command::Undo { run, dry_run } => self.undo(run, dry_run).await,
+            Command::Undo { run, dry_run: true } => self.dry_run_undo(run).await,
+            Command::Undo { run, dry_run: false } => self.undo(run).await,
             Command::Database(command) => self.database(command).await,
             Command::Token(command) => self.token(command).await,
             _ => Err(Error::usage("this command takes no database")),

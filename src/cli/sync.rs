@@ -42,7 +42,8 @@ impl Session {
         let mut worst_exit = Exit::Done;
         let mut rows = Vec::new();
         for name in &names {
-            let syncing = async |progress| sync::run(&self.app, name, options, progress).await;
+            let syncing =
+                async |progress| sync::run(&self.app, name, options, None, progress).await;
             match progress::showing(name, syncing).await {
                 Ok(Attempt::Ran(run)) => {
                     worst_exit = worst_exit.max(exit_for(run.outcome));

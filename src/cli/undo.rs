@@ -1,42 +1,62 @@
 //! `undo`.
 
-use rosterd_model::Model;
+use rosterd_model::{Counts, Model};
 
-use super::{Session, changes};
+use super::Session;
+use super::changes::PlanRows;
 use crate::error::Result;
-use crate::jobs::undo::{self, Undo};
-use crate::jobs::{Mode, RunId, Transaction};
+use crate::jobs::undo::{self, Left, Part, Undo};
+use crate::jobs::{PEOPLE_AT_ONCE, RunId};
 
 impl Session {
-    pub(super) async fn undo(&self, run: RunId, dry_run: bool) -> Result<()> {
-        let operation = async |txn: &mut Transaction, mode| {
-            let undo = undo::plan(txn, run).await?;
-            let applied =
-                if mode == Mode::Apply { Some(undo::apply(txn, &undo).await?) } else { None };
-            Ok((undo, applied))
-        };
-        let ((undo, applied), model) = self.perform(dry_run, operation).await?;
-        let mut summary = match applied {
-            Some(applied) => {
-                format!("run {run} is undone by run {}: {}", applied.id, applied.report.counts)
-            }
-            None => format!("dry run, nothing was written: {}", undo.plan.counts(&model.tree)),
-        };
-        match undo.pauses().map(|source| model.sources.name(source)) {
-            Some(source) if dry_run => summary += &format!("; {source} would be paused"),
-            Some(source) => {
-                summary += &format!("; {source} is paused until rosterd source resume {source}")
-            }
-            None => {}
+    pub(super) async fn dry_run_undo(&self, run: RunId) -> Result<()> {
+        let mut txn = self.app.begin_dry_run().await?;
+        let undo = Undo::prepare(&mut txn, run).await?;
+        let mut rows = PlanRows::new(self.format);
+        let mut counts = Counts::default();
+        for people in undo.people.chunks(PEOPLE_AT_ONCE) {
+            let Part { plan, left } = undo.plan(&mut txn, people).await?;
+            warn_of_what_is_left(&left, &txn.model);
+            counts.add(&plan.counts(&txn.model.tree));
+            rows.push_plan(&plan, &txn.model)?;
         }
-        warn_of_what_is_left(&undo, &model);
-        changes::print_plan(self.format, &undo.plan, &model)?;
+        rows.finish()?;
+        let mut summary = format!("dry run, nothing was written: {counts}");
+        if let Some(source) = undo.pauses() {
+            summary += &format!("; {} would be paused", txn.model.sources.name(source));
+        }
+        self.format.say(summary)
+    }
+
+    /// Prints from history after the commit, so that a slow or closed pipe cannot stop the undo.
+    pub(super) async fn undo(&self, run: RunId) -> Result<()> {
+        let mut txn = self.write().await?;
+        let undo = Undo::prepare(&mut txn, run).await?;
+        let (applied, left) = undo.apply(&mut txn).await?;
+        let model = txn.commit().await?;
+        warn_of_what_is_left(&left, &model);
+
+        let mut txn = self.app.read().await?;
+        let mut rows = PlanRows::new(self.format);
+        for people in undo.people.chunks(PEOPLE_AT_ONCE) {
+            for (login, diff) in undo::done_to(&mut txn, applied.id, people).await? {
+                for change in diff.changes(&txn.model) {
+                    rows.push(&login, change, &txn.model)?;
+                }
+            }
+        }
+        rows.finish()?;
+        let mut summary =
+            format!("run {run} is undone by run {}: {}", applied.id, applied.report.counts);
+        if let Some(source) = undo.pauses().map(|source| model.sources.name(source)) {
+            summary += &format!("; {source} is paused until rosterd source resume {source}");
+        }
         self.format.say(summary)
     }
 }
 
-fn warn_of_what_is_left(undo: &Undo, model: &Model) {
-    for (login, diff) in &undo.left {
+fn warn_of_what_is_left(left: &Left, model: &Model) {
+    for (login, diff) in left {
         for change in diff.changes(model) {
             let place = change
                 .group

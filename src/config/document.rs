@@ -55,6 +55,11 @@ impl Document {
         documents
     }
 
+    /// All that has not been taken out of it yet.
+    pub(super) fn content(&self) -> String {
+        serde_json::to_string(&self.table).unwrap_or_default()
+    }
+
     /// A problem at a key, or at the nearest table around it that exists.
     pub(super) fn problem(&self, path: &[&str], message: impl ToString) -> Located {
         let keys: Vec<String> = path.iter().map(|key| written_key(key)).collect();

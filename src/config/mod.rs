@@ -26,6 +26,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::mail::MailConfig;
+use crate::secrets::Hash;
 pub use database::Database;
 use document::Document;
 pub use groups::{GroupSettings, Groups, Principal};
@@ -55,6 +56,8 @@ pub struct Config {
     pub targets: BTreeMap<TargetName, TargetConfig>,
     /// What is allowed, but probably not meant.
     pub warnings: Problems,
+    /// Differs whenever a group, a source or a target is configured differently.
+    pub fingerprint: Hash,
 }
 
 /// The keys that only the main file may have.
@@ -129,6 +132,7 @@ impl Config {
             sources: BTreeMap::new(),
             targets: BTreeMap::new(),
             warnings: Problems::default(),
+            fingerprint: Hash::of(""),
         };
         config.check_top(&main, &mut problems);
         if secrets == Secrets::Check {
@@ -136,6 +140,7 @@ impl Config {
         }
         let mut documents = vec![main];
         documents.extend(Document::extras(path, &mut problems));
+        config.fingerprint = Hash::of(&documents.iter().map(Document::content).collect::<String>());
         config.add(&mut documents, secrets, &mut problems);
         config.warn_of_offboarding_by_rules();
         if problems.is_empty() { Ok(config) } else { Err(problems) }

@@ -11,14 +11,14 @@ use tokio::task::{Id, JoinError, JoinSet};
 
 use super::clock_guard::ClockGuard;
 use super::ticks::Ticks;
-use super::watch::{self, Sign};
+use super::watch::{self, Sign, Watches};
 use super::{Live, systemd};
 use crate::clock::{self, Instant};
 use crate::error::{Error, Result};
 use crate::jobs::App;
 use crate::jobs::nightly::{self, When};
 use crate::jobs::status::{self, Overview, SourceHealth, State};
-use crate::jobs::sync::{self, Attempt, Options};
+use crate::jobs::sync::{self, Attempt, Following, Options};
 use crate::jobs::{Outcome, RunId, history, sources};
 use rosterd_model::SourceName;
 use rosterd_model::text::counted;
@@ -59,6 +59,7 @@ struct Remembered {
 
 struct Scheduler {
     app: App,
+    watches: Watches,
     tasks: JoinSet<TaskEnd>,
     running: HashMap<Id, Running>,
     /// Sources to sync whatever their schedule says.
@@ -77,9 +78,8 @@ pub(super) async fn run(mut live: Live) {
     let ticks = Ticks::start().await;
     let app = live.borrow_and_update().app.clone();
     let (sign_sender, mut signs) = mpsc::channel(64);
-    // Sources are watched for as long as this is kept.
-    let mut _watches = watch::start(&app.config, &sign_sender);
-    let mut scheduler = Scheduler::new(app);
+    let watches = watch::start(&app.config, &sign_sender);
+    let mut scheduler = Scheduler::new(app, watches);
     loop {
         scheduler.tick().await;
         tokio::select! {
@@ -92,7 +92,7 @@ pub(super) async fn run(mut live: Live) {
                     break;
                 }
                 if !Arc::ptr_eq(&current.app.config, &scheduler.app.config) {
-                    _watches = watch::start(&current.app.config, &sign_sender);
+                    scheduler.watches = watch::start(&current.app.config, &sign_sender);
                     scheduler.on_reload(current.app);
                 }
             }
@@ -102,9 +102,10 @@ pub(super) async fn run(mut live: Live) {
 }
 
 impl Scheduler {
-    fn new(app: App) -> Self {
+    fn new(app: App, watches: Watches) -> Self {
         Self {
             app,
+            watches,
             tasks: JoinSet::new(),
             running: HashMap::new(),
             triggered: BTreeSet::new(),
@@ -231,9 +232,16 @@ impl Scheduler {
         if !is_configured || source.paused || !self.may_start(&job) {
             return;
         }
-        let was_triggered = self.triggered.remove(name);
+        let following = self.watches.directories.get(name).cloned();
+        let is_read_due = following.as_ref().is_some_and(|watch| watch.is_complete_read_due(now));
+        let was_triggered = self.triggered.remove(name) || is_read_due;
         if was_triggered || is_requested || has_come(source.health.next, now) {
-            let task = self.tasks.spawn(run_sync(self.app.clone(), name.clone(), was_triggered));
+            let task = self.tasks.spawn(run_sync(
+                self.app.clone(),
+                name.clone(),
+                following,
+                was_triggered,
+            ));
             self.running.insert(task.id(), Running { job, was_triggered });
         }
     }
@@ -277,9 +285,14 @@ fn status_line(overview: &Overview) -> String {
     line
 }
 
-async fn run_sync(app: App, name: SourceName, was_triggered: bool) -> TaskEnd {
+async fn run_sync(
+    app: App,
+    name: SourceName,
+    following: Option<Following>,
+    was_triggered: bool,
+) -> TaskEnd {
     let options = Options { only_if_due: !was_triggered, ..Options::default() };
-    match sync::run(&app, &name, options, Default::default()).await {
+    match sync::run(&app, &name, options, following, Default::default()).await {
         Ok(Attempt::Ran(run)) if run.outcome == Outcome::Failed && run.finished.is_none() => {
             TaskEnd::RetryAfter(WHILE_BUSY)
         }

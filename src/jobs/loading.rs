@@ -93,15 +93,16 @@ struct LoadedGroups {
 }
 
 async fn load_groups(store: &mut Tx, config: &Config) -> Result<LoadedGroups> {
-    let mut tree = Tree::default();
+    let groups = store.groups().await?;
+    let mut tree = Tree::with_capacity(groups.len());
     let mut managed = HashMap::default();
     let mut stored_groups = Vec::new();
-    for group in store.groups().await? {
+    for group in groups {
         stored_groups.push(GroupRow { deleted: group.deleted, made_by: group.made_by });
         let path = &group.path;
         let mut settings = config.groups.settings(path);
         if let Some(json) = group.settings {
-            let by_managers: GroupSettings = serde_json::from_value(json).map_err(|error| {
+            let by_managers: GroupSettings = serde_json::from_str(&json).map_err(|error| {
                 damaged(format!("the settings of {path} do not parse ({error})"))
             })?;
             settings = settings.or(by_managers.clone());

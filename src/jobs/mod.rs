@@ -52,7 +52,7 @@ pub mod targets;
 pub mod tokens;
 mod transaction;
 pub mod undo;
-pub mod undo_preview;
+
 mod usage;
 
 use std::sync::Arc;
@@ -67,6 +67,7 @@ use crate::store::Store;
 pub use crate::store::{
     Access, Actor, Application, ApplicationId, Cursor, Difference, Outcome, Run, RunId, Scope,
 };
+pub use recording::PEOPLE_AT_ONCE;
 pub use transaction::Transaction;
 
 /// Whether an operation stores its plan, or only shows it.

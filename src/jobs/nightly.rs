@@ -2,13 +2,13 @@
 
 use chrono::{NaiveDate, TimeDelta};
 
-use super::{App, Transaction, reminders};
+use super::{App, PEOPLE_AT_ONCE, Transaction, reminders};
 use crate::clock::{self, Instant};
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::store::{Actor, Outcome, People, Run, RunKind};
+use crate::store::{Actor, Applying, Outcome, People, Run, RunKind};
 use rosterd_model::forecast::Projection;
-use rosterd_model::{Edit, Model, Plan, pass};
+use rosterd_model::{Edit, Model, PersonId, Plan, pass};
 
 const KEEP_IDLE_RUNS: TimeDelta = TimeDelta::days(7);
 const KEEP_UNDELIVERABLE_MAIL: TimeDelta = TimeDelta::days(7);
@@ -68,15 +68,19 @@ async fn attempt(app: &App, when: When) -> Result<Option<Run>> {
     if !is_due && when == When::Due {
         return Ok(None);
     }
-    let plan = plan(&mut txn).await?;
-    if !is_due && plan.edits.is_empty() {
+    let mut run = txn.store.start_run(RunKind::Pass, None, &app.actor, txn.now).await?;
+    let mut applying = Applying::default();
+    let mut has_changed_anyone = false;
+    for due in txn.store.person_ids(People::Due(txn.model.today)).await?.chunks(PEOPLE_AT_ONCE) {
+        let part = plan(&mut txn, due).await?;
+        has_changed_anyone |= !part.edits.is_empty();
+        txn.apply_part(&mut applying, &part, "nightly", run.id).await?;
+    }
+    if !is_due && !has_changed_anyone {
         return Ok(None);
     }
-    let mut run = txn.store.start_run(RunKind::Pass, None, &app.actor, txn.now).await?;
-    run.report.counts = txn.apply(&plan, "nightly", Some(run.id)).await?;
+    run.report.counts = txn.store.finish_applying(applying).await?;
     run.outcome = Outcome::Ok;
-    // The reminders load people of their own, so free these first.
-    drop(plan);
 
     let last_day = last
         .and_then(|last| last.report.totals.last_success)
@@ -90,14 +94,14 @@ async fn attempt(app: &App, when: When) -> Result<Option<Run>> {
     Ok(Some(run))
 }
 
-async fn plan(txn: &mut Transaction) -> Result<Plan> {
+async fn plan(txn: &mut Transaction, due: &[PersonId]) -> Result<Plan> {
     let model = &txn.model;
     let mut edits = Vec::new();
     let plan_person = |person| {
         let after = pass::run(&person, model);
         edits.push(Edit::new(person, after));
     };
-    txn.store.each_person(People::Due(model.today), &model.tree, plan_person).await?;
+    txn.store.each_person(People::Ids(due.to_vec()), &model.tree, plan_person).await?;
     // PostgreSQL gives rows as they lie, and history should read like the dry run.
     edits.sort_unstable_by_key(|edit| edit.after.id);
     Ok(edits.into_iter().collect())

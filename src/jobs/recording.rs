@@ -6,7 +6,10 @@ use super::Transaction;
 use super::transaction::GroupRow;
 use crate::clock;
 use crate::error::Result;
-use crate::store::{Author, MadeBy, Outcome, Run, RunId, RunKind, StoredSource};
+use crate::store::{Applying, Author, MadeBy, Outcome, Run, RunId, RunKind, StoredSource};
+
+/// A change to more people than this is planned and stored in parts, so that memory stays flat.
+pub const PEOPLE_AT_ONCE: usize = 2500;
 
 impl Transaction {
     /// For a run that begins and ends in this transaction.
@@ -77,6 +80,40 @@ impl Transaction {
         self.follow_logins(plan).await?;
         let author = Author { actor: &self.actor, action, at: self.now, run };
         Ok(self.store.apply(plan, &self.model.tree, &self.model.tree, &author).await?)
+    }
+
+    /// Like `apply`, for one part of a change. `finish_applying` has to follow the last.
+    pub(super) async fn apply_part(
+        &mut self,
+        applying: &mut Applying,
+        part: &Plan,
+        action: &str,
+        run: RunId,
+    ) -> Result<()> {
+        if part.edits.is_empty() {
+            return Ok(());
+        }
+        self.register().await?;
+        self.follow_logins(part).await?;
+        let author = Author { actor: &self.actor, action, at: self.now, run: Some(run) };
+        let tree = &self.model.tree;
+        Ok(self.store.apply_parts(applying, std::iter::once(part), tree, tree, &author).await?)
+    }
+
+    /// Like `apply`, for plans of new people, which are made while the database writes.
+    pub(super) async fn add_people(
+        &mut self,
+        mut next_part: impl FnMut(&Model) -> Option<Plan> + Send,
+        action: &str,
+        run: RunId,
+    ) -> Result<Counts> {
+        self.register().await?;
+        let author = Author { actor: &self.actor, action, at: self.now, run: Some(run) };
+        let model = &self.model;
+        let parts = std::iter::from_fn(|| next_part(model));
+        let mut applying = Applying::default();
+        self.store.apply_parts(&mut applying, parts, &model.tree, &model.tree, &author).await?;
+        Ok(self.store.finish_applying(applying).await?)
     }
 
     pub(super) async fn apply_edits(&mut self, edits: Vec<Edit>, action: &str) -> Result<Plan> {

@@ -5,7 +5,8 @@ use foldhash::HashMap;
 use rosterd_model::push::Gids;
 use rosterd_model::{GroupId, Login, PersonId};
 
-use super::row::{CachedColumn, Row};
+use super::packed::{Packed, Packing};
+use super::row::Row;
 use super::sql::Param;
 use super::{Result, StoreError, Tx};
 
@@ -51,13 +52,18 @@ impl Tx {
 
     /// Everyone's, but for merged entries.
     pub async fn all_logins(&mut self) -> Result<HashMap<PersonId, Login>> {
-        let [id, login] = ["id", "login"].map(CachedColumn::new);
+        let people = Packed {
+            key: "id",
+            columns: &[Packing::Number("id"), Packing::Text("login")],
+            rows: "FROM people WHERE login IS NOT NULL",
+            params: vec![],
+        };
         let mut logins = HashMap::default();
-        self.each("SELECT id, login FROM people WHERE login IS NOT NULL", vec![], |row| {
-            logins.insert(PersonId(row.get(&id)?), row.parsed(&login)?);
+        let take = |(person, login): (PersonId, Login)| {
+            logins.insert(person, login);
             Ok(())
-        })
-        .await?;
+        };
+        self.each_packed(people, take).await?;
         Ok(logins)
     }
 

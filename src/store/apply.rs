@@ -1,14 +1,13 @@
 //! Storing a plan: people, memberships and history together.
 
-use foldhash::HashMap;
+use std::borrow::Borrow;
 
 use super::bulk::{Pipeline, SQLITE_BATCH};
+use super::membership_rows::MembershipRows;
 use super::sql::{Param, json};
 use super::{Actor, Result, RunId, Tx};
 use crate::clock::Instant;
-use rosterd_model::{
-    Counts, Edit, GroupId, Kind, Membership, Person, PersonId, Plan, SourceId, Tree, pass,
-};
+use rosterd_model::{Counts, Diff, Edit, Person, PersonId, Plan, SourceId, Tree, pass};
 
 /// Records are written in slices, so that their text is never all in memory.
 const POSTGRES_SLICE: usize = 2500;
@@ -23,89 +22,15 @@ pub struct Author<'a> {
     pub run: Option<RunId>,
 }
 
-/// Rows of the memberships table that have to change.
+/// A change to many people that is stored part by part, so that its plan is never all in memory.
+///
+/// Each person is in one part, and a login passes from one person to another only within a part.
 #[derive(Default)]
-pub(super) struct MembershipRows {
-    /// Of new people, so that nothing can be in their way.
-    fresh: Vec<(PersonId, Membership)>,
-    pub(super) put: Vec<(PersonId, Membership)>,
-    pub(super) gone: Vec<(GroupId, PersonId)>,
-    /// By how much each group's valid and expired members change.
-    sizes: HashMap<GroupId, GroupSize>,
-}
-
-/// A group's numbers of members, or a change in them.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(super) struct GroupSize {
-    pub(super) valid: i64,
-    pub(super) expired: i64,
-}
-
-impl GroupSize {
-    pub(super) fn count(&mut self, membership: &Membership, step: i64) {
-        if membership.is_valid() {
-            self.valid += step;
-        } else {
-            self.expired += step;
-        }
-    }
-
-    pub(super) fn row(self, group: GroupId) -> [Param<'static>; 3] {
-        [group.0.into(), self.valid.into(), self.expired.into()]
-    }
-}
-
-impl MembershipRows {
-    fn note(&mut self, edit: &Edit, old: Option<&Membership>, new: Option<&Membership>) {
-        let person = edit.after.id;
-        if let Some(old) = old {
-            self.sizes.entry(old.group).or_default().count(old, -1);
-        }
-        if let Some(new) = new {
-            self.sizes.entry(new.group).or_default().count(new, 1);
-        }
-        match (old, new) {
-            (_, Some(new)) if edit.is_new => self.fresh.push((person, *new)),
-            (_, Some(new)) => self.put.push((person, *new)),
-            (Some(old), None) => self.gone.push((old.group, person)),
-            (None, None) => {}
-        }
-    }
-
-    pub(super) fn write(mut self, pipeline: &Pipeline) -> Result<()> {
-        // In the order of the index, each page is visited once.
-        self.gone.sort_unstable();
-        self.fresh.sort_unstable_by_key(membership_key);
-        self.put.sort_unstable_by_key(membership_key);
-
-        let gone = self.gone.into_iter().map(|(group, person)| [group.0.into(), person.0.into()]);
-        let sql = "DELETE FROM memberships WHERE (group_id, person_id) IN (SELECT * FROM ({rows}) AS gone)";
-        pipeline.run(sql, gone)?;
-
-        let fresh = self.fresh.into_iter().map(membership_row);
-        pipeline.insert(
-            "memberships (group_id, person_id, valid, direct, expires, suspended)",
-            fresh,
-        )?;
-
-        let put = self.put.into_iter().map(membership_row);
-        pipeline.upsert(
-            "memberships",
-            "group_id, person_id",
-            "valid, direct, expires, suspended",
-            put,
-        )?;
-
-        let steps = self.sizes.into_iter().filter(|(_, step)| *step != GroupSize::default());
-        let sql = "UPDATE groups SET valid_members = valid_members + step.column2,
-                expired_members = expired_members + step.column3
-            FROM ({rows}) AS step WHERE id = step.column1";
-        pipeline.run(sql, steps.map(|(group, step)| step.row(group)))
-    }
-}
-
-pub(super) fn membership_key((person, membership): &(PersonId, Membership)) -> (GroupId, PersonId) {
-    (membership.group, *person)
+#[must_use = "memberships are missing until it is finished"]
+pub struct Applying {
+    memberships: MembershipRows,
+    counts: Counts,
+    new_people: usize,
 }
 
 impl Tx {
@@ -120,35 +45,70 @@ impl Tx {
         if plan.edits.is_empty() {
             return Ok(Counts::default());
         }
+        let mut applying = Applying::default();
+        self.apply_parts(&mut applying, std::iter::once(plan), old_tree, tree, author).await?;
+        self.finish_applying(applying).await
+    }
+
+    /// Takes each part from `parts` while the database writes the one before.
+    pub async fn apply_parts(
+        &mut self,
+        applying: &mut Applying,
+        parts: impl Iterator<Item = impl Borrow<Plan>> + Send,
+        old_tree: &Tree,
+        tree: &Tree,
+        author: &Author<'_>,
+    ) -> Result<()> {
         let mut recorder = self.recorder(author).await?;
         let slice = if self.is_sqlite() { SQLITE_BATCH } else { POSTGRES_SLICE };
-        let write = |pipeline: &Pipeline| -> Result<Counts> {
-            let mut counts = Counts::default();
-            let mut memberships = MembershipRows::default();
-            release_old_logins(pipeline, &plan.edits)?;
-            for edits in plan.edits.chunks(slice) {
-                let mut diffs = Vec::with_capacity(edits.len());
-                for edit in edits {
-                    let diff =
-                        edit.effects(old_tree, tree, |old, new| memberships.note(edit, old, new));
-                    counts.count(&diff);
-                    if diff.is_worth_recording() {
-                        diffs.push((Some(edit.after.id), diff));
+        let write = |pipeline: &Pipeline| -> Result<()> {
+            for part in parts {
+                let edits = &part.borrow().edits;
+                release_old_logins(pipeline, edits)?;
+                for edits in edits.chunks(slice) {
+                    let diffs = applying.note(edits, old_tree, tree);
+                    write_people(pipeline, edits)?;
+                    write_source_rows(pipeline, edits)?;
+                    recorder.write(pipeline, &diffs)?;
+                    if applying.memberships.is_full() {
+                        std::mem::take(&mut applying.memberships).write(pipeline)?;
                     }
                 }
-                write_people(pipeline, edits)?;
-                write_source_rows(pipeline, edits)?;
-                recorder.write(pipeline, &diffs)?;
             }
-            memberships.write(pipeline)?;
-            Ok(counts)
+            Ok(())
         };
-        let counts = self.change_people(write).await?;
-        let new_people = plan.edits.iter().filter(|edit| edit.is_new).count();
+        self.change_people(write).await
+    }
+
+    pub async fn finish_applying(&mut self, applying: Applying) -> Result<Counts> {
+        let Applying { memberships, counts, new_people } = applying;
+        self.pipeline(|pipeline| memberships.write(pipeline))?;
         if new_people > MANY_PEOPLE && self.is_sqlite() {
             self.script("PRAGMA analysis_limit = 1000; ANALYZE").await?;
         }
         Ok(counts)
+    }
+}
+
+impl Applying {
+    /// Gives the edits' entries of history.
+    fn note(
+        &mut self,
+        edits: &[Edit],
+        old_tree: &Tree,
+        tree: &Tree,
+    ) -> Vec<(Option<PersonId>, Diff)> {
+        let mut diffs = Vec::with_capacity(edits.len());
+        for edit in edits {
+            let diff =
+                edit.effects(old_tree, tree, |old, new| self.memberships.note(edit, old, new));
+            self.counts.count(&diff);
+            self.new_people += usize::from(edit.is_new);
+            if diff.is_worth_recording() {
+                diffs.push((Some(edit.after.id), diff));
+            }
+        }
+        diffs
     }
 }
 
@@ -215,17 +175,6 @@ pub(super) fn replace_source_rows(
     let put =
         put.iter().map(|row| [row.source.0.into(), row.person.0.into(), row.in_conflict.into()]);
     pipeline.insert("source_people (source_id, person_id, in_conflict)", put)
-}
-
-fn membership_row((person, membership): (PersonId, Membership)) -> [Param<'static>; 6] {
-    [
-        membership.group.0.into(),
-        person.0.into(),
-        membership.is_valid().into(),
-        (membership.kind == Kind::Direct).into(),
-        membership.expires.date().into(),
-        membership.suspended.into(),
-    ]
 }
 
 pub(super) fn is_suspended(person: &Person) -> bool {

@@ -1,10 +1,11 @@
 //! What rosterd owns at a target, and whom it has sent there.
 
 use foldhash::{HashMap, HashSet};
-use rosterd_model::PersonId;
 use rosterd_model::push::{Accounts, Claim, ClaimId, Holder, HolderId, Holders, Ledger, TargetId};
+use rosterd_model::{Login, PersonId};
 
-use super::row::{CachedColumn, Row};
+use super::packed::{Packed, Packing};
+use super::row::Row;
 use super::sql::{Param, json};
 use super::{Result, Tx};
 
@@ -97,20 +98,30 @@ impl Tx {
         holders: &mut Holders,
         accounts: &mut Accounts,
     ) -> Result<()> {
-        let [id, person, login, key, address] =
-            ["id", "person_id", "login", "account_key", "address"].map(CachedColumn::new);
-        let take = |row: &Row| {
-            let account = accounts.intern(row.get(&key)?, row.get(&address)?);
-            let holder =
-                Holder { person: PersonId(row.get(&person)?), login: row.parsed(&login)?, account };
-            accounts.set_label(account, holder.login.as_str());
-            holders.insert(HolderId(row.get(&id)?), holder);
-            Ok(())
+        let stored = Packed {
+            key: "id",
+            columns: &[
+                Packing::Number("id"),
+                Packing::Number("person_id"),
+                Packing::Text("login"),
+                Packing::Text("account_key"),
+                Packing::Text("address"),
+            ],
+            rows: "FROM target_holders WHERE target_id = $2 AND ($3 < 0 OR person_id = $3)",
+            params: vec![target.0.into(), only.map_or(-1, |person| i64::from(person.0)).into()],
         };
-        let sql = "SELECT id, person_id, login, account_key, address FROM target_holders
-            WHERE target_id = $1 AND ($2 < 0 OR person_id = $2) ORDER BY id DESC";
-        let only = only.map_or(-1, |person| i64::from(person.0));
-        self.each(sql, vec![target.0.into(), only.into()], take).await
+        let take =
+            |(id, person, login, key, address): (HolderId, PersonId, Login, String, String)| {
+                let account = accounts.intern(&key, &address);
+                // The newest holder comes last, and says how the account is spelled.
+                if accounts.address(account) != address {
+                    accounts.fulfil(account, &key, &address);
+                }
+                accounts.set_label(account, login.as_str());
+                holders.insert(id, Holder { person, login, account });
+                Ok(())
+            };
+        self.each_packed(stored, take).await
     }
 
     pub async fn add_holders(

@@ -1,16 +1,17 @@
 //! The groups, their sizes, and what managers have set.
 
+use super::packed::{Packed, Packing};
 use super::sql::json;
 use super::{Result, Tx};
 
 use rosterd_model::{Group, GroupId, GroupPath};
 
 rosterd_model::words! {
-/// Why a group exists, unless a source or a group below it has brought it.
-pub enum MadeBy {
-Configuration = "configuration",
-Hand = "hand",
-}
+    /// Why a group exists, unless a source or a group below it has brought it.
+    pub enum MadeBy {
+        Configuration = "configuration",
+        Hand = "hand",
+    }
 }
 
 pub struct StoredGroup {
@@ -20,27 +21,42 @@ pub struct StoredGroup {
     pub cascade: bool,
     pub deleted: bool,
     pub made_by: Option<MadeBy>,
-    /// What managers have set.
-    pub settings: Option<serde_json::Value>,
+    /// What managers have set, in JSON.
+    pub settings: Option<String>,
 }
 
 impl Tx {
+    /// In the order of their ids.
     pub async fn groups(&mut self) -> Result<Vec<StoredGroup>> {
-        self.all(
-            "SELECT id, path, cascades, deleted, made_by, settings FROM groups ORDER BY id",
-            vec![],
-            |row| {
-                Ok(StoredGroup {
-                    id: GroupId(row.get("id")?),
-                    path: row.parsed("path")?,
-                    cascade: row.get("cascades")?,
-                    deleted: row.get("deleted")?,
-                    made_by: row.maybe_parsed("made_by")?,
-                    settings: row.maybe_json("settings")?,
-                })
-            },
-        )
-        .await
+        type Columns = (GroupId, GroupPath, u8, u8, Option<MadeBy>, Option<String>);
+        let stored = Packed {
+            key: "id",
+            columns: &[
+                Packing::Number("id"),
+                Packing::Text("path"),
+                Packing::Number("cascades"),
+                Packing::Number("deleted"),
+                Packing::Text("made_by"),
+                Packing::Text("settings"),
+            ],
+            rows: "FROM groups WHERE 1 = 1",
+            params: vec![],
+        };
+        let mut groups = Vec::new();
+        let take = |(id, path, cascade, deleted, made_by, settings): Columns| {
+            groups.push(StoredGroup {
+                id,
+                path,
+                cascade: cascade != 0,
+                deleted: deleted != 0,
+                made_by,
+                settings,
+            });
+            Ok(())
+        };
+        self.each_packed(stored, take).await?;
+        groups.sort_by_key(|group| group.id);
+        Ok(groups)
     }
 
     /// Valid and expired members, in the order of the groups' ids.

@@ -47,24 +47,36 @@ fn read_login(row: &Row) -> Result<Option<Login>> {
     Ok(record.map(|record| record.login))
 }
 
-fn read(row: &Row, tree: &Tree) -> Result<HistoryEntry> {
+/// With the id of its entry.
+pub(super) fn read_diff(row: &Row, tree: &Tree) -> Result<(Cursor, Diff)> {
+    let cursor = Cursor(row.get("id")?);
+    let diff: Diff = row.json("diff")?;
+    if !diff.groups().all(|group| tree.contains(group)) {
+        return Err(StoreError::damaged(format!(
+            "history entry {cursor} names a group that is missing"
+        )));
+    }
+    Ok((cursor, diff))
+}
+
+/// What [`read_entry`] reads.
+pub(super) const SELECT_ENTRIES: &str =
+    "SELECT h.id, h.at, h.run_id, h.actor, h.action, h.person_id, h.diff, p.login,
+        CASE WHEN p.login IS NULL THEN p.record END AS merged_record
+    FROM history h LEFT JOIN people p ON p.id = h.person_id";
+
+pub(super) fn read_entry(row: &Row, tree: &Tree) -> Result<HistoryEntry> {
     let login = read_login(row)?;
-    let entry = HistoryEntry {
-        cursor: Cursor(row.get("id")?),
+    let (cursor, diff) = read_diff(row, tree)?;
+    Ok(HistoryEntry {
+        cursor,
         at: row.get("at")?,
         run: row.maybe("run_id")?.map(RunId),
         actor: row.parsed("actor")?,
         action: row.get("action")?,
         person: row.maybe("person_id")?.map(PersonId).zip(login),
-        diff: row.json("diff")?,
-    };
-    if !entry.diff.groups().all(|group| tree.contains(group)) {
-        return Err(StoreError::damaged(format!(
-            "history entry {} names a group that is missing",
-            entry.cursor
-        )));
-    }
-    Ok(entry)
+        diff,
+    })
 }
 
 /// Numbers entries as it writes them.
@@ -146,11 +158,7 @@ impl Tx {
         limit: u32,
         tree: &Tree,
     ) -> Result<Vec<HistoryEntry>> {
-        let mut sql =
-            "SELECT h.id, h.at, h.run_id, h.actor, h.action, h.person_id, h.diff, p.login,
-                CASE WHEN p.login IS NULL THEN p.record END AS merged_record
-            FROM history h LEFT JOIN people p ON p.id = h.person_id WHERE h.id > $1 AND h.at >= $2"
-                .to_owned();
+        let mut sql = format!("{SELECT_ENTRIES} WHERE h.id > $1 AND h.at >= $2");
         let mut params: Vec<Param> = vec![
             filter.after.0.into(),
             filter.since.map_or(i64::MIN.into(), Param::from),
@@ -176,8 +184,10 @@ impl Tx {
             }
             sql += &format!(" AND h.person_id IN ({})", placeholders.join(", "));
         }
-        self.all(&format!("{sql} ORDER BY h.id {order} LIMIT $3"), params, |row| read(row, tree))
-            .await
+        self.all(&format!("{sql} ORDER BY h.id {order} LIMIT $3"), params, |row| {
+            read_entry(row, tree)
+        })
+        .await
     }
 
     /// The next entries under a filter, which it moves on; none at the end.

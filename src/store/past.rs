@@ -2,20 +2,10 @@
 
 use rosterd_model::{Diff, PersonId, Tree};
 
+use super::history::read_diff;
 use super::row::Row;
 use super::sql::Param;
-use super::{Cursor, Result, StoreError, Tx};
-
-fn read_diff(row: &Row, tree: &Tree) -> Result<(i64, Diff)> {
-    let id: i64 = row.get("id")?;
-    let diff: Diff = row.json("diff")?;
-    if !diff.groups().all(|group| tree.contains(group)) {
-        return Err(StoreError::damaged(format!(
-            "history entry {id} names a group that is missing"
-        )));
-    }
-    Ok((id, diff))
-}
+use super::{Cursor, Result, Tx};
 
 impl Tx {
     /// The changes that concern no person, newest first.

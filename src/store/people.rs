@@ -3,7 +3,8 @@
 use chrono::NaiveDate;
 
 use super::bulk::Pipeline;
-use super::row::{CachedColumn, Row};
+use super::packed::{Packed, Packing};
+use super::row::{CachedColumn, OnlyColumn, Row};
 use super::sql::Param;
 use super::{Result, StoreError, Tx};
 use rosterd_model::{GroupId, Login, Person, PersonId, SourceId, Tree};
@@ -28,16 +29,13 @@ pub enum People<'a> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Revision(i64);
 
-fn read(row: &Row, id: &CachedColumn, record: &CachedColumn, tree: &Tree) -> Result<Person> {
-    let mut person: Person = row.json(record)?;
-    person.id = PersonId(row.get(id)?);
+fn checked(id: PersonId, mut person: Person, tree: &Tree) -> Result<Person> {
+    person.id = id;
     if !person.groups().all(|group| tree.contains(group)) {
         return Err(StoreError::damaged(format!(
-            "person {} has a grant in a group that is missing",
-            person.id
+            "person {id} has a grant in a group that is missing"
         )));
     }
-    person.shrink();
     Ok(person)
 }
 
@@ -63,19 +61,62 @@ impl Tx {
         tree: &Tree,
         mut take: impl FnMut(Person),
     ) -> Result<()> {
-        const SELECT: &str = "SELECT id, record FROM people";
+        let id = CachedColumn::new("id");
+        let record = CachedColumn::new("record");
+        let take = |row: &Row| -> Result<()> {
+            let mut person = checked(PersonId(row.get(&id)?), row.json(&record)?, tree)?;
+            person.shrink();
+            take(person);
+            Ok(())
+        };
+        self.each_people_row("id, record", which, take).await
+    }
+
+    /// Like `each_person` for `People::KnownTo`, but quicker, for a caller who keeps none of them.
+    pub async fn look_at_people_of(
+        &mut self,
+        source: SourceId,
+        tree: &Tree,
+        mut look: impl FnMut(&Person),
+    ) -> Result<()> {
+        let people = Packed {
+            key: "s.person_id",
+            columns: &[Packing::Number("p.id"), Packing::Json("p.record")],
+            rows: "FROM source_people s JOIN people p ON p.id = s.person_id WHERE s.source_id = $2",
+            params: vec![source.0.into()],
+        };
+        let take = |(id, person): (PersonId, Person)| {
+            look(&checked(id, person, tree)?);
+            Ok(())
+        };
+        self.each_packed(people, take).await
+    }
+
+    /// In order.
+    pub async fn person_ids(&mut self, which: People<'_>) -> Result<Vec<PersonId>> {
+        let mut ids = Vec::new();
+        let take = |row: &Row| -> Result<()> {
+            ids.push(PersonId(row.get(OnlyColumn)?));
+            Ok(())
+        };
+        self.each_people_row("id", which, take).await?;
+        ids.sort_unstable();
+        Ok(ids)
+    }
+
+    async fn each_people_row(
+        &mut self,
+        columns: &'static str,
+        which: People<'_>,
+        take: impl FnMut(&Row) -> Result<()>,
+    ) -> Result<()> {
+        let select = format!("SELECT {columns} FROM people");
         // Only SQLite has indexes on these, and given an OR it may not use them.
         let due = if self.is_sqlite() {
             "WHERE id IN (SELECT id FROM people WHERE due_from <= $2
                 UNION ALL SELECT id FROM people WHERE due_before > $1)"
         } else {
             "WHERE due_from <= $2 OR due_before > $1"
-        };
-        let id = CachedColumn::new("id");
-        let record = CachedColumn::new("record");
-        let take = |row: &Row| -> Result<()> {
-            take(read(row, &id, &record, tree)?);
-            Ok(())
         };
         let (condition, params) = match which {
             People::All => ("", vec![]),
@@ -92,19 +133,17 @@ impl Tx {
             People::DueBetween(first, last) => (due, vec![first.into(), last.into()]),
             People::Ids(ids) => {
                 let rows: Vec<[Param; 1]> = ids.iter().map(|id| [id.0.into()]).collect();
-                return self
-                    .bulk_each(&format!("{SELECT} WHERE id IN ({{rows}})"), rows, take)
-                    .await;
+                let sql = format!("{select} WHERE id IN ({{rows}})");
+                return self.bulk_each(&sql, rows, take).await;
             }
             People::Logins(logins) => {
                 let rows: Vec<[Param; 1]> =
                     logins.iter().map(|login| [login.as_str().into()]).collect();
-                return self
-                    .bulk_each(&format!("{SELECT} WHERE login IN ({{rows}})"), rows, take)
-                    .await;
+                let sql = format!("{select} WHERE login IN ({{rows}})");
+                return self.bulk_each(&sql, rows, take).await;
             }
         };
-        self.each(&format!("{SELECT} {condition}"), params, take).await
+        self.each(&format!("{select} {condition}"), params, take).await
     }
 
     /// In the order of their ids, each once.

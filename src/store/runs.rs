@@ -8,6 +8,8 @@ use super::row::Row;
 use super::sql::{Param, json};
 use super::{Actor, RecordedActor, Result, Subject, Tx};
 use crate::clock::Instant;
+use crate::secrets::Hash;
+use rosterd_connectors::Checksum;
 use rosterd_model::push::{Tally, TargetId};
 use rosterd_model::sync::NetChange;
 use rosterd_model::{Counts, Login, SourceId, SyncDays, is_default};
@@ -20,9 +22,9 @@ rosterd_model::words! {
         Pass = "pass",
         Approval = "approval",
         Undo = "undo",
-Drop = "drop",
-Import = "import",
-ApplyRules = "apply-rules",
+        Drop = "drop",
+        Import = "import",
+        ApplyRules = "apply-rules",
         Push = "push",
     }
 }
@@ -78,6 +80,16 @@ pub struct Report {
     pub floods: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub push: Option<PushReport>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub settled: Option<Settled>,
+}
+
+/// After this sync, the same file would change nothing while all else stays as it is.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Settled {
+    pub file: Checksum,
+    /// Stands for all else.
+    pub state: Hash,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

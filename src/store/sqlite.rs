@@ -32,7 +32,7 @@ pub(super) async fn open(file: &Path, access: Access) -> Result<Engine> {
         .busy_timeout(BUSY_TIMEOUT)
         .synchronous(SqliteSynchronous::Full)
         .pragma("temp_store", "MEMORY")
-        .pragma("cache_size", "-16000")
+        .pragma("cache_size", "-4000")
         .pragma("journal_size_limit", "16000000")
         .row_buffer_size(1024)
         .disable_statement_logging();

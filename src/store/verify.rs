@@ -8,11 +8,11 @@ use rosterd_model::{
 };
 
 use super::apply::{
-    GroupSize, MembershipRows, SourceRow, indexed_login, is_suspended, membership_key,
-    replace_people, replace_source_rows, source_rows,
+    SourceRow, indexed_login, is_suspended, replace_people, replace_source_rows, source_rows,
 };
 use super::bulk::Pipeline;
 use super::members::MembershipColumns;
+use super::membership_rows::{GroupSize, MembershipRows, membership_key};
 use super::row::OnlyColumn;
 use super::{Author, People, Result, StoreError, Tx};
 

@@ -53,6 +53,7 @@ impl Collector<'_> {
             filtered_values: self.filters.tallied(),
             suggestions: self.suggestions,
             memory: self.memory,
+            checksum: self.checksum,
         }
     }
 

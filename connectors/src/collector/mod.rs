@@ -24,7 +24,7 @@ use rosterd_model::{OpenEnd, SuspectRow, UnusableRecord};
 use crate::advice::Observations;
 use crate::limits::Deadline;
 pub(crate) use crate::record::{Item, Record, Value, Values};
-use crate::{Context, Invalid, Limits, Mapping, Memory, ReadError, Suggestion, Survey};
+use crate::{Checksum, Context, Invalid, Limits, Mapping, Memory, ReadError, Suggestion, Survey};
 pub(crate) use date_column::{DateColumns, DateMemory};
 use evaluate::Evaluator;
 use filters::Filters;
@@ -33,7 +33,7 @@ pub(crate) use groups::{GroupRefs, both_give};
 pub(crate) use mangled::{check_not_mangled, is_formula_error};
 pub(crate) use open_cell::OpenCell;
 use people::People;
-pub(crate) use people::PersonRef;
+pub(crate) use people::{PersonRef, keep_latest_grants};
 
 /// How far a bad value reaches.
 enum BadValue {
@@ -56,6 +56,7 @@ pub(crate) struct Collector<'a> {
     /// What this read leaves.
     pub(crate) memory: Memory,
     pub(crate) survey: Survey,
+    pub(crate) checksum: Option<Checksum>,
     evaluator: Evaluator<'a>,
     filters: Filters<'a>,
     dates: DateColumns,
@@ -101,6 +102,7 @@ impl<'a> Collector<'a> {
             last,
             memory: Memory::default(),
             survey: Survey::default(),
+            checksum: None,
             evaluator: Evaluator::new(mapping),
             filters: Filters::new(mapping, context.survey),
             dates,
@@ -131,6 +133,11 @@ impl<'a> Collector<'a> {
     /// The records so far, including those that were filtered out.
     pub(crate) fn seen(&self) -> usize {
         self.counts.seen
+    }
+
+    /// How many people the records have given, unless a later record of one may prolong a present one.
+    pub(crate) fn people_without_chains(&self) -> Option<usize> {
+        if self.people.has_chains() { None } else { Some(self.people.entries.len()) }
     }
 
     /// Makes the read count as empty, since its people have no groups to be joined to.

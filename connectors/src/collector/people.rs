@@ -25,12 +25,32 @@ enum Target {
 }
 
 impl PersonRef {
-    fn entry(self) -> Option<usize> {
+    /// The person's position among those of the read. Nothing for a record that does not count yet.
+    pub(crate) fn entry(self) -> Option<usize> {
         match self.0 {
             Target::Current { entry, .. } => Some(entry as usize),
             Target::Later(_) => None,
         }
     }
+
+    /// The same record, of the person at another position.
+    pub(crate) fn moved_to(self, position: usize) -> Option<Self> {
+        let Target::Current { expires, .. } = self.0 else { return None };
+        Some(Self(Target::Current { entry: position.try_into().ok()?, expires }))
+    }
+
+    /// What the record gives in a group today.
+    pub(crate) fn grant_in(self, group: u32) -> Option<ListedGrant> {
+        let Target::Current { expires, .. } = self.0 else { return None };
+        Some(ListedGrant { group, expires })
+    }
+}
+
+/// Leaves one grant for each group, sorted by group.
+pub(crate) fn keep_latest_grants(grants: &mut Vec<ListedGrant>) {
+    // The latest date of a group comes first and stays; no date is the latest of all.
+    grants.sort_unstable_by_key(|grant| (grant.group, grant.expires.map(std::cmp::Reverse)));
+    grants.dedup_by_key(|grant| grant.group);
 }
 
 /// What the records that count today say of one person.
@@ -65,6 +85,10 @@ pub(super) struct People {
 impl People {
     pub(super) fn not_valid_yet(&self) -> usize {
         self.later.len()
+    }
+
+    pub(super) fn has_chains(&self) -> bool {
+        self.later.iter().any(|later| self.find(&later.who, later.id.as_ref()).is_some())
     }
 
     /// Nothing for a record that does not count yet.
@@ -151,18 +175,20 @@ impl People {
 
     pub(super) fn move_into(mut self, listing: &mut Listing) {
         for entry in &mut self.entries {
-            entry.keep_latest_grants();
+            keep_latest_grants(&mut entry.grants);
         }
         self.follow_chains();
         let mut rivals = self.rivals();
         drop(self.positions);
-        listing.people.reserve_exact(self.entries.len());
-        for (position, entry) in self.entries.into_iter().enumerate() {
-            match rivals.remove(&position) {
-                Some(rival) => listing.unusable.push(entry.sharing_id_with(&rival)),
-                None => entry.move_into(listing),
+        let take = |(position, entry): (usize, Entry)| match rivals.remove(&position) {
+            Some(rival) => {
+                listing.unusable.push(entry.sharing_id_with(&rival));
+                None
             }
-        }
+            None => entry.into_person(&mut listing.sought),
+        };
+        // Collected so, the people take the memory that the entries had.
+        listing.people = self.entries.into_iter().enumerate().filter_map(take).collect();
     }
 
     /// Records that follow each other without a gap count as one.
@@ -201,14 +227,6 @@ impl People {
 }
 
 impl Entry {
-    /// Leaves one grant for each group, sorted by group.
-    fn keep_latest_grants(&mut self) {
-        // The latest date of a group comes first and stays; no date is the latest of all.
-        self.grants
-            .sort_unstable_by_key(|grant| (grant.group, grant.expires.map(std::cmp::Reverse)));
-        self.grants.dedup_by_key(|grant| grant.group);
-    }
-
     fn prolong_grants(&mut self, later: &Later) {
         for group in &later.groups {
             let found = self.grants.binary_search_by_key(group, |grant| grant.group);
@@ -239,13 +257,14 @@ impl Entry {
         record
     }
 
-    fn move_into(self, listing: &mut Listing) {
+    /// One without a login goes to `sought`.
+    fn into_person(self, sought: &mut Vec<SoughtPerson>) -> Option<ListedPerson> {
         let covered_until = self.covered_until.filter(|&end| Some(end) > self.last_end());
         let Self { who, id, key, details, place, grants, .. } = self;
         match who {
             Who::Login(login) => {
                 let Details { name, email, loa, key: _ } = details;
-                listing.people.push(ListedPerson {
+                Some(ListedPerson {
                     login,
                     id,
                     key,
@@ -255,17 +274,11 @@ impl Entry {
                     place,
                     grants,
                     covered_until,
-                });
+                })
             }
             Who::Sought(clue) => {
-                listing.sought.push(SoughtPerson {
-                    clue,
-                    id,
-                    details,
-                    place,
-                    grants,
-                    covered_until,
-                });
+                sought.push(SoughtPerson { clue, id, details, place, grants, covered_until });
+                None
             }
         }
     }

@@ -26,7 +26,7 @@ use serde::Deserialize;
 
 use crate::collector::Collector;
 use crate::text::quote;
-use crate::{Mapping, Problem, ReadError, Span};
+use crate::{Checksum, Limits, Mapping, Problem, ReadError, Span};
 pub(crate) use cut::{CutCheck, FileEnd, Holds};
 pub(crate) use decode::{Certainty, Encoding, decode};
 pub(crate) use delimiter::Delimiter;
@@ -89,10 +89,8 @@ impl CsvSource {
         mut collector: Collector<'a>,
     ) -> Result<Collector<'a>, ReadError> {
         let folder = &collector.context.folder;
-        let pattern = self.pattern(folder);
-        let has_wildcard = pattern.has_wildcard();
-        let path = file::on_a_thread(move || pattern.newest()).await;
-        let path = path.map_err(|error| error.at(self.path.display()))?;
+        let has_wildcard = self.pattern(folder).has_wildcard();
+        let path = self.find(folder).await?;
         let mut shown = self.path.display().to_string();
         if has_wildcard {
             let name = path.strip_prefix(folder).unwrap_or(&path).to_string_lossy();
@@ -105,6 +103,23 @@ impl CsvSource {
         Ok(collector)
     }
 
+    /// Nothing if a read would fail or warn before it looks at the bytes.
+    pub(crate) async fn checksum(&self, folder: &Path, limits: &Limits) -> Option<Checksum> {
+        let reading = async { read_steady(&self.find(folder).await?, limits).await };
+        let file = tokio::time::timeout(limits.time().duration(), reading).await.ok()?.ok()?;
+        self.check_age(file.modified).ok()?;
+        if is_far_ahead(file.modified) {
+            return None;
+        }
+        Some(tokio::task::block_in_place(|| Checksum::of(&file.bytes)))
+    }
+
+    async fn find(&self, folder: &Path) -> Result<PathBuf, ReadError> {
+        let pattern = self.pattern(folder);
+        let path = file::on_a_thread(move || pattern.newest()).await;
+        path.map_err(|error| error.at(self.path.display()))
+    }
+
     async fn read_file(
         &self,
         path: &Path,
@@ -113,8 +128,7 @@ impl CsvSource {
     ) -> Result<(), ReadError> {
         let file = read_steady(path, collector.limits()).await?;
         self.check_age(file.modified)?;
-        let is_far_ahead = file.modified.elapsed().is_err_and(|ahead| ahead.duration() > FAR_AHEAD);
-        if is_far_ahead && (has_wildcard || self.max_age.is_some()) {
+        if is_far_ahead(file.modified) && (has_wildcard || self.max_age.is_some()) {
             let name = quote(&path.to_string_lossy());
             collector.warn(format!(
                 "{name} is dated in the future, so it passes for the newest and never gets too old"
@@ -126,7 +140,10 @@ impl CsvSource {
             columns: self.columns.as_deref(),
             sheet: self.sheet.as_deref(),
         };
-        tokio::task::block_in_place(|| records::collect(file.bytes, layout, collector, |_| {}))
+        tokio::task::block_in_place(|| {
+            collector.checksum = Some(Checksum::of(&file.bytes));
+            records::collect(file.bytes, layout, collector, |_| {})
+        })
     }
 
     fn check_age(&self, modified: SystemTime) -> Result<(), ReadError> {
@@ -139,6 +156,10 @@ impl CsvSource {
         Err(ReadError::new(format!("it was last written {age} ago, and max_age is {max_age}"))
             .hint("find out why the export has stopped, or raise max_age"))
     }
+}
+
+fn is_far_ahead(modified: SystemTime) -> bool {
+    modified.elapsed().is_err_and(|ahead| ahead.duration() > FAR_AHEAD)
 }
 
 /// In whole days, hours, minutes or seconds.

@@ -8,5 +8,5 @@ mod source;
 mod target;
 
 pub(crate) use client::on_its_own_thread;
-pub use source::{LdapSource, WatchEnd};
+pub use source::{EntryChange, LdapSource, Mirror, WatchEnd};
 pub use target::LdapTarget;

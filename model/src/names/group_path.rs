@@ -2,6 +2,7 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::str::FromStr;
+use std::sync::Arc;
 
 use super::check;
 use crate::Invalid;
@@ -12,13 +13,16 @@ const DEEPEST: usize = 32;
 /// A path such as `physics/cluster`. It compares without regard to letter case.
 #[derive(Debug, Clone)]
 pub struct GroupPath {
-    spelling: Box<str>,
-    key: Box<str>,
+    spelling: Arc<str>,
+    key: Arc<str>,
 }
 
 impl GroupPath {
     fn new(spelling: &str) -> Self {
-        Self { spelling: spelling.into(), key: spelling.to_lowercase().into() }
+        let is_own_key = spelling.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase());
+        let spelling: Arc<str> = spelling.into();
+        let key = if is_own_key { spelling.clone() } else { spelling.to_lowercase().into() };
+        Self { spelling, key }
     }
 
     /// The path as it was first spelled.
@@ -29,6 +33,10 @@ impl GroupPath {
     /// The form in which paths are compared.
     pub fn key(&self) -> &str {
         &self.key
+    }
+
+    pub(crate) fn shared_key(&self) -> Arc<str> {
+        self.key.clone()
     }
 
     /// The last segment.
@@ -43,7 +51,10 @@ impl GroupPath {
 
     /// This path below its parent as `parent` spells it.
     pub fn spelled_under(&self, parent: &Self) -> Self {
-        Self::new(&format!("{parent}/{}", self.name()))
+        match self.spelling.rsplit_once('/') {
+            Some((own_parent, _)) if own_parent == parent.as_str() => self.clone(),
+            _ => Self::new(&format!("{parent}/{}", self.name())),
+        }
     }
 
     /// This path once the group `old`, which it is within, is called `new`.
@@ -61,10 +72,23 @@ impl GroupPath {
     }
 }
 
+/// Whether there is nothing to clean or to refuse. Every command parses the paths of all groups.
+fn is_plain(text: &str) -> bool {
+    let is_plain_segment = |segment: &[u8]| {
+        !segment.is_empty()
+            && segment.iter().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(byte))
+    };
+    // So short a path cannot be too deep.
+    text.len() <= 2 * DEEPEST && text.as_bytes().split(|byte| *byte == b'/').all(is_plain_segment)
+}
+
 impl FromStr for GroupPath {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
+        if is_plain(text) {
+            return Ok(Self::new(text));
+        }
         let segments: Vec<_> = text.split('/').map(clean).collect();
         let spelling = segments.join("/");
         check("group", &spelling, 1024)?;

@@ -4,10 +4,10 @@ use foldhash::HashMap;
 
 use super::Input;
 use crate::person::Dropped;
-use crate::{GroupId, Model, Origin, Person, SourceId, pass};
+use crate::{GroupId, Model, Origin, Person, PersonId, SourceId, pass};
 
 /// Numbers of a source's grants. All but the last count live ones.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(super) struct Tally {
     pub(super) all: i64,
     pub(super) valid: i64,
@@ -18,26 +18,44 @@ pub(super) struct Tally {
 }
 
 /// A source's grants, counted person by person.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct GrantCounts {
     whole: Tally,
     by_group: HashMap<GroupId, Tally>,
     /// Whether these are remembered depends on the source's runs, so they are counted last.
-    dropped: Vec<Dropped>,
+    dropped: HashMap<PersonId, Vec<Dropped>>,
 }
 
 impl GrantCounts {
     pub(super) fn add(&mut self, person: &Person, source: SourceId) {
+        self.count(person, source, 1);
+        let origin = Origin::Source(source);
+        for dropped in person.dropped.iter().filter(|dropped| dropped.grant.origin == origin) {
+            self.dropped.entry(person.id).or_default().push(*dropped);
+        }
+    }
+
+    /// Undoes `add`.
+    pub(super) fn remove(&mut self, person: &Person, source: SourceId) {
+        self.count(person, source, -1);
+        self.dropped.remove(&person.id);
+        for grant in person.grants.iter() {
+            if self.by_group.get(&grant.group) == Some(&Tally::default()) {
+                self.by_group.remove(&grant.group);
+            }
+        }
+    }
+
+    fn count(&mut self, person: &Person, source: SourceId, step: i64) {
         let origin = Origin::Source(source);
         for grant in person.grants.iter().filter(|grant| grant.origin == origin && grant.is_live())
         {
             for tally in [&mut self.whole, self.by_group.entry(grant.group).or_default()] {
-                tally.all += 1;
-                tally.valid += i64::from(grant.is_valid());
-                tally.dated += i64::from(grant.sent.is_some());
+                tally.all += step;
+                tally.valid += step * i64::from(grant.is_valid());
+                tally.dated += step * i64::from(grant.sent.is_some());
             }
         }
-        self.dropped.extend(person.dropped.iter().filter(|dropped| dropped.grant.origin == origin));
     }
 }
 
@@ -61,7 +79,7 @@ impl Baseline {
                 counts.add(person, input.source);
             }
         }
-        for dropped in std::mem::take(&mut counts.dropped) {
+        for dropped in std::mem::take(&mut counts.dropped).into_values().flatten() {
             if pass::is_remembered(&dropped, model) {
                 counts.by_group.entry(dropped.grant.group).or_default().remembered += 1;
             }
@@ -74,6 +92,11 @@ impl Baseline {
             None
         };
         Self { counts, emptiness }
+    }
+
+    /// The source has no grant, and none that could come back.
+    pub(super) fn is_blank(&self) -> bool {
+        self.counts.by_group.is_empty()
     }
 
     /// The groups that an earlier sync has emptied, not long ago.

@@ -26,13 +26,13 @@ pub(super) fn floods(plan: &Plan, input: &Input, model: &Model) -> Vec<Flood> {
     let mut floods = Vec::new();
     for (group, gained) in NetChange::of(&plan.edits, input.source).by_group() {
         let (members, _) = input.known.size(group);
-        let is_tenfold = members > 0 && members + gained >= members * FLOOD_FACTOR;
-        if is_tenfold
-            && gained > FLOOD_COUNT
-            && model.tree.group(group).policy.max_members.is_none()
-        {
+        if is_flood(members, gained) && model.tree.group(group).policy.max_members.is_none() {
             floods.push(Flood { group, members, gained });
         }
     }
     floods
+}
+
+pub(super) fn is_flood(members: i64, gained: i64) -> bool {
+    members > 0 && members + gained >= members * FLOOD_FACTOR && gained > FLOOD_COUNT
 }

@@ -22,7 +22,7 @@ pub(super) struct Candidate {
 }
 
 impl Candidate {
-    fn new(person: Person, is_new: bool) -> Self {
+    pub(super) fn new(person: Person, is_new: bool) -> Self {
         Self {
             person,
             is_new,
@@ -64,6 +64,8 @@ pub fn clashes(
 pub(super) struct Matched {
     pub(super) candidates: Vec<Candidate>,
     pub(super) warnings: Vec<String>,
+    /// The id for the next new person.
+    pub(super) next_person: PersonId,
     clashes: Vec<Clash>,
     source: SourceId,
 }
@@ -135,10 +137,11 @@ impl Matched {
             candidates[at].unusable = true;
         }
 
-        let mut matched = Self { candidates, warnings: Vec::new(), clashes: Vec::new(), source };
+        let mut matched =
+            Self { candidates, warnings: Vec::new(), next_person, clashes: Vec::new(), source };
         let renames = matched.match_by_id(listing, &index);
         matched.follow_renames(listing, renames, &mut index);
-        matched.match_by_login(listing, &mut index, next_person);
+        matched.match_by_login(listing, &mut index);
         matched
     }
 
@@ -193,7 +196,7 @@ impl Matched {
     }
 
     /// The records that no known id explains. A login that nobody has makes a new person.
-    fn match_by_login(&mut self, listing: &Listing, index: &mut Index, mut next_person: PersonId) {
+    fn match_by_login(&mut self, listing: &Listing, index: &mut Index) {
         let doubtful: HashSet<&Login> =
             listing.unusable.iter().flat_map(|record| &record.logins).collect();
         for (position, record) in (0..).zip(&listing.people) {
@@ -202,9 +205,9 @@ impl Matched {
             }
             let at = self.find_by_login(record, index).unwrap_or_else(|| {
                 index.by_login.insert(record.login.clone(), self.candidates.len());
-                self.candidates
-                    .push(Candidate::new(Person::new(next_person, record.login.clone()), true));
-                next_person.0 += 1;
+                let person = Person::new(self.next_person, record.login.clone());
+                self.candidates.push(Candidate::new(person, true));
+                self.next_person.0 += 1;
                 self.candidates.len() - 1
             });
             self.candidates[at].unusable |= doubtful.contains(&record.login);

@@ -9,6 +9,7 @@ mod flood;
 mod hold;
 mod losses;
 mod matching;
+mod newcomers;
 mod renames;
 mod shrinkage;
 mod steps;
@@ -26,6 +27,7 @@ pub use hold::Hold;
 pub use losses::{Loss, LossKind};
 use matching::Matched;
 pub use matching::clashes;
+pub use newcomers::Newcomers;
 pub use renames::GroupRename;
 pub use shrinkage::{NetChange, Shrinkage};
 pub use summary::{Comparison, LeftOut, Summary};
@@ -63,6 +65,8 @@ pub struct Input {
     pub shrinkage: Shrinkage,
     /// The operator has asked for whatever comes.
     pub allow_all: bool,
+    /// The caller will plan [`Outcome::newcomers`]. Without this there are none.
+    pub takes_parts: bool,
 }
 
 /// What planning has to know of groups beyond the tree.
@@ -82,11 +86,16 @@ impl KnownGroups {
     }
 }
 
+/// Grants that an LoA rule does not allow.
+pub type Refused = Vec<(Login, GroupId, Refusal)>;
+
 /// What a sync would do.
 #[derive(Default)]
 pub struct Outcome {
     /// What is applied now.
     pub plan: Plan,
+    /// The new people who are yet to be planned, and applied with `plan`. None beside a hold.
+    pub newcomers: Newcomers,
     /// What waits for approval.
     pub hold: Option<Hold>,
     /// What approving the hold would do on top of `plan`.
@@ -97,13 +106,33 @@ pub struct Outcome {
     pub floods: Vec<Flood>,
     /// Records that give nothing.
     pub skipped: Vec<Skipped>,
-    /// Grants that an LoA rule does not allow.
-    pub refused: Vec<(Login, GroupId, Refusal)>,
+    /// What `plan` and `waiting` lack.
+    pub refused: Refused,
     /// What was accepted, but should be looked at.
     pub warnings: Vec<String>,
 }
 
 impl Outcome {
+    /// It has nothing to say besides its plan. The same listing then changes nothing a second time.
+    pub fn is_plain(&self) -> bool {
+        let Self {
+            hold,
+            renames,
+            skipped,
+            refused,
+            warnings,
+            floods: _,
+            plan: _,
+            newcomers: _,
+            waiting: _,
+        } = self;
+        hold.is_none()
+            && renames.is_empty()
+            && skipped.is_empty()
+            && refused.is_empty()
+            && warnings.is_empty()
+    }
+
     /// The skipped records, without those that only wait for their person.
     pub fn unusable(&self) -> impl Iterator<Item = &Skipped> {
         self.skipped.iter().filter(|record| record.kind != SkipKind::Unmatched)
@@ -186,10 +215,17 @@ pub fn plan(mut input: Input, model: &Model) -> Result<Outcome, Untrusted> {
     let baseline = counts::Baseline::count(&people, &mut input, model);
     cut::check_id(open_end.as_ref(), &people, source)?;
 
+    let mut newcomers = Newcomers::default();
+    // Pinned records are known by their positions.
+    if input.takes_parts && found.pinned.is_empty() {
+        newcomers = Newcomers::set_aside(&mut input, &people, &baseline, model);
+    }
+
     let suspended = people.iter().filter(|person| person.suspensions_in_force().next().is_some());
     let suspended = suspended.map(|person| person.id).collect();
 
     let matched = Matched::new(&input.listing, people, &found.pinned, source, input.next_person);
+    newcomers.number_from(matched.next_person);
     let mut skipped = matched.skipped(&input.listing);
     check_unusable(&skipped, &input.listing)?;
     skipped.extend(found.unmatched);
@@ -205,10 +241,15 @@ pub fn plan(mut input: Input, model: &Model) -> Result<Outcome, Untrusted> {
     }
     renames::add_look_alikes(&mut renames, &mut planned, &baseline, &input, model);
 
-    let verdict = brake::test(&planned, &renames, &baseline, &input, model);
+    let mut verdict = brake::test(&planned, &renames, &baseline, &input, model);
+    // Without the newcomers the brake is only stricter, and a hold has to have them.
+    if !verdict.reasons.is_empty() && !newcomers.is_empty() {
+        planned.extend(newcomers.plan(usize::MAX, model, &mut refused));
+        verdict = brake::test(&planned, &renames, &baseline, &input, model);
+    }
     let mut outcome = hold::split(planned, renames, verdict, &suspended, source, model);
     outcome.floods = flood::floods(&outcome.plan, &input, model);
-    Ok(Outcome { skipped, refused, warnings, ..outcome })
+    Ok(Outcome { newcomers, skipped, refused, warnings, ..outcome })
 }
 
 fn check_unusable(skipped: &[Skipped], listing: &Listing) -> Result<(), Untrusted> {
@@ -227,7 +268,7 @@ fn plan_people(
     input: &mut Input,
     renames: &[GroupRename],
     model: &Model,
-    refused: &mut Vec<(Login, GroupId, Refusal)>,
+    refused: &mut Refused,
 ) -> Vec<Planned> {
     let mut updates = Vec::new();
     candidates.retain(|candidate| {

@@ -26,6 +26,17 @@ impl NetChange {
         Self(net.into_iter().filter(|(_, change)| *change != 0).collect())
     }
 
+    /// Takes in another part of the same run.
+    pub fn add(&mut self, other: &Self) {
+        for (group, change) in other.by_group() {
+            let sum = self.0.entry(group).or_default();
+            *sum += change;
+            if *sum == 0 {
+                self.0.remove(&group);
+            }
+        }
+    }
+
     pub(super) fn total(&self) -> i64 {
         self.0.values().sum()
     }

@@ -1,17 +1,18 @@
 //! Telling from digests who already is as a listing says, so that a sync loads and plans only the others.
 //!
-//! A digest is made afresh from each stored record, and is never stored itself. So no edit, undo or
-//! other source can leave it stale.
+//! Digests are never stored. A summary holds only while nobody but its own sync changes a person.
 
-use std::hash::{BuildHasher, RandomState};
+use std::hash::BuildHasher;
 
 use chrono::NaiveDate;
+use foldhash::quality::RandomState;
 use foldhash::{HashMap, HashSet};
 
 use super::counts::GrantCounts;
 use super::{Input, renames, steps};
 use crate::{
-    Details, ExternalId, GroupId, ListedPerson, Login, Model, Origin, Person, PersonId, SourceId,
+    Details, Edit, ExternalId, GroupId, ListedPerson, Login, Model, Origin, Person, PersonId, Plan,
+    SourceId, SourcePolicy,
 };
 
 /// All that a record says of a person.
@@ -25,15 +26,17 @@ struct Statement<'a> {
 }
 
 /// What a sync has to know of the people whom its source knows, in a few bytes for each.
+#[derive(Clone)]
 pub struct Summary {
     source: SourceId,
     today: NaiveDate,
-    /// Its key is new for each sync, so two statements that share a digest by chance do so only once.
+    policies: Vec<SourcePolicy>,
+    /// Its key is new for each summary, so two statements that share a digest by chance do so only once.
     hasher: RandomState,
     /// By the digest of the one record that would leave them as they are.
     by_digest: HashMap<u64, PersonId>,
     /// Those for whom there is no such record.
-    irregular: Vec<PersonId>,
+    irregular: HashSet<PersonId>,
     counts: GrantCounts,
 }
 
@@ -43,9 +46,10 @@ impl Summary {
         Self {
             source,
             today: model.today,
-            hasher: RandomState::new(),
+            policies: policies(model),
+            hasher: RandomState::default(),
             by_digest: HashMap::default(),
-            irregular: Vec::new(),
+            irregular: HashSet::default(),
             counts: GrantCounts::default(),
         }
     }
@@ -55,13 +59,30 @@ impl Summary {
         self.counts.add(person, self.source);
         match self.digest_of_person(person, model) {
             Some(digest) => self.irregular.extend(self.by_digest.insert(digest, person.id)),
-            None => self.irregular.push(person.id),
+            None => self.irregular.extend([person.id]),
         }
     }
 
-    /// It holds only for the day on which it was made.
-    pub fn is_of(&self, today: NaiveDate) -> bool {
-        self.today == today
+    /// Takes in a plan that has been applied.
+    pub fn follow(&mut self, plan: &Plan, model: &Model) {
+        for Edit { before, after, .. } in &plan.edits {
+            if before.sources().contains(&self.source) {
+                self.counts.remove(before, self.source);
+                if !self.irregular.remove(&before.id)
+                    && let Some(digest) = self.digest_of_person(before, model)
+                {
+                    self.by_digest.remove(&digest);
+                }
+            }
+            if after.sources().contains(&self.source) {
+                self.add(after, model);
+            }
+        }
+    }
+
+    /// It holds only for the day on which it was made, and under the same settings.
+    pub fn is_of(&self, model: &Model) -> bool {
+        self.today == model.today && self.policies == policies(model)
     }
 
     /// How many people it has taken in.
@@ -123,11 +144,15 @@ impl Summary {
             let digest = if needs_everyone { None } else { self.digest_of_record(record, input) };
             twins.push(digest.and_then(|digest| self.by_digest.remove(&digest)));
         }
-        let mut differing = self.irregular;
+        let mut differing = Vec::from_iter(self.irregular);
         differing.extend(self.by_digest.into_values());
         differing.sort_unstable();
         Comparison { twins, differing, counts: self.counts }
     }
+}
+
+fn policies(model: &Model) -> Vec<SourcePolicy> {
+    model.sources.iter().map(|(source, _)| model.sources.policy(source)).collect()
 }
 
 /// Which people a sync can leave out.

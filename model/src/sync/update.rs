@@ -4,12 +4,12 @@ use serde::{Deserialize, Serialize};
 
 use super::matching::Candidate;
 use super::steps::{self, Step};
-use super::{GroupRename, Input};
+use super::{GroupRename, Input, Refused};
 use crate::facts::Fact;
 use crate::person::{Dropped, Link};
 use crate::{
     Conflict, Details, ExternalId, Grant, GroupId, ListedPerson, Login, Model, Origin, Person,
-    PersonId, Refusal, SourceId, Suspension, is_default,
+    PersonId, SourceId, Suspension, is_default,
 };
 
 /// A hold stores updates with paths for groups, since a held sync creates none.
@@ -121,7 +121,7 @@ impl PersonUpdate {
         before: &Person,
         source: SourceId,
         model: &Model,
-        refused: &mut Vec<(Login, GroupId, Refusal)>,
+        refused: &mut Refused,
     ) -> Person {
         let mut person = before.caught_up(model);
         self.change_identity(&mut person, source, model);

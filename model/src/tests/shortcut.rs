@@ -1,4 +1,4 @@
-//! Leaving out the people who would not change gives the plan that the long way gives.
+//! Each shortcut of a sync gives the plan that the long way gives.
 
 use std::collections::BTreeSet;
 
@@ -16,17 +16,47 @@ pub(crate) fn plan_both_ways(
     let long = sync::plan(input(), model);
     let short = sync::plan(narrowed(input(), model), model);
     assert_eq!(describe(&short), describe(&long));
+    let mut in_parts = sync::plan(Input { takes_parts: true, ..narrowed(input(), model) }, model);
+    if let Ok(Outcome { plan, newcomers, refused, .. }) = &mut in_parts {
+        while let Some(part) = newcomers.next_part(2, model, refused) {
+            plan.edits.extend(part.edits);
+        }
+    }
+    let again = sync::plan(input(), model);
+    assert_eq!(describe(&in_login_order(in_parts)), describe(&in_login_order(again)));
     long
 }
 
-fn narrowed(mut input: Input, model: &Model) -> Input {
-    let everyone = std::mem::take(&mut input.people);
-    let is_known = |person: &&Person| person.sources().contains(&input.source);
-    let (known, strangers): (Vec<&Person>, Vec<&Person>) = everyone.iter().partition(is_known);
+/// Newcomers come last and get the highest ids, which is all that may differ.
+fn in_login_order(outcome: Result<Outcome, Untrusted>) -> Result<Outcome, Untrusted> {
+    let mut outcome = outcome?;
+    for plan in [&mut outcome.plan, &mut outcome.waiting] {
+        let ids: BTreeSet<_> = plan.edits.iter().map(|edit| edit.after.id).collect();
+        assert_eq!(ids.len(), plan.edits.len());
+        plan.edits.sort_by(|one, other| one.after.login.cmp(&other.after.login));
+        for edit in plan.edits.iter_mut().filter(|edit| edit.is_new) {
+            edit.before.id = PersonId(0);
+            edit.after.id = PersonId(0);
+        }
+    }
+    outcome.refused.sort_by_key(|(login, group, _)| (login.clone(), *group));
+    Ok(outcome)
+}
+
+fn summary_of(input: &Input, model: &Model) -> Summary {
     let mut summary = Summary::new(input.source, model);
-    for person in known {
+    for person in input.people.iter().filter(|person| person.sources().contains(&input.source)) {
         summary.add(person, model);
     }
+    summary
+}
+
+fn narrowed(input: Input, model: &Model) -> Input {
+    narrowed_by(summary_of(&input, model), input)
+}
+
+fn narrowed_by(summary: Summary, mut input: Input) -> Input {
+    let everyone = std::mem::take(&mut input.people);
     let load = |ids: &[PersonId]| {
         everyone.iter().filter(|person| ids.contains(&person.id)).cloned().collect()
     };
@@ -34,14 +64,26 @@ fn narrowed(mut input: Input, model: &Model) -> Input {
     let mut ids = comparison.differing();
     input.people = load(&ids);
     ids.extend(comparison.narrow(&mut input));
-    ids.extend(strangers.iter().map(|person| person.id));
+    let strangers = everyone.iter().filter(|person| !person.sources().contains(&input.source));
+    ids.extend(strangers.map(|person| person.id));
     input.people = load(&ids);
     input
 }
 
 fn describe(outcome: &Result<Outcome, Untrusted>) -> String {
     match outcome {
-        Ok(Outcome { plan, hold, waiting, renames, floods, skipped, refused, warnings }) => {
+        Ok(Outcome {
+            plan,
+            newcomers,
+            hold,
+            waiting,
+            renames,
+            floods,
+            skipped,
+            refused,
+            warnings,
+        }) => {
+            assert!(newcomers.is_empty());
             format!(
                 "{plan:?}\n{hold:?}\n{waiting:?}\n{renames:?} {floods:?} {skipped:?} {refused:?} {warnings:?}"
             )
@@ -93,6 +135,8 @@ struct Site {
     missing: BTreeSet<usize>,
     unusable: BTreeSet<usize>,
     people: Vec<Person>,
+    /// Kept from sync to sync, as under a watch.
+    summary: Option<Summary>,
 }
 
 impl Site {
@@ -118,6 +162,7 @@ impl Site {
             missing: BTreeSet::new(),
             unusable: BTreeSet::new(),
             people: Vec::new(),
+            summary: None,
         }
     }
 
@@ -185,11 +230,27 @@ impl Site {
 
     fn sync(&mut self) {
         self.model.sources.insert(HR, "hr".parse().unwrap(), self.policy);
-        for edit in plan_both_ways(|| self.input(), &self.model).unwrap().plan.edits {
+        let outcome = plan_both_ways(|| self.input(), &self.model);
+
+        let kept = self.summary.take().filter(|summary| summary.is_of(&self.model));
+        let mut summary = kept.unwrap_or_else(|| summary_of(&self.input(), &self.model));
+        let by_kept_summary = sync::plan(narrowed_by(summary.clone(), self.input()), &self.model);
+        assert_eq!(describe(&by_kept_summary), describe(&outcome));
+        let outcome = outcome.unwrap();
+        summary.follow(&outcome.plan, &self.model);
+        self.summary = Some(summary);
+
+        let is_settled = outcome.is_plain();
+        for edit in outcome.plan.edits {
             self.people.retain(|person| person.id != edit.after.id);
             self.people.push(edit.after);
         }
         self.people.sort_by_key(|person| person.id);
+        // So a file that has not changed need not be read again.
+        if is_settled {
+            let again = sync::plan(self.input(), &self.model).unwrap();
+            assert!(again.is_plain() && again.plan.edits.is_empty(), "{:?}", again.plan);
+        }
     }
 }
 
@@ -198,7 +259,6 @@ fn the_short_way_gives_the_plan_of_the_long_way() {
     let reads = prop::collection::vec(prop::collection::vec(change(), 0..4), 1..30);
     for_any(reads, |reads| {
         let mut site = Site::new();
-        site.sync();
         for changes in reads {
             for change in changes {
                 site.change(change);
@@ -217,4 +277,16 @@ fn only_those_who_differ_are_planned() {
     let logins: Vec<&str> = input.people.iter().map(|person| person.login.as_str()).collect();
     assert_eq!(logins, ["u2"]);
     assert_eq!(input.listing.people.len(), 1);
+}
+
+#[test]
+fn a_first_sync_sets_aside_those_whom_no_other_record_names() {
+    let mut site = Site::new();
+    site.change(Change::Login(1, 0));
+    site.model.sources.insert(HR, "hr".parse().unwrap(), site.policy);
+    let mut outcome = sync::plan(Input { takes_parts: true, ..site.input() }, &site.model).unwrap();
+    assert_eq!(outcome.plan.edits.len(), 1);
+    let part = outcome.newcomers.next_part(9, &site.model, &mut Vec::new()).unwrap();
+    let ids: Vec<u32> = part.edits.iter().map(|edit| edit.after.id.0).collect();
+    assert_eq!(ids, [2, 3, 4, 5]);
 }

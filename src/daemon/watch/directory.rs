@@ -8,10 +8,15 @@ use rosterd_model::SourceName;
 use tokio::sync::Notify;
 use tokio::time::{Instant, sleep, timeout};
 
-use super::{Changed, QUIET, Sign};
+use super::{Changed, Sign};
+use crate::jobs::sync::Following;
 
+/// A burst has ended after this much quiet.
+const QUIET: Duration = Duration::from_millis(100);
 /// A directory that never rests is still synced this often.
 const LONGEST_BURST: Duration = Duration::from_secs(1);
+/// Between attempts to set the watch up.
+const SHORTEST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 
 pub(super) async fn follow(
@@ -19,13 +24,14 @@ pub(super) async fn follow(
     mapping: Mapping,
     folder: PathBuf,
     name: SourceName,
+    following: Following,
     changed: Changed,
 ) {
     let signal = Notify::new();
+
     tokio::select! {
-        () = report_bursts(&signal, &name, &changed) => {}
-        () = keep_watching(&ldap, &mapping, &folder, &name, &signal) => {}
-    }
+    () = report_bursts(&signal, &name, &changed) => {}
+    () = keep_watching(&ldap, &mapping, &folder, &name, &following, &signal) => {} }
 }
 
 /// Reports each burst of signals as one change.
@@ -51,14 +57,21 @@ async fn keep_watching(
     mapping: &Mapping,
     folder: &Path,
     name: &SourceName,
+    following: &Following,
     signal: &Notify,
 ) {
+    let note = |change| {
+        following.note(change);
+        signal.notify_one();
+    };
     let source = name.as_str();
-    let mut pause = QUIET;
+    let mut pause = SHORTEST_PAUSE;
     let mut reported = String::new();
     loop {
         let began = Instant::now();
-        let cause = match ldap.watch(mapping, folder, &|| signal.notify_one()).await {
+        let end = ldap.watch_entries(mapping, folder, &note).await;
+        following.note_lost();
+        let cause = match end {
             WatchEnd::Lost(cause) => cause.to_string(),
             WatchEnd::Unsupported(cause) => {
                 tracing::warn!(
@@ -70,7 +83,7 @@ async fn keep_watching(
         };
         let has_lasted = began.elapsed() > LONGEST_PAUSE;
         if has_lasted {
-            pause = QUIET;
+            pause = SHORTEST_PAUSE;
         }
         if has_lasted || cause != reported {
             tracing::warn!(source, "the watch is lost, and is set up again: {cause}");

@@ -12,8 +12,10 @@ use tokio::sync::watch;
 use tokio::task::block_in_place;
 use tokio::time::{sleep, timeout};
 
-use super::{Changed, QUIET, Sign};
+use super::{Changed, Sign};
 
+/// A burst has ended after this much quiet.
+const QUIET: Duration = Duration::from_millis(250);
 const BETWEEN_TRIES: Duration = Duration::from_secs(2);
 /// How often the watch makes sure that it is still on the right folders.
 const BETWEEN_LOOKS: Duration = Duration::from_secs(1);

@@ -1,9 +1,9 @@
-//! Notices that a source has changed. That only triggers the ordinary complete read.
+//! Notices that a source has changed. That triggers a sync.
 
 mod directory;
 mod file;
 
-use std::time::Duration;
+use std::collections::BTreeMap;
 
 use rosterd_connectors::Connector;
 use rosterd_model::SourceName;
@@ -11,9 +11,7 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use crate::config::Config;
-
-/// A burst has ended after this much quiet.
-const QUIET: Duration = Duration::from_millis(250);
+use crate::jobs::sync::Following;
 
 pub(super) enum Sign {
     Changed,
@@ -23,23 +21,35 @@ pub(super) enum Sign {
 
 type Changed = mpsc::Sender<(SourceName, Sign)>;
 
-/// The watches end when the set is dropped.
-pub(super) fn start(config: &Config, changed: &Changed) -> JoinSet<()> {
-    let mut watches = JoinSet::new();
+/// They end when this is dropped.
+#[derive(Default)]
+pub(super) struct Watches {
+    tasks: JoinSet<()>,
+    pub(super) directories: BTreeMap<SourceName, Following>,
+}
+
+pub(super) fn start(config: &Config, changed: &Changed) -> Watches {
+    let mut watches = Watches::default();
     for (name, source) in config.sources.iter().filter(|(_, source)| source.watch) {
         let name = name.clone();
         match &source.source.connector {
             Connector::Csv(csv) => {
-                watches.spawn(file::follow(csv.pattern(&config.folder), name, changed.clone()));
+                watches.tasks.spawn(file::follow(
+                    csv.pattern(&config.folder),
+                    name,
+                    changed.clone(),
+                ));
             }
             Connector::Ldap(ldap) => {
                 let mapping = source.source.mapping.clone();
                 let folder = config.folder.clone();
-                watches.spawn(directory::follow(
+                let following = watches.directories.entry(name.clone()).or_default().clone();
+                watches.tasks.spawn(directory::follow(
                     ldap.clone(),
                     mapping,
                     folder,
                     name,
+                    following,
                     changed.clone(),
                 ));
             }

@@ -4,7 +4,6 @@
 
 use rosterd_model::push::{Claim, GroupPlan};
 
-use super::cores;
 use super::planning::Plan;
 use super::records::Update;
 use super::writing::GroupResult;
@@ -30,12 +29,13 @@ impl Plan<'_> {
             update.claims.push(claim);
         }
         let records = &self.snapshot.records;
-        let changed_ledgers = cores::map(self.groups.iter().collect(), |group: &GroupPlan| {
+        for group in &self.groups {
             let id = group.pair.claim.id;
             let ledger = group.members.ledger_before();
-            (ledger != *records.ledger(id)).then_some((id, ledger))
-        });
-        update.ledgers.extend(changed_ledgers.into_iter().flatten());
+            if ledger != *records.ledger(id) {
+                update.ledgers.push((id, ledger));
+            }
+        }
         let state = &mut self.snapshot.records.state;
         let since = [state.owed_since, self.snapshot.oldest_change, Some(txn.now)];
         if is_owed {

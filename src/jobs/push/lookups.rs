@@ -9,8 +9,8 @@ use rosterd_connectors::target::{
 use rosterd_model::push::{HolderId, Pair};
 use rosterd_model::{Login, PersonId};
 
+use super::failed;
 use super::snapshot::Snapshot;
-use super::{cores, failed};
 use crate::error::{Error, Result};
 
 /// Something to do to an account that rosterd keeps.
@@ -103,15 +103,24 @@ fn seek(snapshot: &Snapshot, pairs: &[Pair]) -> Vec<SoughtAccount> {
             with_same_login.insert(id, holder.person);
         }
     }
-    let gone = cores::map(pairs.iter().collect(), |pair: &Pair| {
+    let mut gone: Vec<HolderId> = Vec::new();
+    for pair in pairs {
         let valid = answer.valid_in(&pair.claim.groups);
-        let has_lost_it = |id: &HolderId| {
-            with_same_login.get(id).is_none_or(|person| valid.binary_search(person).is_err())
-        };
-        records.ledger(pair.claim.id).holders().filter(has_lost_it).collect::<Vec<_>>()
-    });
+        // Holders are mostly in the order of their people, so the next member is tried first.
+        let mut next = 0;
+        for id in records.ledger(pair.claim.id).holders() {
+            let position = with_same_login.get(&id).and_then(|person| match valid.get(next) {
+                Some(member) if member == person => Some(next),
+                _ => valid.binary_search(person).ok(),
+            });
+            match position {
+                Some(position) => next = position + 1,
+                None => gone.push(id),
+            }
+        }
+    }
     let mut former_logins = BTreeSet::new();
-    for holder in gone.into_iter().flatten().filter_map(|id| records.holders.get(id)) {
+    for holder in gone.into_iter().filter_map(|id| records.holders.get(id)) {
         former_logins.insert(&holder.login);
         if records.notes.contains_key(&holder.person) {
             people.push(holder.person);

@@ -5,7 +5,7 @@
 
 pub mod adopt;
 pub mod arrival;
-mod cores;
+
 mod creating;
 mod findings;
 pub mod health;

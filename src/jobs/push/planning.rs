@@ -9,9 +9,9 @@ use rosterd_model::push::{
 };
 use rosterd_model::text::quote;
 
+use super::failed;
 use super::lookups::{self, AccountPlan};
 use super::snapshot::Snapshot;
-use super::{cores, failed};
 use crate::config::{Config, TargetConfig};
 use crate::error::Result;
 use crate::jobs::remedies::shell_word;
@@ -80,7 +80,7 @@ impl<'a> Survey<'a> {
         let accounts =
             lookups::look_up(&mut snapshot, &pairs, destination, session.as_mut()).await?;
         tell_what_was_sent(&pairs, &snapshot, session.as_mut());
-        let groups = cores::map(pairs, |pair| compare(pair, &snapshot));
+        let groups = pairs.into_iter().map(|pair| compare(pair, &snapshot)).collect();
         let others = foreign.iter().chain(blocked.iter().map(|(_, found)| found));
         let mut plan = Plan {
             config,

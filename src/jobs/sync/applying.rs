@@ -1,29 +1,35 @@
 //! Stores a planned sync: its changes, its hold, and what the next one has to know.
 
 use foldhash::HashMap;
-use rosterd_model::sync::{Hold, NetChange, Skipped};
-use rosterd_model::{Login, SourceId, SourceName};
+use rosterd_model::sync::{Hold, NetChange, Newcomers, Refused, Skipped};
+use rosterd_model::{Login, Model, SourceId, SourceName};
 
 use super::Planned;
-use super::report::flood_warning;
+use super::report::{flood_warning, log_refused};
 use crate::error::Result;
-use crate::jobs::{Transaction, holds, notify};
+use crate::jobs::{PEOPLE_AT_ONCE, Transaction, holds, notify};
 use crate::store::{Outcome, Run, SkippedRecord};
 
 const ACTION: &str = "sync";
 
 pub(super) async fn apply(
     txn: &mut Transaction,
-    planned: &Planned,
+    planned: &mut Planned,
     name: &SourceName,
     run: &mut Run,
 ) -> Result<()> {
     let source = txn.source(name)?;
+    let outcome = &mut planned.outcome;
+    run.report.counts = txn.apply(&outcome.plan, ACTION, Some(run.id)).await?;
+    run.report.net_change = NetChange::of(&outcome.plan.edits, source);
+    if !outcome.newcomers.is_empty() {
+        let mut refused = add_newcomers(txn, &mut outcome.newcomers, source, run).await?;
+        log_refused(&refused, name, &txn.model);
+        outcome.refused.append(&mut refused);
+    }
     let outcome = &planned.outcome;
     run.report.unusable = outcome.unusable().count();
     run.report.refused = outcome.refused.len();
-    run.report.counts = txn.apply(&outcome.plan, ACTION, Some(run.id)).await?;
-    run.report.net_change = NetChange::of(&outcome.plan.edits, source);
     for rename in &outcome.renames {
         txn.retire_renamed(rename.old, rename.new, ACTION, Some(run.id)).await?;
     }
@@ -55,6 +61,24 @@ pub(super) async fn apply(
         }
     }
     Ok(())
+}
+
+async fn add_newcomers(
+    txn: &mut Transaction,
+    newcomers: &mut Newcomers,
+    source: SourceId,
+    run: &mut Run,
+) -> Result<Refused> {
+    let mut refused = Refused::new();
+    let net_change = &mut run.report.net_change;
+    let next_part = |model: &Model| {
+        let part = newcomers.next_part(PEOPLE_AT_ONCE, model, &mut refused)?;
+        net_change.add(&NetChange::of(&part.edits, source));
+        Some(part)
+    };
+    let counts = txn.add_people(next_part, ACTION, run.id).await?;
+    run.report.counts.add(&counts);
+    Ok(refused)
 }
 
 /// A group whose changes wait goes on under its old id, so that the next read finds the same rename.

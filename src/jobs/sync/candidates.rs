@@ -2,29 +2,57 @@
 
 use foldhash::HashSet;
 use rosterd_model::sync::{Clues, Input, Summary};
-use rosterd_model::{Listing, Login, Person, SourceId};
+use rosterd_model::{Listing, Login, Person, Plan, SourceId};
 
 use crate::error::Result;
 use crate::jobs::{App, Transaction};
 use crate::store::{People, Revision};
 
-/// What the source's people came to while it was being read.
+/// What the source's people came to at one revision.
 pub struct Preloaded {
     revision: Revision,
     summary: Summary,
 }
 
-pub(super) async fn preload(app: App, source: SourceId) -> Result<Preloaded> {
+impl Preloaded {
+    /// For the next sync, from the summary by which `plan` was made. The plan has just been applied.
+    pub(super) async fn after(
+        txn: &mut Transaction,
+        mut summary: Summary,
+        plan: &Plan,
+    ) -> Result<Self> {
+        summary.follow(plan, &txn.model);
+        Ok(Self { revision: txn.store.revision().await?, summary })
+    }
+}
+
+pub(super) async fn preload(
+    app: App,
+    source: SourceId,
+    known: Option<Preloaded>,
+) -> Result<Preloaded> {
     let mut txn = app.read().await?;
     let revision = txn.store.revision().await?;
-    Ok(Preloaded { revision, summary: summarize(&mut txn, source).await? })
+    Ok(Preloaded { revision, summary: current_summary(&mut txn, source, known).await? })
+}
+
+/// The one that is `known`, if it still holds.
+pub(super) async fn current_summary(
+    txn: &mut Transaction,
+    source: SourceId,
+    known: Option<Preloaded>,
+) -> Result<Summary> {
+    let revision = txn.store.revision().await?;
+    match known.filter(|known| known.revision == revision && known.summary.is_of(&txn.model)) {
+        Some(known) => Ok(known.summary),
+        None => summarize(txn, source).await,
+    }
 }
 
 async fn summarize(txn: &mut Transaction, source: SourceId) -> Result<Summary> {
     let model = &txn.model;
     let mut summary = Summary::new(source, model);
-    let add = |person: Person| summary.add(&person, model);
-    txn.store.each_person(People::KnownTo(source), &model.tree, add).await?;
+    txn.store.look_at_people_of(source, &model.tree, |person| summary.add(person, model)).await?;
     Ok(summary)
 }
 
@@ -32,17 +60,8 @@ async fn summarize(txn: &mut Transaction, source: SourceId) -> Result<Summary> {
 pub(super) async fn load_changing(
     txn: &mut Transaction,
     input: &mut Input,
-    preloaded: Option<Preloaded>,
+    summary: Summary,
 ) -> Result<()> {
-    let revision = txn.store.revision().await?;
-    let summary = match preloaded {
-        Some(Preloaded { revision: then, summary })
-            if then == revision && summary.is_of(txn.model.today) =>
-        {
-            summary
-        }
-        _ => summarize(txn, input.source).await?,
-    };
     let knows_everyone = input.next_person.0 as usize == summary.people() + 1;
     let comparison = summary.compare(input);
     input.people = txn.people(People::Ids(comparison.differing())).await?;

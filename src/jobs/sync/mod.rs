@@ -2,29 +2,31 @@
 
 mod applying;
 mod candidates;
+mod following;
+mod job;
 mod planning;
+mod reading;
 mod report;
+mod unchanged;
 
-use crate::jobs::sources;
 use std::time::Duration;
 
-use rosterd_connectors::{Connector, Context, Memory, Progress, Reading};
+use rosterd_connectors::Progress;
+use rosterd_model::{Model, Reason, Refusal, SourceId, SourceName, sync};
 
-use super::{App, Transaction, notify, targets};
-use crate::clock;
-use crate::config::Config;
-use crate::error::{Error, Result};
+use super::{App, Transaction, sources};
+use crate::error::Result;
 use crate::store::{Actor, Lease, Outcome, Run, RunKind, Subject};
 pub(super) use candidates::candidates;
+pub use following::Following;
+use job::{Job, Start};
 use planning::Planned;
+pub(super) use reading::context;
+pub use reading::read;
 pub use report::log_failure;
-use rosterd_model::sync;
-use rosterd_model::{Model, Reason, Refusal, SourceId, SourceName};
 
 /// After so many failures in a row, the operators get mail.
 pub(super) const FAILURES_BEFORE_MAIL: u32 = 3;
-/// How often a source is read while pushes claim new groups.
-const READS_BESIDE_PUSHES: usize = 5;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Options {
@@ -42,57 +44,6 @@ pub enum Attempt {
     NotDue,
 }
 
-/// A complete read, which touches no database.
-pub async fn read(
-    config: &Config,
-    name: &SourceName,
-    memory: &Memory,
-    survey: bool,
-    progress: Progress,
-) -> Result<Reading> {
-    let context = Context { survey, ..context(config, progress) };
-    let source = &sources::configured(config, name)?.source;
-    source.read_after(&context, memory).await.map_err(|error| Error::Failed(error.to_string()))
-}
-
-/// A complete read without the groups that targets own, whose members would keep themselves valid.
-async fn read_past_targets(
-    app: &App,
-    name: &SourceName,
-    memory: &Memory,
-    progress: Progress,
-) -> Result<Reading> {
-    let mut memory = memory.clone();
-    if matches!(sources::configured(&app.config, name)?.source.connector, Connector::Csv(_)) {
-        return read(&app.config, name, &memory, false, progress).await;
-    }
-    memory.owned = targets::owned_groups(app).await?;
-    for _ in 0..READS_BESIDE_PUSHES {
-        let mut reading = read(&app.config, name, &memory, false, progress.clone()).await?;
-        let owned = targets::owned_groups(app).await?;
-        if !owned.has_more_than(&memory.owned) {
-            reading.memory.owned = Default::default();
-            return Ok(reading);
-        }
-        memory.owned = owned;
-    }
-    Err(Error::Failed(
-        "pushes kept creating groups during the read, which may have seen them".to_owned(),
-    ))
-}
-
-pub(super) fn context(config: &Config, progress: Progress) -> Context {
-    let today = clock::day(clock::now(), config.zone);
-    Context {
-        folder: config.folder.clone(),
-        today,
-        zone: config.zone,
-        progress,
-        cache: None,
-        survey: false,
-    }
-}
-
 pub async fn dry_run(
     app: &App,
     name: &SourceName,
@@ -104,9 +55,12 @@ pub async fn dry_run(
         let source = txn.source(name)?;
         txn.store.source_memory(source).await?
     };
-    let reading = read_past_targets(app, name, &memory, progress).await?;
+    let reading = reading::read_past_targets(app, name, &memory, false, progress).await?.reading;
     let mut txn = app.begin_dry_run().await?;
-    let planned = planning::plan(&mut txn, name, reading, None, options.allow_removals).await?;
+    let source = txn.source(name)?;
+    let summary = candidates::current_summary(&mut txn, source, None).await?;
+    let wishes = planning::Wishes { allow_all: options.allow_removals, takes_parts: false };
+    let planned = planning::plan(&mut txn, name, reading, summary, wishes).await?;
     report::log_findings(&planned, name, &txn.model);
     if let Some(hold) = &planned.outcome.hold {
         tracing::warn!(source = name.as_str(), "the sync would be held: {}", hold.reason);
@@ -119,6 +73,7 @@ pub async fn run(
     app: &App,
     name: &SourceName,
     options: Options,
+    following: Option<Following>,
     progress: Progress,
 ) -> Result<Attempt> {
     sources::configured(&app.config, name)?;
@@ -127,11 +82,18 @@ pub async fn run(
     else {
         return Ok(Attempt::Busy);
     };
-    let Some((mut run, memory)) = start(app, source, name, options).await? else {
+    let Some((mut run, start)) = start(app, source, name, options).await? else {
         return Ok(Attempt::NotDue);
     };
-    let job = Job { app: app.acting_as(Actor::Source(name.clone())), name, source, options, lease };
-    if let Err(error) = job.attempt(&mut run, memory, progress).await {
+    let job = Job {
+        app: app.acting_as(Actor::Source(name.clone())),
+        name,
+        source,
+        options,
+        lease,
+        following,
+    };
+    if let Err(error) = job.attempt(&mut run, start, progress).await {
         log_failure(name, &error);
         job.fail(&mut run, &error).await?;
     }
@@ -166,10 +128,12 @@ async fn start(
     source: SourceId,
     name: &SourceName,
     options: Options,
-) -> Result<Option<(Run, Memory)>> {
+) -> Result<Option<(Run, Start)>> {
     let mut txn = app.write().await?;
     refuse_if_paused(&txn, name)?;
-    if options.only_if_due && !is_due(&mut txn, source, name).await? {
+    let last = txn.store.last_run(Some(source), RunKind::Sync).await?;
+    let is_due = is_due(&txn, source, name, last.as_ref())?;
+    if options.only_if_due && !is_due {
         return Ok(None);
     }
     txn.register().await?;
@@ -177,15 +141,20 @@ async fn start(
     run.report.sync_days = Some(txn.sync_days(source).await?);
     let memory = txn.store.source_memory(source).await?;
     txn.commit().await?;
-    Ok(Some((run, memory)))
+    Ok(Some((run, Start { memory, last, is_triggered: !is_due })))
 }
 
 /// Whether a request or the schedule calls for a sync.
-async fn is_due(txn: &mut Transaction, source: SourceId, name: &SourceName) -> Result<bool> {
+fn is_due(
+    txn: &Transaction,
+    source: SourceId,
+    name: &SourceName,
+    last: Option<&Run>,
+) -> Result<bool> {
     if txn.stored_source(source).is_some_and(|stored| stored.requested) {
         return Ok(true);
     }
-    let last = txn.store.last_run(Some(source), RunKind::Sync).await?.map(|last| last.started);
+    let last = last.map(|last| last.started);
     let schedule = &sources::configured(&txn.config, name)?.schedule;
     Ok(schedule.next(last, txn.now, txn.config.zone).is_some_and(|due| due <= txn.now))
 }
@@ -199,93 +168,6 @@ fn refuse_if_paused(txn: &Transaction, name: &SourceName) -> Result<()> {
         .into());
     }
     Ok(())
-}
-
-/// A run that has started.
-struct Job<'a> {
-    app: App,
-    name: &'a SourceName,
-    source: SourceId,
-    options: Options,
-    lease: Lease,
-}
-
-impl Job<'_> {
-    async fn attempt(&self, run: &mut Run, memory: Memory, progress: Progress) -> Result<()> {
-        let preloading = tokio::spawn(candidates::preload(self.app.clone(), self.source));
-        let mut reading = read_past_targets(&self.app, self.name, &memory, progress).await?;
-        // If it has failed, planning loads them again and reports what is wrong.
-        let preloaded = preloading.await.ok().and_then(Result::ok);
-        let fresh_memory = std::mem::take(&mut reading.memory);
-        run.report.records = reading.listing.records;
-        let mut txn = self.app.write().await?;
-        if !is_running(&mut txn, run).await? || !self.lease.is_alive().await {
-            return Err(Error::Failed(
-                "this run has lost its turn, so its listing may be stale".to_owned(),
-            ));
-        }
-        refuse_if_paused(&txn, self.name)?;
-        self.app.require_steady_clock()?;
-        let old_tree = txn.model.tree.clone();
-        let planned =
-            planning::plan(&mut txn, self.name, reading, preloaded, self.options.allow_removals)
-                .await?;
-        report::log_findings(&planned, self.name, &txn.model);
-        if let Some(hold) = &planned.outcome.hold {
-            note_interruption(run);
-            if hold.is_whole() {
-                // A sync that is held whole does not even make groups.
-                txn.model.tree = old_tree;
-            }
-        }
-        applying::apply(&mut txn, &planned, self.name, run).await?;
-        run.report.is_approved = self.options.allow_removals;
-        if fresh_memory != memory {
-            txn.store.set_source_memory(self.source, &fresh_memory).await?;
-        }
-        txn.store.finish_run(run, clock::now()).await?;
-        txn.commit().await?;
-        report::log_applied(run, &planned.outcome.plan, self.name);
-        Ok(())
-    }
-
-    async fn fail(&self, run: &mut Run, error: &Error) -> Result<()> {
-        run.outcome = Outcome::Failed;
-        run.report.message = Some(error.to_string());
-        run.report.counts = Default::default();
-        run.report.floods = 0;
-        run.report.net_change = Default::default();
-        run.report.is_approved = false;
-        let was_cut_off = !self.lease.is_alive().await;
-        let mut txn = self.app.write().await?;
-        if !is_running(&mut txn, run).await? {
-            return Ok(());
-        }
-        // As they are stored, since the attempt may have counted today as a success before it failed.
-        run.report.sync_days = Some(txn.sync_days(self.source).await?);
-        note_interruption(run);
-        txn.store.finish_run(run, clock::now()).await?;
-        // The next scheduled run may be a day away. Only once, in case the lease is lost each time.
-        if was_cut_off && run.report.totals.failures_in_a_row == 1 {
-            txn.store.request_sync(self.source, txn.now).await?;
-        }
-        if run.report.totals.failures_in_a_row == FAILURES_BEFORE_MAIL {
-            let body = format!(
-                "The last {FAILURES_BEFORE_MAIL} syncs of {} have failed, and its grants stay as they were.\n\n{error}",
-                self.name
-            );
-            notify::operators(&mut txn, &format!("The source {} keeps failing", self.name), &body)
-                .await?;
-        }
-        txn.commit().await?;
-        Ok(())
-    }
-}
-
-fn note_interruption(run: &mut Run) {
-    if let Some(days) = &mut run.report.sync_days {
-        days.interrupt();
-    }
 }
 
 /// A later run of its source or target ends this one.

@@ -2,12 +2,12 @@
 
 use rosterd_connectors::Reading;
 use rosterd_model::sync::{
-    self, Brake, Input, KnownGroups, Outcome, Shrinkage, SkipKind, Untrusted,
+    self, Brake, Input, KnownGroups, Outcome, Shrinkage, SkipKind, Summary, Untrusted,
 };
 use rosterd_model::text::quote;
 use rosterd_model::{GroupId, SourceId, SourceName};
 
-use super::candidates::{Preloaded, load_changing};
+use super::candidates::load_changing;
 use crate::error::{Error, Result};
 use crate::jobs::{Transaction, remedies, sources};
 use crate::store::SourceGroup;
@@ -24,12 +24,18 @@ pub struct Planned {
     pub listed_groups: Vec<SourceGroup>,
 }
 
+/// As in [`Input`].
+pub(super) struct Wishes {
+    pub(super) allow_all: bool,
+    pub(super) takes_parts: bool,
+}
+
 pub(super) async fn plan(
     txn: &mut Transaction,
     name: &SourceName,
     reading: Reading,
-    preloaded: Option<Preloaded>,
-    allow_all: bool,
+    summary: Summary,
+    Wishes { allow_all, takes_parts }: Wishes,
 ) -> Result<Planned> {
     let source = txn.source(name)?;
     let brake = sources::configured(&txn.config, name)?.brake;
@@ -58,9 +64,10 @@ pub(super) async fn plan(
         brake,
         shrinkage: shrinkage(txn, source, brake).await?,
         allow_all,
+        takes_parts,
         listing,
     };
-    load_changing(txn, &mut input, preloaded).await?;
+    load_changing(txn, &mut input, summary).await?;
     let outcome = tokio::task::block_in_place(|| sync::plan(input, &txn.model));
     let mut outcome = outcome.map_err(|untrusted| explain(untrusted, name))?;
     remedies::offer_settlements(&mut outcome.skipped, name.as_str());

@@ -1,6 +1,6 @@
 //! What a sync says in the log.
 
-use rosterd_model::sync::{Flood, SkipKind, Skipped};
+use rosterd_model::sync::{Flood, Refused, SkipKind, Skipped};
 use rosterd_model::{Model, Plan, SourceName};
 
 use super::Planned;
@@ -58,10 +58,7 @@ pub(super) fn log_findings(
     let unmatched =
         unmatched.map(|record| format!("unmatched {}: {}", record.place, record.reason));
     warn_of(name, "records are unmatched; rosterd reconcile lists them all", unmatched);
-    let refused = outcome.refused.iter().map(|(login, group, refusal)| {
-        format!("{login} is refused in {}: {refusal}", model.tree.path(*group))
-    });
-    warn_of(name, "grants were refused by an LoA rule", refused);
+    log_refused(&outcome.refused, name, model);
 
     for rename in &outcome.renames {
         let old = model.tree.path(rename.old);
@@ -71,6 +68,13 @@ pub(super) fn log_findings(
             "the source has renamed {old} to {new}; its grants move with their dates"
         );
     }
+}
+
+pub(super) fn log_refused(refused: &Refused, name: &SourceName, model: &Model) {
+    let refused = refused.iter().map(|(login, group, refusal)| {
+        format!("{login} is refused in {}: {refusal}", model.tree.path(*group))
+    });
+    warn_of(name, "grants were refused by an LoA rule", refused);
 }
 
 pub(super) fn log_applied(run: &Run, plan: &Plan, name: &SourceName) {

@@ -13,6 +13,7 @@ mod search;
 mod session;
 mod sid;
 mod thread;
+mod turns;
 mod writes;
 
 pub(crate) use connection::{Connection, LdapUrl, LoadTime, OneOrMany, with_connection_keys};

@@ -10,12 +10,13 @@ use ldap3::asn1::StructureTag;
 use ldap3::controls::RawControl;
 use ldap3::{Ldap, LdapConnAsync, LdapConnSettings, LdapError, LdapResult};
 
-use super::codes::SUCCESS;
+use super::codes::{SIZE_LIMIT_EXCEEDED, SUCCESS};
 use super::connection::{Connection, LdapUrl};
 use super::entry::DirectoryEntry;
 use super::lockout;
 use super::results::{ServerFailure, broken, finds_nothing, refusal, refuses_password, survive};
 use super::search::Search;
+use super::turns::in_short_turns;
 use crate::text::quote;
 use crate::tls::connection_error;
 use crate::{Limits, ReadError};
@@ -38,6 +39,12 @@ pub(crate) struct SearchReply {
     pub(super) result: LdapResult,
     pub(super) references: Vec<String>,
     pub(super) entries: usize,
+}
+
+impl SearchReply {
+    pub(crate) fn is_cut_short(&self) -> bool {
+        self.result.rc == SIZE_LIMIT_EXCEEDED
+    }
 }
 
 impl<'a> Session<'a> {
@@ -134,7 +141,7 @@ impl<'a> Session<'a> {
         tokio::select! {
             biased;
             outcome = work => outcome,
-            never = self.driver.clone().then(|_| std::future::pending()) => never,
+            never = in_short_turns(self.driver.clone()).then(|_| std::future::pending()) => never,
         }
     }
 

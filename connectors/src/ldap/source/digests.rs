@@ -8,12 +8,59 @@ use std::hash::BuildHasher;
 use foldhash::quality::RandomState;
 use foldhash::{HashMap, HashSet};
 
+use super::EntryChange;
 use super::settings::Tie;
 use crate::ldap::client::{DirectoryEntry, dn};
 
+/// Why a search is watched.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Purpose {
+    /// It is one of the source's own.
+    Selected,
+    /// Groups anywhere, of which those inside another group matter.
+    NestedGroups,
+    /// Groups anywhere. They give `memberOf` its values, and not every server reports those.
+    AllGroups,
+}
+
+/// What one watched search has sent so far.
+pub(super) struct Content {
+    pub(super) purpose: Purpose,
+    digests: Digests,
+    members: MemberNames,
+}
+
+impl Content {
+    pub(super) fn new(purpose: Purpose) -> Self {
+        Self { purpose, digests: Digests::default(), members: MemberNames::default() }
+    }
+
+    /// Nothing if the source would read nothing differently now.
+    pub(super) fn update(&mut self, uuid: &[u8], entry: DirectoryEntry) -> Option<EntryChange> {
+        let difference = self.digests.update(uuid, &entry)?;
+        if self.purpose == Purpose::NestedGroups {
+            self.members.add_members_of(&entry);
+        }
+        self.report(&difference, EntryChange::Written(entry.dn))
+    }
+
+    /// Likewise, for an entry that the search does not select.
+    pub(super) fn remove(&mut self, uuid: &[u8], name: String) -> Option<EntryChange> {
+        let difference = self.digests.remove(uuid, &name)?;
+        self.report(&difference, EntryChange::Gone(name))
+    }
+
+    fn report(&self, difference: &Difference, change: EntryChange) -> Option<EntryChange> {
+        if self.purpose == Purpose::NestedGroups && !self.members.contains(difference.name) {
+            return None;
+        }
+        Some(if difference.is_renamed { EntryChange::Unknown } else { change })
+    }
+}
+
 /// A digest of each entry of one search, by a hash of its UUID.
 #[derive(Default)]
-pub(super) struct Digests {
+struct Digests {
     entries: HashMap<u64, Digest>,
     hasher: RandomState,
 }
@@ -25,7 +72,7 @@ struct Digest {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct NameHash(u64);
+struct NameHash(u64);
 
 impl NameHash {
     fn of(name: &str) -> Self {
@@ -33,9 +80,16 @@ impl NameHash {
     }
 }
 
+/// How an entry differs from what a search had.
+struct Difference {
+    name: NameHash,
+    /// The search had it under another name.
+    is_renamed: bool,
+}
+
 impl Digests {
-    /// Gives the entry's name if it is new, or differs from what it was.
-    pub(super) fn update(&mut self, uuid: &[u8], entry: &DirectoryEntry) -> Option<NameHash> {
+    /// Nothing if the entry is as it was.
+    fn update(&mut self, uuid: &[u8], entry: &DirectoryEntry) -> Option<Difference> {
         // A sum, since attributes and values come in any order.
         let mut content = self.hasher.hash_one(&entry.dn);
         for attribute in &entry.attributes {
@@ -46,21 +100,26 @@ impl Digests {
         }
         let digest = Digest { name: NameHash::of(&entry.dn), content };
         let before = self.entries.insert(self.hasher.hash_one(uuid), digest);
-        if before == Some(digest) { None } else { Some(digest.name) }
+        if before == Some(digest) {
+            return None;
+        }
+        let is_renamed = before.is_some_and(|before| before.name != digest.name);
+        Some(Difference { name: digest.name, is_renamed })
     }
 
-    /// Gives the entry's name if the search had it.
-    pub(super) fn remove(&mut self, uuid: &[u8]) -> Option<NameHash> {
-        self.entries.remove(&self.hasher.hash_one(uuid)).map(|digest| digest.name)
+    /// Nothing if the search did not have the entry, which is now called `name`.
+    fn remove(&mut self, uuid: &[u8], name: &str) -> Option<Difference> {
+        let before = self.entries.remove(&self.hasher.hash_one(uuid))?;
+        Some(Difference { name: before.name, is_renamed: before.name != NameHash::of(name) })
     }
 }
 
 /// The names that some group has had as a member since the watch began.
 #[derive(Default)]
-pub(super) struct MemberNames(HashSet<NameHash>);
+struct MemberNames(HashSet<NameHash>);
 
 impl MemberNames {
-    pub(super) fn add_members_of(&mut self, group: &DirectoryEntry) {
+    fn add_members_of(&mut self, group: &DirectoryEntry) {
         for tie in [Tie::Member, Tie::UniqueMember] {
             for value in group.texts(tie.attribute()) {
                 self.0.insert(NameHash::of(dn::without_uid(&value)));
@@ -68,7 +127,7 @@ impl MemberNames {
         }
     }
 
-    pub(super) fn contains(&self, name: NameHash) -> bool {
+    fn contains(&self, name: NameHash) -> bool {
         self.0.contains(&name)
     }
 }

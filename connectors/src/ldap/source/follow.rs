@@ -8,25 +8,17 @@ use ldap3::controls::{
 };
 use ldap3::{LdapResult, ResultEntry};
 
-use super::digests::{Digests, MemberNames};
+use super::EntryChange;
+use super::digests::{Content, Purpose};
 use crate::ReadError;
 use crate::ldap::client::{DirectoryEntry, Search, Session, broken, lacks_control, refusal};
 
-/// Why a search is watched.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Purpose {
-    /// It is one of the source's own.
-    Selected,
-    /// Groups anywhere, of which those inside another group matter.
-    NestedGroups,
-    /// Groups anywhere. They give `memberOf` its values, and not every server reports those.
-    AllGroups,
-}
+pub(super) type Changed<'a> = &'a (dyn Fn(EntryChange) + Sync);
 
 /// What the searches on one connection share.
 pub(super) struct Watch<'a> {
     session: &'a Session<'a>,
-    changed: &'a (dyn Fn() + Sync),
+    changed: Changed<'a>,
     /// How many searches are still sending their present content.
     refreshing: AtomicUsize,
 }
@@ -34,18 +26,12 @@ pub(super) struct Watch<'a> {
 /// One search of a watch.
 struct Follower<'a> {
     watch: &'a Watch<'a>,
-    purpose: Purpose,
-    digests: Digests,
-    members: MemberNames,
+    content: Content,
     is_refreshed: bool,
 }
 
 impl<'a> Watch<'a> {
-    pub(super) fn new(
-        session: &'a Session<'a>,
-        changed: &'a (dyn Fn() + Sync),
-        searches: usize,
-    ) -> Self {
+    pub(super) fn new(session: &'a Session<'a>, changed: Changed<'a>, searches: usize) -> Self {
         Self { session, changed, refreshing: AtomicUsize::new(searches) }
     }
 
@@ -55,13 +41,8 @@ impl<'a> Watch<'a> {
         search: &Search,
         purpose: Purpose,
     ) -> Result<ReadError, ReadError> {
-        let mut follower = Follower {
-            watch: self,
-            purpose,
-            digests: Digests::default(),
-            members: MemberNames::default(),
-            is_refreshed: false,
-        };
+        let mut follower =
+            Follower { watch: self, content: Content::new(purpose), is_refreshed: false };
         let result = follower.run(search).await?;
         if follower.is_refreshed {
             return Err(refusal(&result));
@@ -82,9 +63,9 @@ impl<'a> Watch<'a> {
     }
 
     /// Silent until every search is in place, so that a watch which keeps failing triggers nothing.
-    fn signal(&self) {
+    fn signal(&self, change: EntryChange) {
         if self.is_in_place() {
-            (self.changed)();
+            (self.changed)(change);
         }
     }
 }
@@ -102,8 +83,10 @@ impl Follower<'_> {
         while let Some(item) = stream.next().await.map_err(|error| broken(&error))? {
             if item.is_intermediate() {
                 self.take_message(parse_syncinfo(item));
-            } else if !item.is_ref() && self.take_entry(item)? {
-                self.watch.signal();
+            } else if !item.is_ref()
+                && let Some(change) = self.take_entry(item)?
+            {
+                self.watch.signal(change);
             }
         }
         Ok(stream.finish().await)
@@ -113,7 +96,7 @@ impl Follower<'_> {
         match message {
             // Sent for changes to entries that the search does not select.
             SyncInfo::NewCookie(_) => {}
-            SyncInfo::SyncIdSet { .. } => self.watch.signal(),
+            SyncInfo::SyncIdSet { .. } => self.watch.signal(EntryChange::Unknown),
             SyncInfo::RefreshDelete { refresh_done, .. }
             | SyncInfo::RefreshPresent { refresh_done, .. } => {
                 if refresh_done && !self.is_refreshed {
@@ -126,27 +109,21 @@ impl Follower<'_> {
     fn end_refresh(&mut self) {
         self.is_refreshed = true;
         self.watch.refreshing.fetch_sub(1, Ordering::Relaxed);
-        self.watch.signal();
+        self.watch.signal(EntryChange::Unknown);
     }
 
-    /// Says whether the source would read anything differently now.
-    fn take_entry(&mut self, item: ResultEntry) -> Result<bool, ReadError> {
+    /// Nothing if the source would read nothing differently now.
+    fn take_entry(&mut self, item: ResultEntry) -> Result<Option<EntryChange>, ReadError> {
         let control =
             item.1.iter().find(|control| matches!(control.0, Some(ControlType::SyncState)));
         let Some(state) = control.map(|control| control.1.parse::<SyncState>()) else {
-            return Ok(true);
+            return Ok(Some(EntryChange::Unknown));
         };
         let entry = DirectoryEntry::parse(item.0)?;
-        let changed = match state.state {
-            EntryState::Delete => self.digests.remove(&state.entry_uuid),
+        Ok(match state.state {
+            EntryState::Delete => self.content.remove(&state.entry_uuid, entry.dn),
             EntryState::Present => None,
-            EntryState::Add | EntryState::Modify => self.digests.update(&state.entry_uuid, &entry),
-        };
-        let Some(name) = changed else { return Ok(false) };
-        if self.purpose != Purpose::NestedGroups {
-            return Ok(true);
-        }
-        self.members.add_members_of(&entry);
-        Ok(self.members.contains(name))
+            EntryState::Add | EntryState::Modify => self.content.update(&state.entry_uuid, entry),
+        })
     }
 }

@@ -63,6 +63,16 @@ impl Graph {
         }
     }
 
+    /// The node of a DN that has one.
+    pub(super) fn find(&self, name: &str) -> Option<usize> {
+        self.nesting.get(&dn::key(name))
+    }
+
+    /// Whether any group could be someone's primary group.
+    pub(super) fn has_primaries(&self) -> bool {
+        !self.by_rid.is_empty()
+    }
+
     /// The groups that an attribute such as `memberOf` names.
     pub(super) fn nodes(&mut self, entry: &DirectoryEntry, attribute: &str) -> Vec<usize> {
         let names = entry.texts(attribute).filter(|name| !name.trim().is_empty());

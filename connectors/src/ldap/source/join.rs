@@ -49,7 +49,7 @@ impl<'r, 'c> Join<'r, 'c> {
         Self { source, settings, names, session, collector, people, groups, ties }
     }
 
-    pub(super) async fn read(mut self) -> Result<Outcome, ReadError> {
+    pub(super) async fn read(&mut self) -> Result<Outcome, ReadError> {
         self.read_people().await?;
         self.read_groups().await?;
         self.follow_references().await?;
@@ -94,6 +94,9 @@ impl<'r, 'c> Join<'r, 'c> {
         let mut entries = 0;
         let take = |entry: DirectoryEntry| {
             let node = self.ties.add_group(&entry)?;
+            if let Some(shapes) = &mut self.ties.shapes {
+                shapes.mark_selected(node);
+            }
             if self.ties.graph.is_skipped(node) {
                 return Ok(());
             }
@@ -142,7 +145,7 @@ impl<'r, 'c> Join<'r, 'c> {
         }
     }
 
-    fn grant(self) -> Result<(), ReadError> {
+    fn grant(&mut self) -> Result<(), ReadError> {
         let nesting = &self.ties.graph.nesting;
         if !nesting.nodes.is_empty() && nesting.nodes.iter().all(|node| node.people.is_empty()) {
             let note = "no group has a member among the people; check groups.member and the account's rights";

@@ -12,9 +12,11 @@ mod graph;
 mod implicit;
 mod join;
 mod look_ups;
+mod mirror;
 mod owned;
 mod people_by_dn;
 mod people_by_uid;
+mod poll;
 mod record;
 mod selection;
 mod settings;
@@ -28,6 +30,9 @@ use crate::ReadError;
 use crate::collector::Collector;
 use attributes::AttributeNames;
 use join::{Join, Outcome};
+pub(crate) use mirror::Directory;
+use mirror::Shapes;
+pub use mirror::{EntryChange, Mirror};
 pub use settings::LdapSource;
 pub use watch::WatchEnd;
 
@@ -39,17 +44,18 @@ impl LdapSource {
     pub(crate) async fn read<'a>(
         &self,
         start: impl Fn() -> Collector<'a>,
-    ) -> Result<Collector<'a>, ReadError> {
+        wants_mirror: bool,
+    ) -> Result<(Collector<'a>, Option<Directory>), ReadError> {
         let mut failures = Vec::new();
         for url in self.connection().urls {
             let mut collector = start();
-            match survive(self.read_server(url, &mut collector)).await {
-                Ok(()) => {
+            match survive(self.read_server(url, wants_mirror, &mut collector)).await {
+                Ok(directory) => {
                     collector.detected("server", url);
                     for failure in &failures {
                         collector.note(format!("went on to the next server after {failure}"));
                     }
-                    return Ok(collector);
+                    return Ok((collector, directory));
                 }
                 Err(ServerFailure::Other(error)) => failures.push(error.at(url)),
                 Err(ServerFailure::Password(error)) => {
@@ -64,34 +70,43 @@ impl LdapSource {
     async fn read_server(
         &self,
         url: &LdapUrl,
+        wants_mirror: bool,
         collector: &mut Collector<'_>,
-    ) -> Result<(), ServerFailure> {
+    ) -> Result<Option<Directory>, ServerFailure> {
         let folder = &collector.context.folder;
         let session = Session::open(&self.connection(), url, collector.limits(), folder).await?;
-        let outcome = session.driving(self.read_session(&session, collector)).await;
-        outcome.map_err(|error| session.explain(error))?;
+        let outcome =
+            session.driving(self.read_session(&session, url, wants_mirror, collector)).await;
+        let directory = outcome.map_err(|error| session.explain(error))?;
         session.close().await;
-        Ok(())
+        Ok(directory)
     }
 
     async fn read_session(
         &self,
         session: &Session<'_>,
+        url: &LdapUrl,
+        wants_mirror: bool,
         collector: &mut Collector<'_>,
-    ) -> Result<(), ReadError> {
+    ) -> Result<Option<Directory>, ReadError> {
         let names = AttributeNames::resolve(collector.mapping, session).await;
+        let mut directory = None;
         match &self.groups {
             None => from_people::read(self, &names, session, collector).await?,
             Some(groups) => {
-                let mut reads = 1;
-                while let Outcome::Overtaken(error) =
-                    Join::new(self, groups, &names, session, collector).read().await?
-                {
-                    if reads == MOST_READS {
-                        return Err(error);
+                for reads in 1.. {
+                    let mut join = Join::new(self, groups, &names, session, collector);
+                    if wants_mirror && self.can_be_mirrored() {
+                        join.ties.shapes = Some(Shapes::default());
                     }
-                    reads += 1;
-                    *collector = collector.fresh();
+                    match join.read().await? {
+                        Outcome::Overtaken(error) if reads == MOST_READS => return Err(error),
+                        Outcome::Overtaken(_) => *collector = collector.fresh(),
+                        Outcome::Complete => {
+                            directory = join.into_directory(url);
+                            break;
+                        }
+                    }
                 }
             }
         }
@@ -104,7 +119,7 @@ impl LdapSource {
         if collector.context.survey {
             survey::run(self, &names, session, collector).await?;
         }
-        Ok(())
+        Ok(directory)
     }
 }
 

@@ -38,6 +38,11 @@ impl PeopleByDn {
         self.exact.len()
     }
 
+    /// How many DNs stand for a usable record.
+    pub(super) fn count_usable(&self) -> usize {
+        self.exact.values().flatten().count()
+    }
+
     pub(super) fn insert(&mut self, name: &str, known: Known) {
         if self.exact.is_empty() {
             let parent = name.find(',').and_then(|comma| name.get(comma..));
@@ -63,7 +68,15 @@ impl PeopleByDn {
         self.exact.get(&self.shortened(name)).copied()
     }
 
-    /// For each value, the person with that exact DN, or else with the same key.
+    /// The person with that exact DN, or else with the same key.
+    pub(super) fn find(&self, value: &str) -> Result<Option<Known>, ReadError> {
+        match self.exactly(value) {
+            Some(known) => Ok(Some(known)),
+            None => self.with_the_key_of(value),
+        }
+    }
+
+    /// Like `find`, for many values.
     pub(super) fn find_all(&self, values: &[&str]) -> Result<Vec<Option<Known>>, ReadError> {
         let short: Vec<ShortDn> = values.iter().map(|value| self.shortened(value)).collect();
         // Back to back, these lookups wait for memory together.

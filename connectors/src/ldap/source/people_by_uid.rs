@@ -51,6 +51,17 @@ impl PeopleByUid {
         }
     }
 
+    /// Whether any group has had a `memberUid`.
+    pub(super) fn is_used(&self) -> bool {
+        !self.people.is_empty() || !self.unknown.is_empty()
+    }
+
+    /// Those whom a value names. Nobody before the first call of `find`.
+    pub(super) fn holders(&self, value: &str) -> &[Known] {
+        let holders = value.parse::<Login>().ok().and_then(|uid| self.people.get(&uid));
+        holders.map_or(&[], |holders| holders)
+    }
+
     pub(super) fn unknown_uids(&self) -> Vec<&str> {
         self.unknown.keys().map(Login::as_str).collect()
     }

@@ -5,6 +5,7 @@ use foldhash::HashMap;
 use super::dynamic::DynamicGroups;
 use super::graph::Graph;
 use super::implicit::PosixPrimaries;
+use super::mirror::{Finder, Shapes};
 use super::owned::Owned;
 use super::people_by_dn::{Known, PeopleByDn};
 use super::people_by_uid::PeopleByUid;
@@ -24,6 +25,8 @@ pub(super) struct Ties<'a> {
     pub(super) witnesses: HashMap<usize, String>,
     /// Active Directory's primary groups.
     primaries: Vec<(Sid, PersonRef)>,
+    /// Only for a read that leaves a mirror.
+    pub(super) shapes: Option<Shapes>,
 }
 
 impl<'a> Ties<'a> {
@@ -37,6 +40,7 @@ impl<'a> Ties<'a> {
             dynamic: DynamicGroups::default(),
             witnesses: HashMap::default(),
             primaries: Vec::new(),
+            shapes: None,
         }
     }
 
@@ -70,6 +74,11 @@ impl<'a> Ties<'a> {
         self.dynamic.add_group(entry, group);
         for &tie in self.settings.ties() {
             self.add_members(entry, tie, group).map_err(|error| error.at(entry.place()))?;
+        }
+        if let Some(shapes) = &mut self.shapes {
+            let finder =
+                Finder { settings: self.settings, by_dn: &self.by_dn, by_uid: &self.by_uid };
+            shapes.add(group, entry, finder)?;
         }
         Ok(group)
     }

@@ -1,4 +1,4 @@
-//! Content synchronization (RFC 4533), used only as a signal that something changed.
+//! Content synchronization (RFC 4533), used only to learn which entries have changed.
 
 use std::collections::BTreeSet;
 use std::convert::Infallible;
@@ -9,13 +9,15 @@ use futures_util::FutureExt;
 use futures_util::future::select_all;
 use ldap3::Scope;
 
-use super::LdapSource;
 use super::attributes::AttributeNames;
+use super::digests::Purpose;
 use super::dynamic::{MEMBER_URL, parse_url};
-use super::follow::{Purpose, Watch};
+use super::follow::{Changed, Watch};
 use super::from_people::member_of_attribute;
+use super::poll::{UpdateNumber, poll};
 use super::selection::Selection;
 use super::settings::Tie;
+use super::{EntryChange, LdapSource};
 use crate::ldap::classes::HAS_MEMBERS;
 use crate::ldap::client::{
     DirectoryEntry, LdapUrl, NO_ATTRIBUTES, Search, ServerFailure, Session, dn, in_turn, survive,
@@ -46,6 +48,17 @@ impl LdapSource {
         folder: &Path,
         changed: &(dyn Fn() + Sync),
     ) -> WatchEnd {
+        self.watch_entries(mapping, folder, &|_| changed()).await
+    }
+
+    /// Internal: like [`Self::watch`], and says what has changed.
+    #[doc(hidden)]
+    pub async fn watch_entries(
+        &self,
+        mapping: &Mapping,
+        folder: &Path,
+        changed: &(dyn Fn(EntryChange) + Sync),
+    ) -> WatchEnd {
         let mut unsupported = Vec::new();
         let mut lost = Vec::new();
         for url in self.connection().urls {
@@ -68,11 +81,15 @@ impl LdapSource {
         url: &LdapUrl,
         mapping: &Mapping,
         folder: &Path,
-        changed: &(dyn Fn() + Sync),
+        changed: Changed<'_>,
     ) -> Result<ReadError, ServerFailure> {
         let session = Session::open(&self.connection(), url, &mapping.limits, folder).await?;
         let is_offered = session.driving(may_be_offered(&session)).await?;
         let searches = session.driving(self.watched_searches(mapping, &session)).await?;
+        if !is_offered && let Some(number) = session.driving(UpdateNumber::read(&session)).await? {
+            let Err(lost) = session.driving(poll(&session, searches, number, changed)).await;
+            return Err(lost.into());
+        }
         let watch = Watch::new(&session, changed, searches.len());
         let mut follows = Vec::new();
         for (search, purpose) in &searches {
@@ -82,7 +99,7 @@ impl LdapSource {
             (outcome, ..) = session.driving(select_all(follows)) => outcome,
             Err(lost) = probe(&session) => Err(lost),
         };
-        // Samba hangs up on a control that it does not know, where others refuse it.
+        // Some servers hang up on a control that it does not know, where others refuse it.
         if outcome.is_err() && !is_offered && !watch.is_in_place() {
             return Ok(ReadError::new("it is not among the server's supported controls"));
         }

@@ -2,15 +2,16 @@
 
 use axum::extract::Path;
 use maud::{Markup, html};
+use rosterd_model::SourceName;
 use rosterd_model::push::{TargetId, TargetName};
 use rosterd_model::text::counted;
-use rosterd_model::{Edit, SourceName};
 
 use super::chart::totals;
 use super::{page, person_link, person_page};
 use crate::jobs::history::{self, Question};
-use crate::jobs::undo::{self, Undo};
-use crate::jobs::{Run, RunId, targets, undo_preview};
+use crate::jobs::undo::Undo;
+use crate::jobs::undo::preview::{self, Preview};
+use crate::jobs::{Run, RunId, targets};
 use crate::web::pages::Reply;
 use crate::web::pages::context::PageContext;
 use crate::web::pages::history::{change_list, event_table, load, older_link};
@@ -20,7 +21,6 @@ use crate::web::pages::widgets::{Control, badge, table};
 
 const TAB: &str = "/operator/runs";
 const MOST_RUNS: u32 = 5000;
-const LEFT_SHOWN: usize = 100;
 
 pub(super) async fn list(visit: Visit) -> Reply {
     let mut context = visit.read().await?;
@@ -80,7 +80,7 @@ fn row(context: &PageContext, run: &Run, target_names: &[(TargetId, TargetName)]
         }
     };
     let undo = html! {
-        @if undo_preview::is_undoable(run) {
+        @if preview::is_undoable(run) {
             a href={ "/operator/undo/" (run.id) } { "Undo run " (run.id) }
         }
     };
@@ -103,20 +103,21 @@ pub(super) async fn changes(Path(id): Path<RunId>, visit: Visit) -> Reply {
 
 pub(super) async fn preview_undo(Path(id): Path<RunId>, visit: Visit) -> Reply {
     let mut context = PageContext::new(&visit, visit.app.begin_dry_run().await?)?;
-    let undo = undo::plan(&mut context.txn, id).await?;
+    let undo = Undo::prepare(&mut context.txn, id).await?;
+    let preview = Preview::of(&mut context.txn, &undo).await?;
+    let pager = Pager::new(&visit.query, preview.people.len());
+    let mut edits = undo.plan(&mut context.txn, pager.part(&preview.people)).await?.plan.edits;
+    edits.sort_by(|one, other| one.after.login.cmp(&other.after.login));
     let model = &context.txn.model;
-    let mut edits: Vec<&Edit> = undo.plan.edits.iter().collect();
-    edits.sort_by_key(|edit| &edit.before.login);
-    let pager = Pager::new(&visit.query, edits.len());
-    let rows = pager.part(&edits).iter().map(|edit| {
+    let rows = edits.iter().map(|edit| {
         [
             person_link(&edit.before.login),
             change_list(&edit.diff(&model.tree).changes(model), model),
         ]
     });
     let content = html! {
-        (undo_form(&context, &undo))
-        @if !undo.left.is_empty() { (left_section(&context, &undo)) }
+        (undo_form(&context, &undo, &preview))
+        @if preview.people_left > 0 { (left_section(&context, &preview)) }
         section {
             h2 { "What would change" }
             (table(["Login", "Changes"], rows, "Nothing is left to undo."))
@@ -126,13 +127,13 @@ pub(super) async fn preview_undo(Path(id): Path<RunId>, visit: Visit) -> Reply {
     Ok(page(&context, TAB, &format!("Undo run {id}"), content))
 }
 
-fn undo_form(context: &PageContext, undo: &Undo) -> Markup {
+fn undo_form(context: &PageContext, undo: &Undo, preview: &Preview) -> Markup {
     let model = &context.txn.model;
     html! {
         section {
             p {
-                "This would change " (counted(undo.plan.edits.len(), "person", "people")) ": "
-                strong { (undo.plan.counts(&model.tree)) } ". "
+                "This would change " (counted(preview.people.len(), "person", "people")) ": "
+                strong { (preview.counts) } ". "
                 @if let Some(source) = undo.pauses() {
                     "It also pauses " (model.sources.name(source))
                     ", whose next sync would do the same again."
@@ -140,26 +141,25 @@ fn undo_form(context: &PageContext, undo: &Undo) -> Markup {
             }
             form method="post" {
                 (context.token())
-                input type="hidden" name="shown" value=(undo_preview::fingerprint(undo, model));
+                input type="hidden" name="shown" value=(preview.fingerprint.as_str());
                 button.danger #undo { "Undo the run" }
             }
         }
     }
 }
 
-fn left_section(context: &PageContext, undo: &Undo) -> Markup {
+fn left_section(context: &PageContext, preview: &Preview) -> Markup {
     let model = &context.txn.model;
-    let rows = undo
-        .left
+    let rows = preview
+        .first_left
         .iter()
-        .take(LEFT_SHOWN)
         .map(|(login, diff)| [person_link(login), change_list(&diff.changes(model), model)]);
     html! {
         section {
             h2 { "What stays, since it has changed again" }
             (table(["Login", "From before the run to now"], rows, ""))
-            @if undo.left.len() > LEFT_SHOWN {
-                p.help { "These are the first " (LEFT_SHOWN) " of " (undo.left.len()) " people." }
+            @if preview.people_left > preview.first_left.len() {
+                p.help { "These are the first " (preview.first_left.len()) " of " (preview.people_left) " people." }
             }
         }
     }
@@ -167,7 +167,7 @@ fn left_section(context: &PageContext, undo: &Undo) -> Markup {
 
 pub(super) async fn undo(Path(id): Path<RunId>, visit: Visit) -> Reply {
     let mut context = visit.write().await?;
-    match undo_preview::apply_as_shown(&mut context.txn, id, visit.form.text("shown")).await {
+    match preview::apply_as_shown(&mut context.txn, id, visit.form.text("shown")).await {
         Ok(run) => {
             let message = format!("Run {id} is undone by run {}: {}.", run.id, run.report.counts);
             context.commit(message, "/operator").await

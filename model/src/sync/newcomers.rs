@@ -1,0 +1,123 @@
+//! The new people of a source's first sync, planned a few at a time so that memory stays flat.
+//!
+//! They have nothing to lose, so the brake can do without them unless a group might grow too much.
+
+use std::hash::Hash;
+
+use foldhash::HashSet;
+
+use super::counts::Baseline;
+use super::matching::Candidate;
+use super::{Input, Planned, Refused, flood, plan_people};
+use crate::{ExternalId, ListedPerson, Listing, Login, Model, Person, PersonId, Plan};
+
+/// Records that each make a new person, whatever the other records say.
+#[derive(Default)]
+pub struct Newcomers {
+    records: std::vec::IntoIter<ListedPerson>,
+    /// Has the records of one part at a time.
+    input: Input,
+}
+
+impl Newcomers {
+    /// Takes them out of the input, where that cannot change what the brake says.
+    pub(super) fn set_aside(
+        input: &mut Input,
+        people: &[Person],
+        baseline: &Baseline,
+        model: &Model,
+    ) -> Self {
+        if !baseline.is_blank() || may_grow_too_much(input, model) {
+            return Self::default();
+        }
+        let mut records = std::mem::take(&mut input.listing.people);
+        let mut is_plain = which_are_plain(&records, input, people).into_iter();
+        input.listing.people = records.extract_if(.., |_| is_plain.next() != Some(true)).collect();
+        let own_input = Input {
+            source: input.source,
+            groups: input.groups.clone(),
+            listing: Listing { vos: input.listing.vos.clone(), ..Listing::default() },
+            ..Input::default()
+        };
+        Self { records: records.into_iter(), input: own_input }
+    }
+
+    pub(super) fn number_from(&mut self, first: PersonId) {
+        self.input.next_person = first;
+    }
+
+    /// Whether there is nobody left to plan.
+    pub fn is_empty(&self) -> bool {
+        self.records.len() == 0
+    }
+
+    /// The plan for up to `most` of them; nothing once all have had theirs.
+    pub fn next_part(&mut self, most: usize, model: &Model, refused: &mut Refused) -> Option<Plan> {
+        if self.is_empty() {
+            return None;
+        }
+        Some(self.plan(most, model, refused).into_iter().map(|planned| planned.edit).collect())
+    }
+
+    pub(super) fn plan(
+        &mut self,
+        most: usize,
+        model: &Model,
+        refused: &mut Refused,
+    ) -> Vec<Planned> {
+        let input = &mut self.input;
+        input.listing.people = self.records.by_ref().take(most).collect();
+        let mut candidates = Vec::with_capacity(input.listing.people.len());
+        for (position, record) in (0..).zip(&input.listing.people) {
+            let person = Person::new(input.next_person, record.login.clone());
+            input.next_person.0 += 1;
+            let mut candidate = Candidate::new(person, true);
+            candidate.records.push(position);
+            candidates.push(candidate);
+        }
+        plan_people(candidates, input, &[], model, refused)
+    }
+}
+
+/// Goes by the listed grants, which are at least as many as those that are given.
+fn may_grow_too_much(input: &Input, model: &Model) -> bool {
+    let mut listed = vec![0; input.groups.len()];
+    for grant in input.listing.people.iter().flat_map(|record| &record.grants) {
+        if let Some(count) = listed.get_mut(grant.group as usize) {
+            *count += 1;
+        }
+    }
+    let limits_gains = input.brake.is_some_and(|brake| brake.gains.is_some());
+    input.groups.iter().zip(listed).any(|(&group, gained)| {
+        let (members, _) = input.known.size(group);
+        model.tree.lineage(group).any(|group| group.policy.max_members.is_some())
+            || (members > 0 && limits_gains)
+            || flood::is_flood(members, gained)
+    })
+}
+
+/// For each record, whether nothing else has its login or its id.
+fn which_are_plain(records: &[ListedPerson], input: &Input, people: &[Person]) -> Vec<bool> {
+    let mut logins: HashSet<&Login> = repeated(records.iter().map(|record| &record.login));
+    let mut ids: HashSet<&ExternalId> = repeated(records.iter().flat_map(|record| &record.id));
+    for person in people {
+        logins.insert(&person.login);
+        if let Some(link) = person.links.find(input.source) {
+            logins.extend(&link.alias);
+            ids.extend(&link.id);
+        }
+    }
+    for record in &input.listing.unusable {
+        logins.extend(&record.logins);
+        ids.extend(&record.id);
+    }
+    let is_plain = |record: &ListedPerson| {
+        !logins.contains(&record.login) && record.id.as_ref().is_none_or(|id| !ids.contains(id))
+    };
+    records.iter().map(is_plain).collect()
+}
+
+fn repeated<T: Copy + Eq + Hash>(values: impl Iterator<Item = T>) -> HashSet<T> {
+    let mut seen = HashSet::default();
+    values.filter(|value| !seen.insert(*value)).collect()
+}

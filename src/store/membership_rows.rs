@@ -1,0 +1,111 @@
+//! Writing the rows of the memberships table, and the groups' sizes with them.
+
+use foldhash::HashMap;
+use rosterd_model::{Edit, GroupId, Kind, Membership, PersonId};
+
+use super::Result;
+use super::bulk::Pipeline;
+use super::sql::Param;
+
+/// Rows wait so that they can be written in the order of the index. This many take 32 MB.
+const MOST_WAITING: usize = 2_000_000;
+
+/// Rows of the memberships table that have to change.
+#[derive(Default)]
+pub(super) struct MembershipRows {
+    /// Of new people, so that nothing can be in their way.
+    fresh: Vec<(PersonId, Membership)>,
+    pub(super) put: Vec<(PersonId, Membership)>,
+    pub(super) gone: Vec<(GroupId, PersonId)>,
+    /// By how much each group's valid and expired members change.
+    sizes: HashMap<GroupId, GroupSize>,
+}
+
+/// A group's numbers of members, or a change in them.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(super) struct GroupSize {
+    pub(super) valid: i64,
+    pub(super) expired: i64,
+}
+
+impl GroupSize {
+    pub(super) fn count(&mut self, membership: &Membership, step: i64) {
+        if membership.is_valid() {
+            self.valid += step;
+        } else {
+            self.expired += step;
+        }
+    }
+
+    pub(super) fn row(self, group: GroupId) -> [Param<'static>; 3] {
+        [group.0.into(), self.valid.into(), self.expired.into()]
+    }
+}
+
+impl MembershipRows {
+    pub(super) fn is_full(&self) -> bool {
+        self.fresh.len() + self.put.len() + self.gone.len() >= MOST_WAITING
+    }
+
+    pub(super) fn note(&mut self, edit: &Edit, old: Option<&Membership>, new: Option<&Membership>) {
+        let person = edit.after.id;
+        if let Some(old) = old {
+            self.sizes.entry(old.group).or_default().count(old, -1);
+        }
+        if let Some(new) = new {
+            self.sizes.entry(new.group).or_default().count(new, 1);
+        }
+        match (old, new) {
+            (_, Some(new)) if edit.is_new => self.fresh.push((person, *new)),
+            (_, Some(new)) => self.put.push((person, *new)),
+            (Some(old), None) => self.gone.push((old.group, person)),
+            (None, None) => {}
+        }
+    }
+
+    pub(super) fn write(mut self, pipeline: &Pipeline) -> Result<()> {
+        // In the order of the index, each page is visited once.
+        self.gone.sort_unstable();
+        self.fresh.sort_unstable_by_key(membership_key);
+        self.put.sort_unstable_by_key(membership_key);
+
+        let gone = self.gone.into_iter().map(|(group, person)| [group.0.into(), person.0.into()]);
+        let sql = "DELETE FROM memberships WHERE (group_id, person_id) IN (SELECT * FROM ({rows}) AS gone)";
+        pipeline.run(sql, gone)?;
+
+        let fresh = self.fresh.into_iter().map(membership_row);
+        pipeline.insert(
+            "memberships (group_id, person_id, valid, direct, expires, suspended)",
+            fresh,
+        )?;
+
+        let put = self.put.into_iter().map(membership_row);
+        pipeline.upsert(
+            "memberships",
+            "group_id, person_id",
+            "valid, direct, expires, suspended",
+            put,
+        )?;
+
+        let steps = self.sizes.into_iter().filter(|(_, step)| *step != GroupSize::default());
+        let sql = "UPDATE groups SET valid_members = valid_members + step.column2,
+                expired_members = expired_members + step.column3
+            FROM ({rows}) AS step WHERE id = step.column1";
+        pipeline.run(sql, steps.map(|(group, step)| step.row(group)))
+    }
+}
+
+pub(super) fn membership_key((person, membership): &(PersonId, Membership)) -> (GroupId, PersonId) {
+    (membership.group, *person)
+}
+
+fn membership_row((person, membership): (PersonId, Membership)) -> [Param<'static>; 6] {
+    [
+        membership.group.0.into(),
+        person.0.into(),
+        membership.is_valid().into(),
+        (membership.kind == Kind::Direct).into(),
+        membership.expires.date().into(),
+        membership.suspended.into(),
+    ]
+}
