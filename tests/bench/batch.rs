@@ -10,10 +10,11 @@ use crate::support::site::{Engine, Site};
 use crate::support::slapd::{GROUPS, PEOPLE, Slapd};
 
 /// Each piece of work, and the floors whose sum it is measured against.
-const WORK: [(&str, &[&str]); 15] = [
+const WORK: [(&str, &[&str]); 17] = [
     ("LDAP sync, nothing changed", &["read"]),
     ("LDAP sync, 1% changed", &["read"]),
     ("CSV sync, nothing changed", &["store"]),
+    ("CSV sync, one row added", &["store"]),
     ("first LDAP sync", &["read", "store"]),
     ("first CSV sync", &["store"]),
     ("first sync of one JSON response", &["store"]),
@@ -26,9 +27,10 @@ const WORK: [(&str, &[&str]); 15] = [
     ("history", &[]),
     ("verify", &[]),
     ("undo --dry-run of the first sync", &[]),
+    ("undo of the first sync", &[]),
 ];
 
-fn read_floor(directory: &Slapd) -> [Command; 2] {
+pub fn read_floor(directory: &Slapd) -> [Command; 2] {
     [
         (PEOPLE, "(objectClass=inetOrgPerson) uid entryUUID cn mail"),
         (GROUPS, "(objectClass=groupOfNames) cn member"),
@@ -113,6 +115,8 @@ impl Bench {
         self.time("first CSV sync", "sync");
         vacuum(&self.site);
         self.time("CSV sync, nothing changed", "sync");
+        self.site.write("campus.csv", self.campus.csv() + "newcomer,g0000\n");
+        self.time("CSV sync, one row added", "sync");
     }
 
     /// On the database that `file` leaves.
@@ -122,6 +126,7 @@ impl Bench {
         self.time("history", "history");
         self.time("verify", "verify");
         self.time("undo --dry-run of the first sync", "undo 1 --dry-run");
+        self.time("undo of the first sync", "undo 1");
     }
 
     fn api(&mut self) {
@@ -143,8 +148,10 @@ impl Bench {
         self.site.configure(&self.changed_directory.source(""));
         self.time("LDAP sync, 1% changed", "sync");
         vacuum(&self.site);
-        self.time("explain", "explain u000500");
-        self.time("member add", "member add u000500 vo/g0100");
+        for person in 500..509 {
+            self.time("explain", &format!("explain u{person:06}"));
+            self.time("member add", &format!("member add u{person:06} vo/g0010"));
+        }
     }
 
     fn passes(&mut self, people: usize) {

@@ -8,7 +8,7 @@ use crate::campus::Campus;
 use crate::support::becomes;
 use crate::support::daemon::Daemon;
 use crate::support::site::{Engine, Site};
-use crate::support::slapd::{Slapd, group};
+
 use crate::{PEOPLE, csv_source, median};
 
 const CONNECTIONS: usize = 32;
@@ -95,12 +95,7 @@ pub fn report() {
     let seconds =
         delay(&site, |login| site.write("campus.csv", format!("{}{login},probe\n", small.csv())));
     println!("| a change in a watched file of 10,000 grants shows after | {seconds:.2} s |");
-    let directory =
-        Slapd::with("", "overlay syncprov", &(small.ldif() + &group("probe", &["u000000"])));
-    let seconds = delay(&Site::new(&directory.source("watch = true")), |login| {
-        directory.set_members("probe", &[login])
-    });
-    println!("| a change in a watched directory of 10,000 grants shows after | {seconds:.2} s |");
+
     let campus = Campus::new(PEOPLE);
     [Engine::Sqlite, Engine::Postgres].into_iter().for_each(|engine| serve(engine, &campus));
 }

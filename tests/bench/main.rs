@@ -1,6 +1,6 @@
 //! Times the release binary beside two floors: reading the directory, and storing the pairs.
 //!
-//! `cargo bench` runs all of it; `cargo bench -- sqlite`, `postgres`, `shaping`, `many`, `push` or `live` runs one part.
+//! `cargo bench` runs all of it; `cargo bench -- sqlite`, `postgres`, `shaping`, `many`, `push`, `watch` or `live` runs one part.
 //! `cargo bench -- large` has ten times the grants, and runs only when it is named.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
@@ -13,6 +13,7 @@ mod push;
 mod shaping;
 #[path = "../support/mod.rs"]
 mod support;
+mod watch;
 
 use support::postgres::Postgres;
 use support::site::{Engine, Site};
@@ -57,6 +58,9 @@ fn main() {
     }
     if wanted("push") {
         push::report();
+    }
+    if wanted("watch") {
+        watch::report();
     }
     if wanted("live") {
         live::report();

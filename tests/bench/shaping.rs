@@ -42,6 +42,8 @@ impl Seconds {
             let began = Instant::now();
             site.ok("sync");
             seconds.push(began.elapsed().as_secs_f64());
+            // Otherwise the next sync would not read the file at all.
+            site.ok("person set someone");
         }
     }
 }
@@ -58,7 +60,7 @@ pub fn report() {
     println!("\nA filter and three derived values, {} rows, SQLite.\n", PEOPLE * 10);
     println!("| work | seconds as it is | seconds shaped | added |\n|---|---|---|---|");
     print_row("first CSV sync", median(plain.first), median(shaped.first));
-    print_row("CSV sync, nothing changed", median(plain.unchanged), median(shaped.unchanged));
+    print_row("CSV sync that changes nothing", median(plain.unchanged), median(shaped.unchanged));
 }
 
 fn print_row(work: &str, plain: f64, shaped: f64) {
