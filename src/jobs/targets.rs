@@ -171,7 +171,7 @@ pub async fn drop(txn: &mut Transaction, name: &TargetName) -> Result<LeftBehind
     let target = txn.target(name).await?;
     let groups = txn.store.claims(target.id).await?.len();
     let users = txn.store.remarks(Remarks::Notes, target.id).await?.len();
-    txn.store.drop_target(target.id).await?;
+    txn.store.drop_target(&target).await?;
     txn.note_target(name, "dropped", None, Some(true.to_string()), "target drop").await?;
     Ok(LeftBehind { groups, users })
 }
@@ -217,7 +217,8 @@ pub async fn approve(txn: &mut Transaction, id: RunId) -> Result<Option<TargetNa
 /// Those on servers, of all targets, also of ones that have left the configuration.
 pub(super) async fn owned_groups(app: &App) -> Result<OwnedGroups> {
     let mut store = app.store.read().await?;
-    let mut owned = OwnedGroups::default();
+    let mut owned =
+        OwnedGroups { target_marks: store.dropped_marks().await?, ..Default::default() };
     for target in app.config.targets.values() {
         owned.urls.extend(target.destination.urls());
     }
@@ -248,9 +249,6 @@ async fn look(config: Arc<Config>, actor: Actor) -> Result<App> {
 
 /// What a source's preview has to pass over. A preview needs no database, so one that is away is only a warning.
 pub async fn owned_for_preview(config: &Arc<Config>) -> OwnedGroups {
-    if config.targets.is_empty() {
-        return OwnedGroups::default();
-    }
     let owned = async {
         let app = look(config.clone(), Actor::Daemon).await?;
         let owned = owned_groups(&app).await;
@@ -258,7 +256,9 @@ pub async fn owned_for_preview(config: &Arc<Config>) -> OwnedGroups {
         owned
     };
     owned.await.unwrap_or_else(|error| {
-        tracing::warn!("the preview may show groups that targets own: {error}");
+        if !config.targets.is_empty() {
+            tracing::warn!("the preview may show groups that targets own: {error}");
+        }
         OwnedGroups::default()
     })
 }

@@ -65,14 +65,17 @@ impl Tx {
         Ok(())
     }
 
-    /// The next sync stores the hold again, without them.
+    /// A source's next sync stores its hold again, without them. A target's hold stops naming them.
     async fn erase_from_holds(&mut self, login: &Login) -> Result<()> {
         // The engines share no function that finds a text within another.
-        let sql = "DELETE FROM holds WHERE replace(hold, $1, '') <> hold";
+        let sql = "DELETE FROM holds WHERE source_id > 0 AND replace(hold, $1, '') <> hold";
         self.execute(sql, vec![json(login)?]).await?;
-        // A target's hold may have the login within a DN.
-        let sql =
-            "DELETE FROM holds WHERE source_id < 0 AND replace(lower(hold), $1, '') <> lower(hold)";
-        self.execute(sql, vec![format!("={login},").into()]).await
+        for target in self.targets().await? {
+            if let Some((summary, mut hold)) = self.target_hold(target.id).await? {
+                hold.erase(login);
+                self.put_target_hold(target.id, summary.id, summary.since, &hold).await?;
+            }
+        }
+        Ok(())
     }
 }

@@ -31,6 +31,8 @@ pub(super) async fn open(file: &Path, access: Access) -> Result<Engine> {
         .page_size(16_384)
         .busy_timeout(BUSY_TIMEOUT)
         .synchronous(SqliteSynchronous::Full)
+        // A target's record of an erased person goes only with a later push.
+        .pragma("secure_delete", "ON")
         .pragma("temp_store", "MEMORY")
         .pragma("cache_size", "-4000")
         .pragma("journal_size_limit", "16000000")

@@ -126,8 +126,18 @@ impl Tx {
         self.first(sql, vec![target.0.into()], |row| row.json("approved")).await
     }
 
-    /// Forgets all about it but its name and its runs.
-    pub async fn drop_target(&mut self, target: TargetId) -> Result<()> {
+    pub async fn dropped_marks(&mut self) -> Result<Vec<String>> {
+        self.all("SELECT mark FROM dropped_marks ORDER BY mark", vec![], |row| row.get("mark"))
+            .await
+    }
+
+    /// Forgets all about it but its name, its runs and its mark.
+    pub async fn drop_target(&mut self, stored: &StoredTarget) -> Result<()> {
+        let target = stored.id;
+        if !stored.state.urls.is_empty() {
+            let sql = "INSERT INTO dropped_marks (mark) VALUES ($1) ON CONFLICT (mark) DO NOTHING";
+            self.execute(sql, vec![stored.state.mark.as_str().into()]).await?;
+        }
         for table in TABLES {
             let sql = format!("DELETE FROM {table} WHERE target_id = $1");
             self.execute(&sql, vec![target.0.into()]).await?;

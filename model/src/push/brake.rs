@@ -5,6 +5,7 @@ use std::hash::BuildHasher;
 use serde::{Deserialize, Serialize};
 
 use super::{AccountId, Accounts, GroupPlan};
+use crate::Login;
 use crate::sync::Brake;
 use crate::text::{counted, quote};
 
@@ -31,6 +32,23 @@ pub struct HeldGroup {
     pub members: Vec<String>,
     /// Stands for all of them, so that an approval covers just what was held.
     digest: u64,
+    /// One for each, in order, so that an approval still covers them when others have come or gone.
+    /// A very large hold has none.
+    member_digests: Vec<u64>,
+}
+
+impl HeldGroup {
+    /// Whether it has this login, or a DN that seems to be of this login.
+    pub fn names(&self, login: &Login) -> bool {
+        self.members.iter().any(|member| stands_for(member, login))
+    }
+}
+
+/// A hold has the DN of a member whom no push has looked up.
+fn stands_for(member: &str, login: &Login) -> bool {
+    let first_part = member.split(',').next().unwrap_or(member);
+    let value = first_part.split_once('=').map_or(member, |(_, value)| value);
+    member == login.as_str() || value.eq_ignore_ascii_case(login.as_str())
 }
 
 impl TargetHold {
@@ -47,6 +65,13 @@ impl TargetHold {
         self
     }
 
+    /// Stops naming someone. Their removal waits as before.
+    pub fn erase(&mut self, login: &Login) {
+        for group in &mut self.groups {
+            group.members.retain(|member| !stands_for(member, login));
+        }
+    }
+
     /// Whether the very same removals wait.
     pub fn has_same_removals(&self, other: &Self) -> bool {
         let identity = |group: &HeldGroup| (group.name.clone(), group.digest);
@@ -54,20 +79,26 @@ impl TargetHold {
     }
 }
 
-fn digest(members: &[AccountId], accounts: &Accounts) -> u64 {
-    let hasher = foldhash::quality::FixedState::default();
-    let hashes = members.iter().map(|member| hasher.hash_one(accounts.key(*member)));
-    hashes.fold(0, u64::wrapping_add)
+fn member_digest(member: AccountId, accounts: &Accounts) -> u64 {
+    foldhash::quality::FixedState::default().hash_one(accounts.key(member))
 }
 
-/// Lets through the removals of each group in which they are just those that were approved.
+fn digest(members: &[AccountId], accounts: &Accounts) -> u64 {
+    members.iter().map(|member| member_digest(*member, accounts)).fold(0, u64::wrapping_add)
+}
+
+/// Lets through the removals that were approved.
 pub fn release(plans: &mut [GroupPlan], approved: &TargetHold, accounts: &Accounts) {
     for plan in plans {
         let name = &plan.pair.claim.name;
         let held = approved.groups.binary_search_by(|group| group.name.cmp(name)).ok();
-        let held = held.and_then(|at| approved.groups.get(at));
-        if held.is_some_and(|held| held.digest == digest(&plan.members.waiting, accounts)) {
+        let Some(held) = held.and_then(|at| approved.groups.get(at)) else { continue };
+        if held.digest == digest(&plan.members.waiting, accounts) {
             plan.members.release();
+        } else {
+            plan.members.release_if(|member| {
+                held.member_digests.binary_search(&member_digest(member, accounts)).is_ok()
+            });
         }
     }
 }
@@ -137,6 +168,11 @@ fn held_groups(plans: &[GroupPlan], accounts: &Accounts) -> Vec<HeldGroup> {
         let waiting = &plan.members.waiting;
         let mut members: Vec<_> = waiting.iter().map(|member| accounts.label(*member)).collect();
         members.sort_unstable();
+        let mut member_digests = Vec::new();
+        if waiting.len() <= room {
+            member_digests.extend(waiting.iter().map(|member| member_digest(*member, accounts)));
+            member_digests.sort_unstable();
+        }
         members.truncate(room);
         room -= members.len();
         groups.push(HeldGroup {
@@ -144,6 +180,7 @@ fn held_groups(plans: &[GroupPlan], accounts: &Accounts) -> Vec<HeldGroup> {
             losses: waiting.len(),
             members: members.into_iter().map(str::to_owned).collect(),
             digest: digest(waiting, accounts),
+            member_digests,
         });
     }
     groups

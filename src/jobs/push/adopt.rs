@@ -1,15 +1,17 @@
 //! Taking over groups, or a file, that a target has already. Nothing is written to the target.
 
+use foldhash::HashMap;
 use rosterd_model::push::TargetName;
 use rosterd_model::text::quote;
 use rosterd_model::{GroupId, GroupPath};
 
 use super::planning::{Survey, advice_on_owner, wanted_group};
 use super::preview::{self, Preview};
+use super::snapshot::Snapshot;
 use super::{lost_turn, take_turn};
 use crate::error::{Error, Result};
-use crate::jobs::{App, targets};
-use crate::store::Lease;
+use crate::jobs::{App, Transaction, targets};
+use crate::store::{Lease, SourceGroup};
 
 pub struct Adoption<'a> {
     /// The groups' names at the target, or the file's path.
@@ -50,7 +52,7 @@ async fn adopt_groups(
     survey: &mut Survey<'_>,
     named: &[GroupPath],
 ) -> Result<Vec<String>> {
-    let txn = app.read().await?;
+    let mut txn = app.read().await?;
     let mut chosen: Vec<GroupId> = Vec::new();
     for path in named {
         chosen.push(txn.group(path)?);
@@ -58,10 +60,12 @@ async fn adopt_groups(
             return Err(Error::usage(format!("{path} is not among the target's groups")));
         }
     }
+    let readers = readers_by_id(&mut txn).await?;
     drop(txn);
     let owned = targets::owned_groups(app).await?;
     let urls = survey.config.destination.urls();
-    let name = &survey.snapshot.records.target.name;
+    let Snapshot { records, findings, .. } = &mut survey.snapshot;
+    let name = &records.target.name;
     let located = &mut survey.located;
     let mut adopted = Vec::new();
     for (mut pair, found) in std::mem::take(&mut located.blocked) {
@@ -80,6 +84,12 @@ async fn adopt_groups(
             let group = quote(&found.name);
             return Err(Error::Failed(format!("nothing was adopted: {group} {advice}")));
         }
+        for (source, path) in found.id.iter().filter_map(|id| readers.get(id)).flatten() {
+            findings.warn(format!(
+                "the source {source} reads {} into {path}, and skips it once it is adopted; its next sync takes those grants away, so give them in another way first",
+                quote(&found.name)
+            ));
+        }
         adopted.push(found.name.clone());
         located.void.retain(|claim| *claim != pair.claim.id);
         pair.claim.name.clone_from(&found.name);
@@ -90,6 +100,21 @@ async fn adopt_groups(
         located.pairs.push(pair);
     }
     Ok(adopted)
+}
+
+/// By a group's stable id at its server: the configured sources that list it, and as what.
+async fn readers_by_id(txn: &mut Transaction) -> Result<HashMap<String, Vec<(String, GroupPath)>>> {
+    let mut readers: HashMap<String, Vec<_>> = HashMap::default();
+    for SourceGroup { source, group, id } in txn.store.source_groups(None).await? {
+        let Some(id) = id.map(|id| id.to_string()) else { continue };
+        if txn.model.sources.policy(source).configured && txn.model.tree.contains(group) {
+            // An id that gives several groups has more words after it.
+            let bare_id = id.split(' ').next().unwrap_or_default().to_owned();
+            let reader = (txn.model.sources.name(source).to_owned(), txn.path(group).clone());
+            readers.entry(bare_id).or_default().push(reader);
+        }
+    }
+    Ok(readers)
 }
 
 /// Stores the claims as a push would before its writes, and asks for that push.

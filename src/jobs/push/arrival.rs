@@ -93,7 +93,7 @@ async fn conclude(
     let mut remark = None;
     if let Some((summary, hold)) = txn.store.target_hold(target.id).await? {
         for group in hold.groups.iter().filter(|group| unwanted.contains(&group.name)) {
-            if group.members.iter().any(|member| stands_for(member, &person.login)) {
+            if group.names(&person.login) {
                 arrival.to_remove.push(group.name.clone());
                 remark = Some(format!("some removals wait in hold {}", summary.id));
             } else if remark.is_none() && !names_all_by_login(group) {
@@ -118,13 +118,6 @@ async fn conclude(
         });
     }
     Ok(())
-}
-
-/// A hold has the DN of a member whom no push has looked up.
-fn stands_for(member: &str, login: &Login) -> bool {
-    let first_part = member.split(',').next().unwrap_or(member);
-    let value = first_part.split_once('=').map_or(member, |(_, value)| value);
-    member == login.as_str() || value.eq_ignore_ascii_case(login.as_str())
 }
 
 fn names_all_by_login(group: &HeldGroup) -> bool {

@@ -167,6 +167,8 @@ impl<'a> Job<'a> {
         if self.report.is_complete {
             plan.snapshot.records.forget_unlisted_holders(&mut txn.store).await?;
             txn.store.clear_push_requests(&self.target).await?;
+        } else if plan.snapshot.needs_follow_up {
+            txn.store.request_push(self.target.id).await?;
         }
         self.run.report.message = failure.or(held);
         self.finish(txn).await

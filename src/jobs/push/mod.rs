@@ -103,9 +103,12 @@ async fn take_snapshot(
 async fn note_idle(app: &App, snapshot: Snapshot) -> Result<()> {
     let mut records = snapshot.records;
     records.state.owed_since = None;
-    if records.state != records.target.state {
+    if records.state != records.target.state || snapshot.needs_follow_up {
         let mut txn = app.write().await?;
         txn.store.set_target_state(records.target.id, &records.state).await?;
+        if snapshot.needs_follow_up {
+            txn.store.request_push(records.target.id).await?;
+        }
         txn.commit().await?;
     }
     Ok(())

@@ -21,8 +21,13 @@ use crate::error::{Error, Result};
 use crate::jobs::Transaction;
 use crate::store::{Cursor, People, Remarks, StoredTarget};
 
+/// With more changed people, a hold is taken to name one of them.
+const MOST_SOUGHT_IN_A_HOLD: usize = 100;
+
 pub(super) struct Snapshot {
     pub(super) is_complete: bool,
+    /// A complete push has to follow, unless this is one.
+    pub(super) needs_follow_up: bool,
     /// The groups concerned.
     pub(super) pairs: Vec<Pair>,
     pub(super) answer: Answer,
@@ -100,12 +105,13 @@ impl Snapshot {
         let pairing = Pairing::load(&mut txn, &target, config).await?;
         let out_of_scope = pairing.out_of_scope(&tree);
         let old = &target.state;
-        let is_complete = extent == Extent::Complete
-            || !old.is_known
-            || old.by_date != by_date
-            || may_shorten_hold(&mut txn, &target).await?;
+        let is_complete = extent == Extent::Complete || !old.is_known || old.by_date != by_date;
+        let need =
+            if is_complete { Need::Now } else { need_of_complete_push(&mut txn, &target).await? };
+        let is_complete = need == Need::Now;
         let mut snapshot = Self {
             is_complete,
+            needs_follow_up: need == Need::Next,
             pairs: pairing.pairs,
             answer: Answer { goes_by_dates: by_date.is_some(), ..Answer::default() },
             in_scope: Vec::new(),
@@ -209,13 +215,30 @@ impl Snapshot {
     }
 }
 
-/// Someone who has just been suspended may be among the held removals, which only a complete push sees.
-async fn may_shorten_hold(txn: &mut Transaction, target: &StoredTarget) -> Result<bool> {
-    if txn.store.target_hold_summary(target.id).await?.is_none() {
-        return Ok(false);
-    }
+/// When what has changed calls for a complete push.
+#[derive(PartialEq)]
+enum Need {
+    None,
+    /// After the changes are sent, which a slow target must not delay.
+    Next,
+    Now,
+}
+
+/// Only a complete push sees held removals, and members whom someone else has added.
+async fn need_of_complete_push(txn: &mut Transaction, target: &StoredTarget) -> Result<Need> {
     let changed = txn.store.people_changed_after(target.state.cursor).await?;
-    let changed: HashSet<PersonId> = changed.into_iter().collect();
-    let suspended = txn.people(People::Suspended).await?;
-    Ok(suspended.iter().any(|person| changed.contains(&person.id)))
+    let suspended = txn.store.person_ids(People::Suspended).await?;
+    let has_suspension = changed.iter().any(|person| suspended.binary_search(person).is_ok());
+    let Some((_, hold)) = txn.store.target_hold(target.id).await? else {
+        return Ok(if has_suspension { Need::Next } else { Need::None });
+    };
+    if has_suspension {
+        return Ok(Need::Now);
+    }
+    if changed.len() > MOST_SOUGHT_IN_A_HOLD {
+        return Ok(Need::Next);
+    }
+    let is_held = |person: &Person| hold.groups.iter().any(|group| group.names(&person.login));
+    let people = txn.people(People::Ids(changed)).await?;
+    Ok(if people.iter().any(is_held) { Need::Next } else { Need::None })
 }

@@ -11,6 +11,11 @@ CREATE TABLE targets (
     state TEXT
 );
 
+-- The groups that a dropped target leaves behind still carry its mark, and no source may read them.
+CREATE TABLE dropped_marks (
+    mark TEXT PRIMARY KEY
+);
+
 -- The groups that rosterd owns at each target, in JSON.
 CREATE TABLE target_claims (
     target_id INTEGER NOT NULL,
