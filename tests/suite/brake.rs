@@ -99,16 +99,16 @@ fn undo_restores_grants_and_leaves_what_has_changed_since(engine: Engine) {
         engine,
         &format!("[groups.'vo/own']\n{}", file_source("hr", "authoritative = true")),
     );
-    site.at("2026-06-01").syncs("hr", "ann,lab,2027-01-01 bob,lab cy,lab dan,lab,,4");
+    site.at("2026-06-01").syncs("hr", "ann,lab,2087-01-01 bob,lab cy,lab dan,lab,,4");
     site.ok("member add ann vo/own");
     let before = site.everything();
-    site.syncs("hr", "bob,lab,2026-01-01 cy,lab,2028-01-01 daniel,lab,,4 eve,lab");
+    site.syncs("hr", "bob,lab,2026-01-01 cy,lab,2088-01-01 daniel,lab,,4 eve,lab");
     let damaged = site.everything();
     has(&site.ok("undo 2 --dry-run").out, "would be paused");
     assert_eq!(site.everything(), damaged);
-    site.ok("member set-expiry cy vo/lab 2029-01-01");
+    site.ok("member set-expiry cy vo/lab 2089-01-01");
     site.exits(0, "undo 2", "since it has changed again: cy in vo/lab");
-    assert_eq!(site.member("cy", "vo/lab"), "valid indirect 2029-01-01");
+    assert_eq!(site.member("cy", "vo/lab"), "valid indirect 2089-01-01");
     site.ok("member set-expiry cy vo/lab never");
     assert_eq!(site.everything(), before);
     assert_eq!(column(&site.json("runs"), "kind"), "sync sync undo");

@@ -58,7 +58,8 @@ fn sigterm_does_not_wait_for_a_read_and_the_next_start_makes_it_up() {
     let (server, gate) = gated();
     let site = Site::new(&server.source(""));
     let closed = gate.lock().unwrap();
-    let daemon = site.daemon();
+    // At noon, so that no second pass comes due.
+    let daemon = site.at("2026-06-01").daemon();
     becomes(|| server.requests().len(), 1);
     daemon.stop();
     drop(closed);

@@ -171,6 +171,7 @@ fn text_stays_text_in_tables_and_csv() {
 fn a_typed_date_is_stored_alike_in_every_time_zone() {
     let site = Site::on(Engine::Postgres, "timezone = 'Europe/Prague'\n[groups.vo]");
     site.sql("ALTER ROLE rosterd SET timezone = 'Pacific/Kiritimati'; ALTER ROLE rosterd SET datestyle = 'SQL, DMY'");
+    site.at("2027-01-15");
     for (login, zone) in [("east", "Pacific/Auckland"), ("west", "America/Los_Angeles")] {
         output(
             site.command(&format!("member add {login} vo --expires 2027-02-01")).env("TZ", zone),

@@ -94,7 +94,7 @@ fn groups_and_dates_come_from_attributes_of_the_person() {
     let site = Site::new(&format!(
         "timezone = 'Europe/Prague'\n{source}\nfields = {{ login = 'uid', expires = 'shadowExpire', valid_until = 'description' }}"
     ));
-    site.ok("sync");
+    site.at("2026-06-01").ok("sync");
     assert_eq!(column(&site.json("groups"), "group"), "vo vo/Optics vo/R-D");
     assert_eq!(column(&site.json("members vo"), "expires"), "2027-07-01 2027-02-02");
     has(&site.ok("source preview d").out, "people: entryUUID");
