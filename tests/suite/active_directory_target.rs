@@ -7,7 +7,7 @@ use crate::support::ldap_target::from_the_manual;
 use crate::support::process::Process;
 use crate::support::samba::{PASSWORD, ROOT, Samba};
 use crate::support::site::Site;
-use crate::support::{becomes, has, lacks};
+use crate::support::{becomes, has, lacks, wait_for};
 use crate::{crowd, file_source};
 
 /// More than Windows sends at once.
@@ -85,6 +85,8 @@ fn names_keep_to_the_domains_rules_and_the_daemon_follows_changes() {
     ));
 
     let daemon = Process::start(&mut site.command("run"), &site.path("log"), Signal::SIGKILL);
+    // The changes below must not meet a push that is under way.
+    wait_for(|| daemon.log(), |log| log.contains("push finished"));
     becomes(|| members(&samba, "grp-vo-pit"), "Nový\\, Jan ann bob cy");
     samba.modify(&format!(
         "dn: CN=grp-vo-pit,OU=rosterd,{ROOT}\nchangetype: modify\ndelete: member\nmember: CN=ann,CN=Users,{ROOT}\n\n\

@@ -322,6 +322,8 @@ fn a_change_does_not_reach_past_the_subtree_through_a_date_or_a_suspension() {
     let site = &portal.site;
     let managers = "[groups.vo]\nmanagers = ['bob']\n";
     site.configure(&format!("{managers}{GROUPS}{}", file_source("hr", "authoritative = true")));
+    // The control socket opens after the port, and before the first pass.
+    portal.daemon.reaches("pass_runs_total{outcome='ok'}", 1);
     for line in ["reload", "sync", "member add mia vo/lab2"] {
         site.ok(line);
     }

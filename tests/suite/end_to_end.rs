@@ -1,11 +1,11 @@
 //! The daemon with a directory, a file and an API together.
 
 use crate::file_source;
+use crate::support::becomes;
 use crate::support::daemon::Daemon;
 use crate::support::scripted_http::{Reply, Server, people};
 use crate::support::site::{Engine, Site};
 use crate::support::slapd::{Slapd, group, person};
-use crate::support::{becomes, has};
 
 on_both_engines!(members_and_metrics_follow_every_step);
 
@@ -67,7 +67,7 @@ fn members_and_metrics_follow_every_step(engine: Engine) {
     );
     site.ok("source pause hr");
     assert_eq!(daemon.metric("source_paused{source='hr'}"), 1.0);
-    has(&daemon.process.log(), "source \"directory\": sync finished");
+    daemon.logs("source \"directory\": sync finished");
     daemon.stop();
     site.ok("verify");
 }
