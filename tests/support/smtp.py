@@ -61,5 +61,7 @@ if mode != "none":
     tls.load_cert_chain(*files)
     options = {"authenticator": check, "auth_required": True}
     options |= {"tls_context": tls, "require_starttls": True} if mode == "starttls" else {"ssl_context": tls, "auth_require_tls": False}
+# Without a name it asks DNS at each connection, and by default it has only 5 seconds to start.
+options |= {"server_hostname": "localhost", "ready_timeout": 40}
 Controller(Printer(), hostname="127.0.0.1", port=int(port), **options).start()
 threading.Event().wait()
