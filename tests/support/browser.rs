@@ -92,9 +92,12 @@ impl Browser {
         wait_for(look, Result::is_ok).unwrap()
     }
 
+    /// An element may be found on a page that the last click is about to replace.
     #[track_caller]
-    fn press(&self, element: &str) {
-        assert_eq!(self.post(&format!("{element}/click"), json!({})), Value::Null);
+    fn press(&self, using: &str, value: &str) {
+        let click = || self.post(&format!("{}/click", self.element(using, value)), json!({}));
+        let outcome = wait_for(click, |outcome| outcome["error"] != "stale element reference");
+        assert_eq!(outcome, Value::Null);
     }
 
     pub fn open(&self, url: &str) {
@@ -114,12 +117,12 @@ impl Browser {
 
     #[track_caller]
     pub fn click(&self, selector: &str) {
-        self.press(&self.element("css selector", selector));
+        self.press("css selector", selector);
     }
 
     #[track_caller]
     pub fn follow(&self, link: &str) {
-        self.press(&self.element("link text", link));
+        self.press("link text", link);
     }
 
     /// Types into the control of this name. A line break is the Enter key.
