@@ -6,7 +6,7 @@ use crate::examples::directory;
 use crate::support::process::Process;
 use crate::support::samba::{PASSWORD, ROOT, Samba};
 use crate::support::site::Site;
-use crate::support::{column, has, wait_for};
+use crate::support::{becomes, column, has, lacks, wait_for};
 
 fn user(login: &str, more: &str) -> String {
     format!(
@@ -62,7 +62,7 @@ fn the_example_reads_primary_and_nested_groups_binary_ids_and_expiry() {
 }
 
 #[test]
-fn without_a_filter_groups_and_computers_are_not_people_and_a_watch_ends_once() {
+fn without_a_filter_groups_and_computers_are_not_people_and_a_watch_polls() {
     let computer = format!(
         "dn: CN=pc,CN=Users,{ROOT}\nobjectClass: computer\nsAMAccountName: pc$\nuserAccountControl: 4128\n\n"
     );
@@ -75,10 +75,10 @@ fn without_a_filter_groups_and_computers_are_not_people_and_a_watch_ends_once() 
     ];
     let samba = Samba::start(&entries.concat());
     let mut site = Site::new(&format!(
-        "[sources.ad]\ntype = 'ldap'\nurl = 'ldap://127.0.0.1'\nwatch = true\nevery = '1s'\n\
+        "[sources.ad]\ntype = 'ldap'\nurl = 'ldap://127.0.0.1'\nwatch = true\n\
          bind_dn = 'Administrator@ad.example.org'\npassword_file = 'password'\n\
          people = {{ base = 'CN=Users,{ROOT}' }}\ngroups = {{ base = '{ROOT}', filter = 'cn=lab' }}\n\
-         group = 'vo/{{cn}}'\nfields = {{ login = 'sAMAccountName' }}"
+         group = 'vo/{{cn}}'\nbrake = false\nfields = {{ login = 'sAMAccountName' }}"
     ));
     site.wrapper = samba.wrapper();
     site.write("password", PASSWORD);
@@ -87,7 +87,21 @@ fn without_a_filter_groups_and_computers_are_not_people_and_a_watch_ends_once() 
     has(&site.ok("source preview ad").out, "(!(userAccountControl:1.2.840.113556.1.4.803:=2))");
 
     let daemon = Process::start(&mut site.command("run"), &site.path("log"), Signal::SIGKILL);
-    wait_for(|| daemon.log(), |log| log.contains("keeps to its schedule"));
-    wait_for(|| site.json("runs").as_array().unwrap().len(), |runs| *runs >= 3);
-    assert_eq!(daemon.log().matches("keeps to its schedule").count(), 1);
+    let syncs = || daemon.log().matches("sync finished").count();
+    wait_for(syncs, |syncs| *syncs >= 1);
+    let change = |name: &str, what: &str| {
+        samba.modify(&format!("dn: CN={name},CN=Users,{ROOT}\nchangetype: {what}\n"));
+    };
+    change("off", "modify\nreplace: userAccountControl\nuserAccountControl: 544");
+    change("inner", &format!("modify\nadd: member\nmember: CN=off,CN=Users,{ROOT}"));
+    becomes(|| site.valid("vo/lab"), "ann off");
+    change("inner", &format!("modify\ndelete: member\nmember: CN=off,CN=Users,{ROOT}"));
+    becomes(|| site.valid("vo/lab"), "ann");
+    change("lab", &format!("modify\nadd: member\nmember: CN=off,CN=Users,{ROOT}"));
+    becomes(|| site.valid("vo/lab"), "ann off");
+    change("ann", "modify\nreplace: userAccountControl\nuserAccountControl: 546");
+    becomes(|| site.valid("vo/lab"), "off");
+    change("off", "delete");
+    becomes(|| site.valid("vo/lab"), "");
+    lacks(&daemon.log(), "keeps to its schedule");
 }

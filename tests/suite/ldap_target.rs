@@ -302,6 +302,28 @@ fn a_source_reads_back_no_owned_group_and_no_nesting_through_one() {
 }
 
 #[test]
+fn a_source_does_not_read_back_the_groups_of_a_dropped_target() {
+    let directory = start("", &(people("ann bob") + &slapd::group("lab", &["ann", "bob"])));
+    let config = round_trip(&directory);
+    let site = Site::new(&config).with_password();
+    run_all(&site, &["sync", "push"]);
+    site.configure(config.split_once("[targets").unwrap().0);
+    directory.set_members("lab", &["ann"]);
+    run_all(&site, &["target drop ldap", "sync"]);
+    assert_eq!(directory.members("vo-lab"), "ann bob");
+    assert_eq!(site.valid("vo"), "ann");
+}
+
+#[test]
+fn adopting_a_group_that_a_source_reads_warns_of_the_grants_that_will_go() {
+    let foreign = slapd::group("vo-lab", &["bob"]).replacen(GROUPS, BASE, 1);
+    let directory = start("", &(people("ann bob") + &slapd::group("lab", &["ann"]) + &foreign));
+    let site = Site::new(&round_trip(&directory)).with_password();
+    site.ok("sync");
+    site.exits(0, "target adopt ldap --dry-run", "into vo/vo-lab, and skips it once it is adopted");
+}
+
+#[test]
 fn a_group_with_the_same_dn_in_another_directory_is_still_read() {
     let entries = people("ann") + &slapd::group("vo-lab", &["ann"]).replace(GROUPS, BASE);
     let origin = start("", &(entries + &slapd::group("lab", &["ann"])));

@@ -10,7 +10,7 @@ use crate::support::site::Site;
 use crate::support::slapd::{self, GROUPS, PASSWORD, PEOPLE, READER, Slapd, group, person};
 use crate::support::{becomes, has, lacks};
 
-const SYNCS: &str = "sync_runs_total{source='directory',outcome='ok'}";
+pub const SYNCS: &str = "sync_runs_total{source='directory',outcome='ok'}";
 
 fn lab() -> String {
     person("ann", "") + &person("bob", "") + &group("lab", &["ann"])
@@ -42,12 +42,12 @@ fn a_directory_without_content_synchronization_is_reported_once() {
     assert_eq!(daemon.process.log().matches("keeps to its schedule").count(), 1);
 }
 
-fn replace(dn: &str, attribute: &str, value: &str) -> String {
+pub fn replace(dn: &str, attribute: &str, value: &str) -> String {
     format!("dn: {dn}\nchangetype: modify\nreplace: {attribute}\n{attribute}: {value}\n\n")
 }
 
 /// The number of syncs, once no further one follows.
-fn settled_syncs(daemon: &Daemon) -> f64 {
+pub fn settled_syncs(daemon: &Daemon) -> f64 {
     let mut last = -2.0;
     for _ in 0..10 {
         let now = daemon.metric(SYNCS);
@@ -70,7 +70,7 @@ fn only_a_change_to_what_the_source_reads_triggers_a_sync() {
     let site = Site::new(&source.replace("(objectClass=groupOfNames)", "(cn=lab)"));
     site.write("password", PASSWORD);
     let daemon = site.daemon();
-    daemon.reaches(SYNCS, 1);
+    daemon.reaches(SYNCS, 2);
     let before = settled_syncs(&daemon);
 
     site.ok("source preview directory");
@@ -81,7 +81,8 @@ fn only_a_change_to_what_the_source_reads_triggers_a_sync() {
     assert_eq!(settled_syncs(&daemon), before);
 
     directory.set_members("lab", &["ann", "@inner"]);
-    assert!(settled_syncs(&daemon) > before);
+    daemon.reaches(SYNCS, before as u32 + 1);
+    settled_syncs(&daemon);
     directory.set_members("inner", &["bob"]);
     becomes(|| site.valid("vo/lab"), "ann bob");
     directory.modify(&format!("dn: uid=bob,{PEOPLE}\nchangetype: delete\n"));
@@ -101,7 +102,7 @@ fn members_by_member_of_and_by_member_url_are_followed() {
         &source.replace("(objectClass=groupOfNames)", "(cn=*)").replace("'member'", "'memberOf'"),
     );
     let daemon = site.daemon();
-    daemon.reaches(SYNCS, 1);
+    daemon.reaches(SYNCS, 2);
     settled_syncs(&daemon);
     directory.set_members("lab", &["ann", "bob"]);
     becomes(|| site.valid("vo/lab"), "ann bob");
@@ -116,7 +117,7 @@ fn a_later_server_is_watched_when_the_first_lacks_content_synchronization() {
     let urls = format!("['{}', '{}']", plain.url(), watchable.url());
     let site = Site::new(&slapd::source(&urls, "watch = true"));
     let daemon = site.daemon();
-    daemon.reaches(SYNCS, 1);
+    daemon.reaches(SYNCS, 2);
     settled_syncs(&daemon);
     plain.set_members("lab", &["ann", "bob"]);
     watchable.set_members("lab", &["ann", "bob"]);

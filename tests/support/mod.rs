@@ -35,6 +35,11 @@ pub fn project_text(path: &str) -> String {
     std::fs::read_to_string(project(path)).unwrap()
 }
 
+/// How many random steps a test takes. ROSTERD_CASES sets another number.
+pub fn cases(usual: usize) -> usize {
+    std::env::var("ROSTERD_CASES").map_or(usual, |count| count.parse().unwrap())
+}
+
 #[track_caller]
 pub fn wait_for<T: Debug>(mut look: impl FnMut() -> T, is_right: impl Fn(&T) -> bool) -> T {
     let began = Instant::now();

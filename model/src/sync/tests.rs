@@ -98,6 +98,7 @@ impl Site {
             brake: Some(self.brake),
             shrinkage: self.shrinkage.clone(),
             allow_all: false,
+            takes_parts: false,
         };
         let outcome = crate::tests::shortcut::plan_both_ways(input, &self.model)?;
         self.shrinkage.follow(&NetChange::of(&outcome.plan.edits, HR));

@@ -1,0 +1,48 @@
+//! First syncs, passes and undos work on some people at a time, and must lose nobody between the parts.
+
+use crate::file_source;
+use crate::support::site::{Engine, Site};
+
+on_both_engines!(a_first_sync_a_pass_and_an_undo_reach_everyone);
+
+/// Two parts and a bit.
+const PEOPLE: usize = 5_003;
+
+fn rows(prefix: &str, group: &str) -> String {
+    (0..PEOPLE).map(|number| format!("{prefix}{number},{group},2026-06-10,{number} ")).collect()
+}
+
+fn count(site: &Site, condition: &str) -> usize {
+    let sql = format!(
+        "SELECT COUNT(*) FROM memberships m JOIN groups g ON g.id = m.group_id
+         JOIN people p ON p.id = m.person_id WHERE m.valid = 1 AND {condition}"
+    );
+    site.sql(&sql).parse().unwrap()
+}
+
+fn a_first_sync_a_pass_and_an_undo_reach_everyone(engine: Engine) {
+    let site = Site::on(engine, &file_source("hr", "brake = false"));
+    site.at("2026-06-01").lists("hr", &rows("u", "lab"));
+    assert_eq!(site.json("sync")[0]["added"], PEOPLE);
+    assert_eq!(count(&site, "g.path = 'vo/lab'"), PEOPLE);
+    assert_eq!(site.json("sync --dry-run"), serde_json::json!([]));
+    let first = site.stored_members();
+
+    site.ok("group create vo/pit");
+    let moved = site.lists("hr", &rows("v", "pit")).json("sync")[0]["run"].clone();
+    assert_eq!(count(&site, "g.path = 'vo/pit' AND p.login LIKE 'v%'"), PEOPLE);
+    let preview = site.json(&format!("undo {moved} --dry-run"));
+    let done = site.json(&format!("undo {moved}"));
+    assert!(preview == done, "the preview shows what the undo does");
+    assert!(site.stored_members() == first, "the undo brings all back");
+    site.ok("verify");
+
+    site.at("2026-06-10").ok("nightly");
+    assert_eq!(site.json("runs --limit 1")[0]["changes"]["expired"], PEOPLE);
+    assert_eq!(count(&site, "1 = 1"), 0);
+    site.ok("verify");
+
+    site.ok("undo 1");
+    assert_eq!(site.sql("SELECT COUNT(*) FROM memberships"), "0");
+    site.ok("verify");
+}
