@@ -90,6 +90,8 @@ pub struct Settled {
     pub file: Checksum,
     /// Stands for all else.
     pub state: Hash,
+    /// What reading the file had to say.
+    pub notes: Vec<String>,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

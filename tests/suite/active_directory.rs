@@ -74,18 +74,22 @@ fn without_a_filter_groups_and_computers_are_not_people_and_a_watch_polls() {
         group("lab", &["inner"]),
     ];
     let samba = Samba::start(&entries.concat());
-    let mut site = Site::new(&format!(
+    let source = format!(
         "[sources.ad]\ntype = 'ldap'\nurl = 'ldap://127.0.0.1'\nwatch = true\n\
          bind_dn = 'Administrator@ad.example.org'\npassword_file = 'password'\n\
          people = {{ base = 'CN=Users,{ROOT}' }}\ngroups = {{ base = '{ROOT}', filter = 'cn=lab' }}\n\
          group = 'vo/{{cn}}'\nbrake = false\nfields = {{ login = 'sAMAccountName' }}"
-    ));
+    );
+    let mut site = Site::new(&source);
     site.wrapper = samba.wrapper();
     site.write("password", PASSWORD);
     site.ok("sync");
     assert_eq!(site.valid("vo/lab"), "ann");
     has(&site.ok("source preview ad").out, "(!(userAccountControl:1.2.840.113556.1.4.803:=2))");
 
+    let enabled =
+        "filter = '(&(objectCategory=person)(!(userAccountControl:1.2.840.113556.1.4.803:=2)))'";
+    site.configure(&source.replace("people = {", &format!("people = {{ {enabled},")));
     let daemon = Process::start(&mut site.command("run"), &site.path("log"), Signal::SIGKILL);
     let syncs = || daemon.log().matches("sync finished").count();
     wait_for(syncs, |syncs| *syncs >= 1);

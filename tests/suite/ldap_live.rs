@@ -160,7 +160,7 @@ fn what_an_undo_took_back_and_what_a_pause_missed_arrive_after_the_resume() {
     becomes(|| site.valid("vo/lab"), "ann bob");
     settled_syncs(&daemon);
 
-    let run = site.json("history --login bob")[0]["run"].clone();
+    let run = site.json("history --login bob").as_array().unwrap().last().unwrap()["run"].clone();
     site.ok(&format!("undo {run}"));
     directory.set_members("pit", &["cy"]);
     settled_syncs(&daemon);

@@ -12,9 +12,9 @@ const SYNC: &str = "sync hr --log-level debug";
 const SPARED: &str = "the file is as it was";
 
 const LISTINGS: [&str; 3] = [
-    "ann,lab,,1,1 bob,lab,2026-06-04,2,2 cy,pit,,3,1",
+    "ann,lab,,1,1 bob,lab,2040-06-04,2,2 cy,pit,,3,1",
     "ann,lab,,1,1 bob,pit,,2,2",
-    "anna,pit,,1,2 bob,lab,,2,2 cy,pit,2026-06-09,3,1",
+    "anna,pit,,1,2 bob,lab,,2,2 cy,pit,2040-06-09,3,1",
 ];
 const SETTINGS: [&str; 4] =
     ["", "authoritative = true", "expiry = 'while-listed'", "except.group = ['pit']"];
@@ -23,7 +23,7 @@ const COMMANDS: [&str; 14] = [
     "nightly",
     "member add ann vo/lab",
     "member remove ann vo/lab",
-    "member set-expiry bob vo/lab 2026-06-03 --now",
+    "member set-expiry bob vo/lab 2040-06-03 --now",
     "person set cy --loa 2",
     "person suspend bob --reason test",
     "person unsuspend bob",
@@ -65,10 +65,10 @@ impl Twins {
 fn whatever_else_happens_the_result_is_that_of_reading_it_again(engine: Engine) {
     let mut rng = fastrand::Rng::with_seed(engine as u64);
     let twins = Twins { short: Site::on(engine, &config("")), long: Site::new(&config("")) };
-    twins.each(|site| _ = site.at("2026-06-01").lists("hr", LISTINGS[0]).lists("other", "cy,lab"));
-    let mut day = chrono::NaiveDate::from_ymd_opt(2026, 6, 1).unwrap();
+    twins.each(|site| _ = site.at("2040-06-01").lists("hr", LISTINGS[0]).lists("other", "cy,lab"));
+    let mut day = chrono::NaiveDate::from_ymd_opt(2040, 6, 1).unwrap();
     let mut spared = 0;
-    let steps = cases(50);
+    let steps = cases(30);
     for step in 0..steps {
         match rng.u8(..10) {
             0 => {

@@ -178,6 +178,8 @@ impl Collector<'_> {
             first.place
         );
         self.note(note);
+        // Notes are stored with the checksum, and this one names a person.
+        self.checksum = None;
     }
 }
 

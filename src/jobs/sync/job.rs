@@ -82,9 +82,8 @@ impl Job<'_> {
         }
         if let Some(checksum) = checksum
             && planned.outcome.is_plain()
-            && planned.notes.is_empty()
         {
-            run.report.settled = Some(unchanged::settle(&mut txn, checksum).await?);
+            run.report.settled = Some(unchanged::settle(&mut txn, checksum, &planned.notes).await?);
         }
         let people = match kept_summary {
             Some(summary) if plan_is_all => {

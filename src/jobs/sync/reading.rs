@@ -99,7 +99,12 @@ pub(super) async fn read_changes(
     let source = &sources::configured(&app.config, name)?.source;
     let mut last = memory.clone();
     last.owned = read.owned.clone();
-    let entries = counted(changes.len(), "changed entry was", "changed entries were");
+    let note = match changes.len() {
+        0 => "no entry has changed since the last read".to_owned(),
+        count => {
+            format!("only {} read", counted(count, "changed entry was", "changed entries were"))
+        }
+    };
     let context = context(&app.config, Progress::default());
     let Some(mirror) = source.follow(mirror, changes, &context, &last).await else {
         return Ok(None);
@@ -107,6 +112,6 @@ pub(super) async fn read_changes(
     let mut reading = Reading::default();
     reading.listing = tokio::task::block_in_place(|| mirror.listing());
     reading.memory = memory.clone();
-    reading.notes.push(format!("only {entries} read"));
+    reading.notes.push(note);
     Ok(Some(Fetched { reading, mirror: Some((mirror, read)) }))
 }

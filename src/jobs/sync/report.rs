@@ -33,14 +33,18 @@ pub(super) fn flood_warning(Flood { group, members, gained }: &Flood, model: &Mo
     )
 }
 
+pub(super) fn log_notes(notes: &[String], name: &SourceName) {
+    for note in notes {
+        tracing::info!(source = name.as_str(), "{note}");
+    }
+}
+
 pub(super) fn log_findings(
     Planned { outcome, notes, .. }: &Planned,
     name: &SourceName,
     model: &Model,
 ) {
-    for note in notes {
-        tracing::info!(source = name.as_str(), "{note}");
-    }
+    log_notes(notes, name);
     warn_of(name, "warnings", outcome.warnings.iter().cloned());
     warn_of(
         name,

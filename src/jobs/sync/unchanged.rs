@@ -3,6 +3,7 @@
 use rosterd_connectors::Checksum;
 
 use super::job::Job;
+use super::report;
 use crate::clock;
 use crate::error::Result;
 use crate::jobs::{Transaction, sources};
@@ -10,8 +11,12 @@ use crate::secrets::Hash;
 use crate::store::{Outcome, Run, Settled};
 
 /// What a sync leaves for the next, once it is applied.
-pub(super) async fn settle(txn: &mut Transaction, file: Checksum) -> Result<Settled> {
-    Ok(Settled { file, state: state(txn).await? })
+pub(super) async fn settle(
+    txn: &mut Transaction,
+    file: Checksum,
+    notes: &[String],
+) -> Result<Settled> {
+    Ok(Settled { file, state: state(txn).await?, notes: notes.to_vec() })
 }
 
 /// Stands for all that a plan depends on besides the listing. A change to a person moves the
@@ -51,6 +56,7 @@ impl Job<'_> {
         }
         txn.store.finish_run(run, clock::now()).await?;
         txn.commit().await?;
+        report::log_notes(&settled.notes, self.name);
         tracing::debug!(source = self.name.as_str(), "the file is as it was, and so is all else");
         Ok(true)
     }
