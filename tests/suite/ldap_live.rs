@@ -229,3 +229,61 @@ fn a_renamed_or_deleted_group_is_followed() {
     directory.modify(&format!("dn: cn=pit,{GROUPS}\nchangetype: delete\n"));
     wait_for(|| site.valid("vo/pit"), String::is_empty);
 }
+
+fn unit(dn: &str) -> String {
+    let (name, _) = dn.trim_start_matches("ou=").split_once(',').unwrap();
+    format!("dn: {dn}\nobjectClass: organizationalUnit\nou: {name}\n\n")
+}
+
+fn moving(dn: &str, name: &str, parent: &str) -> String {
+    format!(
+        "dn: {dn}\nchangetype: modrdn\nnewrdn: {name}\ndeleteoldrdn: 1\nnewsuperior: {parent}\n"
+    )
+}
+
+/// Its `refint` overlay rewrites members, and tells no watch.
+fn rewriting(entries: &str) -> Slapd {
+    Slapd::with("", "overlay syncprov\noverlay refint\nrefint_attributes member", entries)
+}
+
+#[test]
+fn people_who_move_with_their_container_are_followed() {
+    let guests = format!("ou=guests,{PEOPLE}");
+    let bob = format!("uid=bob,{guests}");
+    let entries = [
+        person("ann", ""),
+        unit(&guests),
+        person("bob", "").replace(PEOPLE, &guests),
+        group("lab", &["ann", "bob"]).replace(&format!("uid=bob,{PEOPLE}"), &bob),
+    ];
+    let directory = watchable(&entries.concat());
+    let site = Site::new(&directory.source("watch = true"));
+    let _daemon = watching_daemon(&site);
+    let (_, root) = PEOPLE.split_once(',').unwrap();
+    directory.modify(&moving(&guests, "ou=guests", root));
+    becomes(|| site.valid("vo/lab"), "ann");
+    directory.modify(&moving(&format!("ou=guests,{root}"), "ou=guests", PEOPLE));
+    becomes(|| site.valid("vo/lab"), "ann bob");
+    directory.modify(&format!("dn: {bob}\nchangetype: delete\n"));
+    becomes(|| site.valid("vo/lab"), "ann");
+}
+
+#[test]
+fn what_the_server_rewrites_in_silence_is_followed() {
+    let people: String = ["ann", "bob", "cy", "dee"].map(|login| person(login, "")).concat();
+    let groups = group("g0", &["ann", "dee", "@inner"]) + &group("inner", &["bob", "cy"]);
+    let directory = rewriting(&(people + &groups));
+    let source = directory.source("watch = true").replace("(objectClass=groupOfNames)", "(cn=g*)");
+    let site = Site::new(&source.replace("id = 'entryUUID',", ""));
+    let daemon = watching_daemon(&site);
+
+    directory.modify(&format!("dn: uid=dee,{PEOPLE}\nchangetype: delete\n"));
+    becomes(|| directory.values("(cn=g0)", "member").len(), 2);
+    directory.modify(&person("dee", ""));
+    becomes(|| site.valid("vo/g0"), "ann bob cy");
+
+    directory.modify(&moving(&format!("cn=inner,{GROUPS}"), "cn=within", GROUPS));
+    settled_syncs(&daemon);
+    directory.set_members("within", &["cy"]);
+    becomes(|| site.valid("vo/g0"), "ann cy");
+}

@@ -17,15 +17,9 @@ const PEOPLE: [&str; 6] =
     ["person", "organizationalPerson", "inetOrgPerson", "user", "posixAccount", "account"];
 /// In Active Directory, a computer is also a user and a person.
 const MACHINES: [&str; 3] = ["computer", "ipaHost", "ipaService"];
-const OTHER_THINGS: [&str; 7] = [
-    DYNAMIC_GROUP,
-    "nisNetgroup",
-    "organizationalUnit",
-    "organization",
-    "container",
-    "nsContainer",
-    "device",
-];
+/// Of entries that are there to hold others.
+const CONTAINERS: [&str; 4] = ["organizationalUnit", "organization", "container", "nsContainer"];
+const OTHER_THINGS: [&str; 3] = [DYNAMIC_GROUP, "nisNetgroup", "device"];
 
 /// Whether an entry that has a login may be a person. One of an unknown class may.
 pub(super) fn may_be_person(entry: &DirectoryEntry) -> bool {
@@ -33,7 +27,18 @@ pub(super) fn may_be_person(entry: &DirectoryEntry) -> bool {
         return false;
     }
     // Some sites keep a user's private group in the user's own entry.
-    is_person(entry) || !(entry.has_any_class(&STATIC_GROUPS) || entry.has_any_class(&OTHER_THINGS))
+    let is_something_else = entry.has_any_class(&STATIC_GROUPS)
+        || entry.has_any_class(&OTHER_THINGS)
+        || is_container(entry);
+    is_person(entry) || !is_something_else
+}
+
+pub(super) fn is_container(entry: &DirectoryEntry) -> bool {
+    entry.has_any_class(&CONTAINERS)
+}
+
+pub(super) fn containers_filter() -> String {
+    format!("(|{})", CONTAINERS.map(|class| format!("(objectClass={class})")).concat())
 }
 
 pub(super) fn is_person(entry: &DirectoryEntry) -> bool {

@@ -7,12 +7,15 @@ use std::hash::BuildHasher;
 
 use foldhash::quality::RandomState;
 use foldhash::{HashMap, HashSet};
+use rosterd_model::text::quote;
 
 use super::EntryChange;
 use super::settings::Tie;
+use crate::ReadError;
+use crate::ldap::classes::is_container;
 use crate::ldap::client::{DirectoryEntry, dn};
 
-/// Why a search is watched.
+/// Why a search is watched. All but the source's own also have the containers.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Purpose {
     /// It is one of the source's own.
@@ -21,6 +24,8 @@ pub(super) enum Purpose {
     NestedGroups,
     /// Groups anywhere. They give `memberOf` its values, and not every server reports those.
     AllGroups,
+    /// No groups matter besides the source's own.
+    Containers,
 }
 
 /// What one watched search has sent so far.
@@ -36,12 +41,29 @@ impl Content {
     }
 
     /// Nothing if the source would read nothing differently now.
-    pub(super) fn update(&mut self, uuid: &[u8], entry: DirectoryEntry) -> Option<EntryChange> {
-        let difference = self.digests.update(uuid, &entry)?;
+    ///
+    /// No server reports the entries that move with their container, so the watch must begin again.
+    pub(super) fn update(
+        &mut self,
+        uuid: &[u8],
+        entry: DirectoryEntry,
+    ) -> Result<Option<EntryChange>, ReadError> {
+        let Some(difference) = self.digests.update(uuid, &entry) else { return Ok(None) };
+        if difference.is_renamed && is_container(&entry) {
+            let name = quote(&entry.dn);
+            return Err(ReadError::new(format!(
+                "a container has become {name}, with all that is in it"
+            )));
+        }
         if self.purpose == Purpose::NestedGroups {
             self.members.add_members_of(&entry);
+            // The server may rewrite the outer group's value without reporting that.
+            if self.members.contains(difference.name) {
+                self.members.add(&entry.dn);
+            }
         }
-        self.report(&difference, EntryChange::Written(entry.dn))
+        let difference = Difference { name: NameHash::of(&entry.dn), ..difference };
+        Ok(self.report(&difference, EntryChange::Written(entry.dn)))
     }
 
     /// Likewise, for an entry that the search does not select.
@@ -51,7 +73,12 @@ impl Content {
     }
 
     fn report(&self, difference: &Difference, change: EntryChange) -> Option<EntryChange> {
-        if self.purpose == Purpose::NestedGroups && !self.members.contains(difference.name) {
+        let matters = match self.purpose {
+            Purpose::Selected | Purpose::AllGroups => true,
+            Purpose::NestedGroups => self.members.contains(difference.name),
+            Purpose::Containers => false,
+        };
+        if !matters {
             return None;
         }
         Some(if difference.is_renamed { EntryChange::Unknown } else { change })
@@ -82,6 +109,7 @@ impl NameHash {
 
 /// How an entry differs from what a search had.
 struct Difference {
+    /// The old one, if it had any.
     name: NameHash,
     /// The search had it under another name.
     is_renamed: bool,
@@ -103,8 +131,8 @@ impl Digests {
         if before == Some(digest) {
             return None;
         }
-        let is_renamed = before.is_some_and(|before| before.name != digest.name);
-        Some(Difference { name: digest.name, is_renamed })
+        let name = before.unwrap_or(digest).name;
+        Some(Difference { name, is_renamed: name != digest.name })
     }
 
     /// Nothing if the search did not have the entry, which is now called `name`.
@@ -122,9 +150,13 @@ impl MemberNames {
     fn add_members_of(&mut self, group: &DirectoryEntry) {
         for tie in [Tie::Member, Tie::UniqueMember] {
             for value in group.texts(tie.attribute()) {
-                self.0.insert(NameHash::of(dn::without_uid(&value)));
+                self.add(dn::without_uid(&value));
             }
         }
+    }
+
+    fn add(&mut self, name: &str) {
+        self.0.insert(NameHash::of(name));
     }
 
     fn contains(&self, name: NameHash) -> bool {

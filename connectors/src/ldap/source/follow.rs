@@ -123,7 +123,9 @@ impl Follower<'_> {
         Ok(match state.state {
             EntryState::Delete => self.content.remove(&state.entry_uuid, entry.dn),
             EntryState::Present => None,
-            EntryState::Add | EntryState::Modify => self.content.update(&state.entry_uuid, entry),
+            EntryState::Add | EntryState::Modify => {
+                self.content.update(&state.entry_uuid, entry)?
+            }
         })
     }
 }

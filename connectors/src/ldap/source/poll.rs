@@ -106,7 +106,7 @@ impl Watched {
         let mut selected = HashSet::default();
         let take = |entry: DirectoryEntry| {
             let guid = guid_of(&entry);
-            if let Some(change) = self.content.update(&guid, entry) {
+            if let Some(change) = self.content.update(&guid, entry)? {
                 changed(change);
             }
             selected.insert(guid);

@@ -18,7 +18,7 @@ use super::poll::{UpdateNumber, poll};
 use super::selection::Selection;
 use super::settings::Tie;
 use super::{EntryChange, LdapSource};
-use crate::ldap::classes::HAS_MEMBERS;
+use crate::ldap::classes::{HAS_MEMBERS, containers_filter};
 use crate::ldap::client::{
     DirectoryEntry, LdapUrl, NO_ATTRIBUTES, Search, ServerFailure, Session, dn, in_turn, survive,
 };
@@ -128,26 +128,31 @@ impl LdapSource {
         // These go first, in case the server allows only a few.
         let mut searches: Vec<_> =
             selected.into_iter().map(|search| (search, Purpose::Selected)).collect();
-        if let Some(purpose) = self.purpose_of_other_groups(&names) {
-            for root in roots {
-                let search = Search::new(&root, Scope::Subtree, HAS_MEMBERS);
-                let search = search.asking(Tie::IN_GROUPS.map(Tie::attribute)).asking([MEMBER_URL]);
-                searches.push((search, purpose));
-            }
+        let purpose = self.purpose_of_other_entries(&names);
+        let filter = match purpose {
+            Purpose::Containers => containers_filter(),
+            _ => format!("(|{HAS_MEMBERS}{})", containers_filter()),
+        };
+        for root in roots {
+            let search = Search::new(&root, Scope::Subtree, &filter);
+            let search = search
+                .asking(Tie::IN_GROUPS.map(Tie::attribute))
+                .asking([MEMBER_URL, "objectClass"]);
+            searches.push((search, purpose));
         }
         Ok(searches)
     }
 
-    fn purpose_of_other_groups(&self, names: &AttributeNames) -> Option<Purpose> {
+    fn purpose_of_other_entries(&self, names: &AttributeNames) -> Purpose {
         let reads_member_of = self.groups.as_ref().is_some_and(|groups| groups.uses(Tie::MemberOf))
             || member_of_attribute(names, Side::Person).is_some()
             || member_of_attribute(names, Side::Group).is_some();
         if reads_member_of {
-            Some(Purpose::AllGroups)
+            Purpose::AllGroups
         } else if self.groups.is_some() && self.nested() {
-            Some(Purpose::NestedGroups)
+            Purpose::NestedGroups
         } else {
-            None
+            Purpose::Containers
         }
     }
 

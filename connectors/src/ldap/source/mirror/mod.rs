@@ -147,10 +147,11 @@ impl Mirror {
             let (EntryChange::Written(name) | EntryChange::Gone(name)) = change else {
                 return Err(NotPlain);
             };
+            let is_gone = matches!(change, EntryChange::Gone(_));
             match self.directory.graph.find(name) {
+                Some(_) if is_gone => return Err(NotPlain),
                 Some(node) => groups.push((node, name)),
                 None => {
-                    let is_gone = matches!(change, EntryChange::Gone(_));
                     changed_people.extend(self.follow_person(name, is_gone, reader).await?);
                 }
             }

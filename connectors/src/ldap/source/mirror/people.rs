@@ -26,7 +26,8 @@ impl Mirror {
         let known = self.directory.by_dn.exactly(name);
         let listed = match reader.person(name).await? {
             Some(entry) => {
-                require(entry.dn == name)?;
+                // If it was deleted and made again, the server may have taken it out of its groups in silence.
+                require(entry.dn == name && !is_reported_gone)?;
                 read_record(&entry, reader)?
             }
             None => {
