@@ -66,3 +66,14 @@ fn the_daemon_removes_a_suspended_person_who_waits_in_a_hold_or_whom_someone_els
     site.ok("person suspend u14 --reason phished");
     becomes(|| directory.members("vo-lab"), "u00");
 }
+
+#[test]
+fn a_group_in_the_file_that_is_not_on_record_is_warned_of_and_explained() {
+    let site = Site::new(&group_file("'vo/lab'", ""));
+    site.syncs("hr", "ann,lab bob,pit");
+    site.ok("push");
+    let admins = format!("admins:x:6000:bob,{}\n", strangers(0..12));
+    site.write("out/group", site.written("out/group") + &admins);
+    site.exits(3, "push", "the group \"admins\" there is not on record");
+    has(&site.ok("explain bob").out, "some removals wait in hold");
+}

@@ -1,6 +1,6 @@
 //! Whether the answer about one person has reached each target, by rosterd's own records.
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use rosterd_model::push::{Accounts, HeldGroup, HolderId, Holders, Ledger, TargetName};
 use rosterd_model::{GroupId, Login, Person};
 use serde::Serialize;
@@ -68,17 +68,18 @@ async fn compare(
         .await?;
     let claims: Vec<_> = pairs.iter().map(|pair| pair.claim.id).collect();
     let mut ledgers = txn.store.ledgers(target.id, &claims).await?;
-    let mut unwanted = HashSet::default();
+    let mut is_wanted_in = HashMap::default();
     for pair in &pairs {
         let ledger = ledgers.remove(&pair.claim.id).unwrap_or_default();
         let is_wanted = pair.wanted_groups().iter().any(|group| valid.contains(group));
-        if !is_wanted {
-            unwanted.insert(pair.claim.name.clone());
-        }
+        is_wanted_in.insert(pair.claim.name.as_str(), is_wanted);
         let login = if is_wanted { Some(&person.login) } else { None };
         arrival.note(pair.wanted_name().unwrap_or(&pair.claim.name), &ledger, &holders, login);
     }
-    conclude(txn, target, person, &unwanted, &mut arrival).await?;
+    // A file may have groups that are none of rosterd's.
+    let is_unwanted =
+        |name: &str| is_wanted_in.get(name).map_or(within.is_none(), |is_wanted| !is_wanted);
+    conclude(txn, target, person, is_unwanted, &mut arrival).await?;
     Ok(arrival)
 }
 
@@ -87,12 +88,12 @@ async fn conclude(
     txn: &mut Transaction,
     target: &StoredTarget,
     person: &Person,
-    unwanted: &HashSet<String>,
+    is_unwanted: impl Fn(&str) -> bool,
     arrival: &mut Arrival,
 ) -> Result<()> {
     let mut remark = None;
     if let Some((summary, hold)) = txn.store.target_hold(target.id).await? {
-        for group in hold.groups.iter().filter(|group| unwanted.contains(&group.name)) {
+        for group in hold.groups.iter().filter(|group| is_unwanted(&group.name)) {
             if group.names(&person.login) {
                 arrival.to_remove.push(group.name.clone());
                 remark = Some(format!("some removals wait in hold {}", summary.id));

@@ -153,6 +153,12 @@ fn report_obstacles(located: &Located, snapshot: &mut Snapshot) {
             quote(&pair.claim.name)
         ));
     }
+    for pair in located.pairs.iter().filter(|pair| pair.is_new && pair.wanted.is_none()) {
+        snapshot.findings.warn(format!(
+            "the group {} there is not on record, as after a restore or an edit by hand, and is to be removed with its members",
+            quote(&pair.claim.name)
+        ));
+    }
     for name in &located.taken_names {
         snapshot.findings.fail(format!(
             "a group cannot be renamed to {}, since one that is not rosterd's has that name; rename or remove that one",
