@@ -12,7 +12,7 @@ pub(super) struct Packed<'a> {
     pub(super) key: &'static str,
     /// They come to a JSON array, so the caller takes each row as a tuple.
     pub(super) columns: &'a [Packing],
-    /// `FROM … WHERE …`, with the parameters from `$2` on.
+    /// `FROM … WHERE …`, with the parameters from `$2` on. `$1` is the key that a page begins after.
     pub(super) rows: &'static str,
     pub(super) params: Vec<Param<'static>>,
 }

@@ -82,7 +82,8 @@ impl Tx {
         let people = Packed {
             key: "s.person_id",
             columns: &[Packing::Number("p.id"), Packing::Json("p.record")],
-            rows: "FROM source_people s JOIN people p ON p.id = s.person_id WHERE s.source_id = $2",
+            // Without its own bound, PostgreSQL scans the people from the first for each page.
+            rows: "FROM source_people s JOIN people p ON p.id = s.person_id WHERE s.source_id = $2 AND p.id > $1",
             params: vec![source.0.into()],
         };
         let take = |(id, person): (PersonId, Person)| {
