@@ -113,6 +113,13 @@ impl Groups {
         &self.declared
     }
 
+    pub fn all_cascade(&self) -> bool {
+        self.own
+            .values()
+            .chain(self.children.values())
+            .all(|settings| settings.cascade != Some(false))
+    }
+
     /// Each entry whose rules date grants, and whether it is one for a group's children.
     pub(super) fn with_a_period(&self) -> Vec<(&GroupPath, bool)> {
         let own = self.own.keys().filter(|path| self.settings(path).policy().rules.has_period());

@@ -72,6 +72,11 @@ impl Transaction {
 impl App {
     /// Spares a command the work of `adopt_config` where no `cascade` has changed.
     pub async fn adopt_changed_config(&self) -> Result<()> {
+        if self.config.groups.all_cascade()
+            && !self.store.read().await?.has_group_without_cascade().await?
+        {
+            return Ok(());
+        }
         let is_current = self.read().await?.stale_cascades().is_empty();
         if is_current { Ok(()) } else { self.adopt_config().await }
     }

@@ -1,10 +1,9 @@
 //! The groups, their sizes, and what managers have set.
 
-use super::packed::{Packed, Packing};
 use super::sql::json;
-use super::{Result, Tx};
+use super::{Result, StoreError, Tx};
 
-use rosterd_model::{Group, GroupId, GroupPath};
+use rosterd_model::{Group, GroupId, GroupPath, Invalid};
 
 rosterd_model::words! {
     /// Why a group exists, unless a source or a group below it has brought it.
@@ -28,35 +27,57 @@ pub struct StoredGroup {
 impl Tx {
     /// In the order of their ids.
     pub async fn groups(&mut self) -> Result<Vec<StoredGroup>> {
-        type Columns = (GroupId, GroupPath, u8, u8, Option<MadeBy>, Option<String>);
-        let stored = Packed {
-            key: "id",
-            columns: &[
-                Packing::Number("id"),
-                Packing::Text("path"),
-                Packing::Number("cascades"),
-                Packing::Number("deleted"),
-                Packing::Text("made_by"),
-                Packing::Text("settings"),
-            ],
-            rows: "FROM groups WHERE 1 = 1",
-            params: vec![],
-        };
-        let mut groups = Vec::new();
-        let take = |(id, path, cascade, deleted, made_by, settings): Columns| {
-            groups.push(StoredGroup {
-                id,
-                path,
-                cascade: cascade != 0,
-                deleted: deleted != 0,
-                made_by,
-                settings,
-            });
+        let mut groups = self.plain_groups().await?;
+        groups.sort_unstable_by_key(|group| group.id);
+        let sql = "SELECT id, cascades, deleted, made_by, settings FROM groups
+            WHERE cascades = 0 OR deleted <> 0 OR made_by IS NOT NULL OR settings IS NOT NULL";
+        self.each(sql, vec![], |row| {
+            let id = GroupId(row.get("id")?);
+            if let Ok(at) = groups.binary_search_by_key(&id, |group| group.id) {
+                let group = &mut groups[at];
+                group.cascade = row.get("cascades")?;
+                group.deleted = row.get("deleted")?;
+                group.made_by = row.maybe_parsed("made_by")?;
+                group.settings = row.maybe("settings")?;
+            }
             Ok(())
-        };
-        self.each_packed(stored, take).await?;
-        groups.sort_by_key(|group| group.id);
+        })
+        .await?;
         Ok(groups)
+    }
+
+    /// Each as if nothing were set. Every command needs them all, and one row is the quickest to hand over.
+    async fn plain_groups(&mut self) -> Result<Vec<StoredGroup>> {
+        let sql = "SELECT string_agg(CAST(id AS TEXT), $1) AS ids, string_agg(path, $1) AS paths FROM groups";
+        let mut groups = Vec::new();
+
+        self.each(sql, vec!["\n".into()], |row| {
+            let ids: String = row.maybe("ids")?.unwrap_or_default();
+            let paths: String = row.maybe("paths")?.unwrap_or_default();
+            if ids.lines().count() != paths.lines().count() {
+                return Err(StoreError::damaged("a group's path is empty or has a line break"));
+            }
+            for (id, path) in ids.lines().zip(paths.lines()) {
+                groups.push(StoredGroup {
+                    id: GroupId(
+                        id.parse()
+                            .map_err(|_| StoreError::damaged("a group's id is out of range"))?,
+                    ),
+                    path: path.parse().map_err(|error: Invalid| StoreError::damaged(error.0))?,
+                    cascade: true,
+                    deleted: false,
+                    made_by: None,
+                    settings: None,
+                });
+            }
+            Ok(())
+        })
+        .await?;
+        Ok(groups)
+    }
+
+    pub async fn has_group_without_cascade(&mut self) -> Result<bool> {
+        Ok(self.number("SELECT COUNT(*) FROM groups WHERE cascades = 0", vec![]).await? > 0)
     }
 
     /// Valid and expired members, in the order of the groups' ids.
