@@ -135,6 +135,10 @@ pub(super) struct Pipeline {
 }
 
 impl Pipeline {
+    pub(super) fn is_sqlite(&self) -> bool {
+        self.is_sqlite
+    }
+
     fn send(&self, batch: Batch) -> Result<()> {
         self.batches
             .blocking_send(batch)

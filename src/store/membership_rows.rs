@@ -5,10 +5,13 @@ use rosterd_model::{Edit, GroupId, Kind, Membership, PersonId};
 
 use super::Result;
 use super::bulk::Pipeline;
-use super::sql::Param;
+use super::sql::{Param, json};
 
 /// Rows wait so that they can be written in the order of the index. This many take 32 MB.
 const MOST_WAITING: usize = 2_000_000;
+const SHORTEST_USEFUL_LIST: usize = 8;
+const LONGEST_LIST: usize = 500;
+const TABLE: &str = "memberships (group_id, person_id, valid, direct, expires, suspended)";
 
 /// Rows of the memberships table that have to change.
 #[derive(Default)]
@@ -73,11 +76,7 @@ impl MembershipRows {
         let sql = "DELETE FROM memberships WHERE (group_id, person_id) IN (SELECT * FROM ({rows}) AS gone)";
         pipeline.run(sql, gone)?;
 
-        let fresh = self.fresh.into_iter().map(membership_row);
-        pipeline.insert(
-            "memberships (group_id, person_id, valid, direct, expires, suspended)",
-            fresh,
-        )?;
+        insert(pipeline, &self.fresh)?;
 
         let put = self.put.into_iter().map(membership_row);
         pipeline.upsert(
@@ -93,6 +92,25 @@ impl MembershipRows {
             FROM ({rows}) AS step WHERE id = step.column1";
         pipeline.run(sql, steps.map(|(group, step)| step.row(group)))
     }
+}
+
+/// SQLite takes one list of people, whose rows are otherwise alike, sooner than each of the rows.
+fn insert(pipeline: &Pipeline, rows: &[(PersonId, Membership)]) -> Result<()> {
+    let alike = || rows.chunk_by(|(_, one), (_, other)| one == other);
+    if !pipeline.is_sqlite() || alike().count() > rows.len() / SHORTEST_USEFUL_LIST {
+        return pipeline.insert(TABLE, rows.iter().copied().map(membership_row));
+    }
+    let mut lists = Vec::new();
+    for part in alike().flat_map(|rows| rows.chunks(LONGEST_LIST)) {
+        let people: Vec<u32> = part.iter().map(|(person, _)| person.0).collect();
+        let [group, _, valid, direct, expires, suspended] = membership_row(part[0]);
+        lists.push([group, json(&people)?, valid, direct, expires, suspended]);
+    }
+    let sql = format!(
+        "INSERT OR FAIL INTO {TABLE} SELECT column1, person.value, column3, column4, column5, column6
+        FROM ({{rows}}) AS list CROSS JOIN json_each(list.column2) AS person"
+    );
+    pipeline.run(&sql, lists)
 }
 
 pub(super) fn membership_key((person, membership): &(PersonId, Membership)) -> (GroupId, PersonId) {
