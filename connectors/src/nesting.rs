@@ -75,17 +75,11 @@ impl Nesting {
             for group in self.groups_filled_by(index, nested) {
                 grants += node.people.len();
                 collector.limits().check_records(grants)?;
-                fillings.push((group, &node.people));
+                fillings.push((group, node.people.as_slice()));
             }
             collector.deadline.check()?;
         }
-        collector.reserve(fillings.iter().flat_map(|(_, people)| *people));
-        for (group, people) in fillings {
-            for &person in people {
-                collector.grant(person, group)?;
-            }
-        }
-        Ok(())
+        collector.grant_all(&fillings)
     }
 }
 

@@ -161,15 +161,29 @@ impl People {
         }
     }
 
-    pub(super) fn reserve<'p>(&mut self, people: impl Iterator<Item = &'p PersonRef>) {
+    pub(super) fn grant_all(&mut self, groups: &[(u32, &[PersonRef])]) {
         let mut counts = vec![0; self.entries.len()];
-        for position in people.filter_map(|person| person.entry()) {
-            if let Some(count) = counts.get_mut(position) {
+        for person in groups.iter().flat_map(|(_, people)| *people) {
+            if let Some(count) = person.entry().and_then(|position| counts.get_mut(position)) {
                 *count += 1;
             }
         }
+        // Apart from their entries, the lists fit in the processor's cache.
+        let mut lists = Vec::with_capacity(counts.len());
         for (entry, count) in self.entries.iter_mut().zip(counts) {
             entry.grants.reserve_exact(count);
+            lists.push(std::mem::take(&mut entry.grants));
+        }
+        for &(group, people) in groups {
+            for &person in people {
+                match person.entry().and_then(|position| lists.get_mut(position)) {
+                    Some(list) => list.extend(person.grant_in(group)),
+                    None => self.grant(person, group),
+                }
+            }
+        }
+        for (entry, list) in self.entries.iter_mut().zip(lists) {
+            entry.grants = list;
         }
     }
 

@@ -109,9 +109,12 @@ impl<'a> Collector<'a> {
         Ok(())
     }
 
-    /// Makes room for one more grant each time that a person is named, so that no list has to grow.
-    pub(crate) fn reserve<'p>(&mut self, people: impl Iterator<Item = &'p PersonRef>) {
-        self.people.reserve(people);
+    /// Gives each group to its people.
+    pub(crate) fn grant_all(&mut self, groups: &[(u32, &[PersonRef])]) -> Result<(), ReadError> {
+        self.counts.grants += groups.iter().map(|(_, people)| people.len()).sum::<usize>();
+        self.limits().check_records(self.counts.grants)?;
+        self.people.grant_all(groups);
+        Ok(())
     }
 
     pub(super) fn count_record(&mut self) -> Result<(), ReadError> {

@@ -1,5 +1,8 @@
 //! A JSON value as the collector's record.
 
+use std::hash::{BuildHasher, Hasher};
+
+use foldhash::quality::FixedState;
 use serde_json::Value;
 
 use super::FieldPath;
@@ -64,15 +67,17 @@ impl<'a> Fields<'a> {
 
     /// A fingerprint of what the mapping reads in a record, on one side or on both.
     pub(in crate::http) fn meaning(&self, record: &Value, side: Option<Side>) -> u64 {
-        let mut values = Vec::new();
+        let mut hasher = FixedState::default().build_hasher();
+        let mut has_fields = false;
         for input in self.mapping.inputs() {
             if let Some(field) = self.fields.get(input)
                 && side.is_none_or(|side| side == input.side)
             {
-                values.push(field.path.find(record));
+                field.path.hash_values(record, &mut hasher);
+                has_fields = true;
             }
         }
-        if values.is_empty() { fingerprint(record) } else { fingerprint(&values) }
+        if has_fields { hasher.finish() } else { fingerprint(record) }
     }
 }
 

@@ -2,10 +2,12 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::str::FromStr;
 
 use serde_json::Value;
 use serde_json_path::{JsonPath, PathElement};
+use smallvec::SmallVec;
 
 use crate::Invalid;
 use crate::collector::Item;
@@ -13,6 +15,7 @@ use crate::text::quote;
 
 /// The parser's time doubles with each level of brackets.
 const DEEPEST_BRACKETS: i32 = 8;
+const FEW_KEYS: usize = 16;
 
 /// A dotted path, or JSONPath if it starts with `$`.
 #[derive(Debug, Clone)]
@@ -27,6 +30,9 @@ pub(super) struct Found<'v> {
     pub(super) value: Option<&'v Value>,
     pub(super) item: Item,
 }
+
+/// Most paths lead to one value.
+type AllFound<'v> = SmallVec<[Found<'v>; 1]>;
 
 /// Keeps a path's items from being paired with those of other paths through the same lists.
 #[derive(Debug, Clone, Copy, Default)]
@@ -91,9 +97,19 @@ impl FieldPath {
         }
     }
 
+    /// Feeds a hasher what `find` gives.
+    pub(super) fn hash_values(&self, root: &Value, hasher: &mut impl Hasher) {
+        if let Some(query) = &self.query {
+            return query.query(root).all().hash(hasher);
+        }
+        let found = self.find_with_items(root, Separation::default());
+        let values: SmallVec<[&Value; 1]> = found.iter().filter_map(|found| found.value).collect();
+        values.hash(hasher);
+    }
+
     /// Each value with its place in the lists on the way.
-    pub(super) fn find_with_items<'v>(&self, root: &'v Value, apart: Separation) -> Vec<Found<'v>> {
-        let mut found = Vec::new();
+    pub(super) fn find_with_items<'v>(&self, root: &'v Value, apart: Separation) -> AllFound<'v> {
+        let mut found = AllFound::new();
         let Some(query) = &self.query else {
             walk(root, &self.text, Item::default(), &mut found);
             return found;
@@ -126,7 +142,7 @@ pub(super) fn list_number(items: &[Value]) -> usize {
 }
 
 /// Follows a dotted path through objects and lists. A key may have dots of its own.
-fn walk<'v>(value: &'v Value, path: &str, item: Item, found: &mut Vec<Found<'v>>) {
+fn walk<'v>(value: &'v Value, path: &str, item: Item, found: &mut AllFound<'v>) {
     if let Value::Array(items) = value
         && path.split('.').next().is_some_and(|head| head.parse::<usize>().is_err())
     {
@@ -146,6 +162,10 @@ fn walk<'v>(value: &'v Value, path: &str, item: Item, found: &mut Vec<Found<'v>>
 fn step<'v, 'p>(value: &'v Value, path: &'p str) -> Option<(&'v Value, Option<&'p str>)> {
     let inner = |key: &str| match value {
         Value::Array(items) => items.get(key.parse::<usize>().ok()?),
+        // Comparing a few keys takes less than hashing one.
+        Value::Object(fields) if fields.len() <= FEW_KEYS => {
+            fields.iter().find(|(own, _)| *own == key).map(|(_, inner)| inner)
+        }
         _ => value.get(key),
     };
     if let Some(inner) = inner(path) {

@@ -4,6 +4,7 @@ use encoding_rs::Decoder;
 use reqwest::StatusCode;
 use reqwest::header::HeaderMap;
 use serde_json::Value;
+use smallvec::SmallVec;
 
 use super::items::Item;
 use super::{InnerLists, Items, PageReader, Signs, answered, charset, check_end_shows};
@@ -207,7 +208,8 @@ impl<'a> JsonPages<'a> {
         records: &[&Value],
         items: &mut Items,
     ) -> Result<(), Failure> {
-        let meanings: Vec<u64> = records.iter().map(|record| (self.meaning)(record)).collect();
+        let meanings: SmallVec<[u64; 1]> =
+            records.iter().map(|record| (self.meaning)(record)).collect();
         let mut item = Item { identity: whole, meaning: fingerprint(&meanings) };
         // A SCIM resource is the same one even if it changed between two pages.
         if self.session.format == Format::Scim {

@@ -158,6 +158,10 @@ impl<'r, 'c> Join<'r, 'c> {
             ));
         }
         note_ignored_members(self.ties.by_uid.ignored() + nesting.dangling(), self.collector);
+        // Only a mirror needs the names any longer, and memory is at its peak.
+        if self.ties.shapes.is_none() {
+            self.ties.by_dn = Default::default();
+        }
         nesting.grant(self.source.nested(), self.collector)
     }
 }
