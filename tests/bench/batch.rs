@@ -17,7 +17,7 @@ const WORK: [(&str, &[&str]); 17] = [
     ("CSV sync, one row added", &["store"]),
     ("first LDAP sync", &["read", "store"]),
     ("first CSV sync", &["store"]),
-    ("first sync of one JSON response", &["store"]),
+    ("first sync of one JSON response", &["fetch", "store"]),
     ("pass, nothing due", &["store"]),
     ("pass, a tenth due", &["store"]),
     ("explain", &[]),
@@ -42,6 +42,13 @@ pub fn read_floor(directory: &Slapd) -> [Command; 2] {
             .args(what.split(' '));
         search
     })
+}
+
+fn fetch_floor(url: &str) -> Command {
+    let mut client = Command::new("/usr/bin/python3");
+    let script = "import json, sys, urllib.request; json.load(urllib.request.urlopen(sys.argv[1]))";
+    client.args(["-c", script, url]).env("no_proxy", "*");
+    client
 }
 
 fn store_floor(site: &Site) -> Command {
@@ -130,11 +137,12 @@ impl Bench {
     }
 
     fn api(&mut self) {
+        let url = format!("http://127.0.0.1:{}/campus", self.api.port);
+        self.figures.floor("fetch", &mut [fetch_floor(&url)]);
         start_afresh(&self.site);
         self.site.configure(&format!(
-            "[sources.api]\ntype = 'http'\nurl = 'http://127.0.0.1:{}/campus'\ngroup = 'vo/{{group}}'\nfields.login = 'login'\nlimits.body_size = '1GiB'",
-            self.api.port
-        ));
+        "[sources.api]\ntype = 'http'\nurl = '{url}'\ngroup = 'vo/{{group}}'\nfields.login = 'login'\nlimits.body_size = '1GiB'"
+    ));
         self.time("first sync of one JSON response", "sync");
     }
 
@@ -176,8 +184,8 @@ fn measure(engine: Engine, people: usize, rounds: usize) -> Figures {
         // These are there for their memory, which hardly varies.
         if round == 0 {
             bench.long_lists();
-            bench.api();
         }
+        bench.api();
         bench.directory();
         bench.passes(people);
     }
@@ -188,9 +196,10 @@ pub fn report(engine: Engine, people: usize, rounds: usize) {
     let large = measure(engine, people, rounds);
     let small = measure(engine, people / 10, rounds);
     println!(
-        "\n{engine:?}, {} grants. Floors: read {:.2} s, store {:.2} s.\n",
+        "\n{engine:?}, {} grants. Floors: read {:.2} s, fetch {:.2} s, store {:.2} s.\n",
         people * 10,
         large.seconds("read"),
+        large.seconds("fetch"),
         large.seconds("store")
     );
     println!(
