@@ -275,7 +275,7 @@ fn a_hold_keeps_no_explained_removal_waiting_and_an_approval_covers_only_what_it
     world.happen(&Event::Drift(40));
     let mut changed = plans(&mut world);
     release(&mut changed, &hold, &world.accounts);
-    assert_eq!(changed[0].members.waiting.len(), 21);
+    assert_eq!(changed[0].members.waiting.len(), 1, "the one whom it did not show");
 }
 
 #[test]

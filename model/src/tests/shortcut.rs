@@ -240,7 +240,11 @@ impl Site {
         summary.follow(&outcome.plan, &self.model);
         self.summary = Some(summary);
 
-        let is_settled = outcome.is_plain();
+        // A connector makes records that share an id unusable.
+        let listing = self.input().listing;
+        let ids: Vec<_> = listing.people.iter().flat_map(|record| &record.id).collect();
+        let has_shared_id = ids.iter().enumerate().any(|(at, id)| ids[..at].contains(id));
+        let is_settled = outcome.is_plain() && !has_shared_id;
         for edit in outcome.plan.edits {
             self.people.retain(|person| person.id != edit.after.id);
             self.people.push(edit.after);
