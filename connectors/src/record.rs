@@ -29,7 +29,7 @@ pub(crate) trait Record {
     }
 }
 
-pub(crate) type Values<'a> = SmallVec<[Value<'a>; 2]>;
+pub(crate) type Values<'a> = SmallVec<[Value<'a>; 1]>;
 
 /// One text of a record.
 #[derive(Debug, Clone, Default)]

@@ -11,11 +11,12 @@ use super::pairing::{Partners, combine, number};
 use crate::advice::{Cause, Refusals};
 use crate::mapping::{Derivation, Expr, Input, Origin, Wanted};
 use crate::record::{Item, Record, Value, Values};
-use crate::text::{comparable, quote, trim, without_zero_fraction};
+use crate::text::{self, quote, trim, without_zero_fraction};
 use crate::{Invalid, Mapping, Template};
 
 /// The bytes that `join` may make of one record.
 const MOST_JOINED: usize = 1 << 20;
+const USUAL_JOINED: usize = 32;
 
 /// The most that any record had of an input.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -125,7 +126,10 @@ impl<'a> Evaluator<'a> {
         record: &'v impl Record,
     ) -> Result<Values<'v>, Invalid> {
         let mut values = match &derivation.origin {
-            Origin::First => self.first_of(&derivation.parts, record)?,
+            Origin::First => match derivation.parts.as_slice() {
+                [Expr::Input(only)] => self.raw(only, record)?,
+                parts => self.first_of(parts, record)?,
+            },
             Origin::All => self.all_of(&derivation.parts, record)?,
             Origin::Join(template) => self.join(derivation, template, record)?,
         };
@@ -212,7 +216,7 @@ impl<'a> Evaluator<'a> {
         let mut joined = Values::new();
         let mut size = 0;
         for combination in combine(&choices)? {
-            let mut text = String::new();
+            let mut text = String::with_capacity(USUAL_JOINED);
             // The text between the placeholders is no value by itself.
             let parts = combination.texts();
             let filled = parts.iter().filter(|part| !trim(part).is_empty()).count();
@@ -261,7 +265,7 @@ impl<'a> Evaluator<'a> {
                 None => return self.unknown(derivation, &text, Cause::NoMatch),
             }
         }
-        let look_up = |text: &str| derivation.map.as_ref()?.get(&comparable(text));
+        let look_up = |text: &str| text::look_up(derivation.map.as_ref()?, text);
         if let Some(mapped) = look_up(&text).or_else(|| look_up(without_zero_fraction(&text)?)) {
             return Ok(self.chosen(mapped));
         }

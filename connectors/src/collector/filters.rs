@@ -8,7 +8,7 @@ use super::check_not_mangled;
 use super::evaluate::Evaluator;
 use crate::mapping::{Filter, Side, Slot, Test};
 use crate::record::{Item, Record, Value};
-use crate::text::{clean, comparable, trim, without_zero_fraction};
+use crate::text::{clean, is_among, trim, without_zero_fraction};
 use crate::{FilteredValue, Invalid, Mapping};
 
 const MOST_VALUES_COUNTED: usize = 1000;
@@ -143,7 +143,7 @@ impl<'a> Filters<'a> {
         match &filter.test {
             Test::Matches(regex) => regex.is_match(&clean(text)),
             Test::OneOf(_) => {
-                filter.listed.contains(&comparable(without_zero_fraction(text).unwrap_or(text)))
+                is_among(&filter.listed, without_zero_fraction(text).unwrap_or(text))
                     || (self.mapping.is_blank(text) && filter.listed.contains(""))
             }
         }
