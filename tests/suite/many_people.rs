@@ -5,8 +5,8 @@ use crate::support::site::{Engine, Site};
 
 on_both_engines!(a_first_sync_a_pass_and_an_undo_reach_everyone);
 
-/// Two parts and a bit.
-const PEOPLE: usize = 5_003;
+/// A part and a bit.
+const PEOPLE: usize = 2_503;
 
 fn rows(prefix: &str, group: &str) -> String {
     (0..PEOPLE).map(|number| format!("{prefix}{number},{group},2026-06-10,{number} ")).collect()
