@@ -13,6 +13,13 @@ pub(crate) trait Record {
     /// All that it has under one of the source's own names.
     fn values(&self, input: &Input) -> Result<Values<'_>, Invalid>;
 
+    /// What `values` gives, if that is one value outside any list. Nothing is always a safe answer.
+    fn only_text(&self, input: &Input) -> Option<Cow<'_, str>> {
+        let mut values = self.values(input).ok()?;
+        let only = values.pop().filter(|value| values.is_empty() && !value.item.is_in_a_list())?;
+        Some(only.text)
+    }
+
     /// The source's own stable ids of the groups that it names.
     fn group_ids(&self) -> Values<'_> {
         Values::new()

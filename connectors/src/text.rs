@@ -3,9 +3,8 @@
 use std::borrow::Cow;
 
 use compact_str::CompactString;
-use foldhash::{HashMap, HashSet};
-pub(crate) use rosterd_model::text::counted;
 pub use rosterd_model::text::{clean, nearest, one_line, quote, trim};
+pub(crate) use rosterd_model::text::{counted, has_control};
 
 /// A text file in UTF-8, or in what its byte-order mark says.
 pub fn decode(bytes: &[u8]) -> Option<Cow<'_, str>> {
@@ -19,8 +18,6 @@ pub(crate) fn without_suffix<'a>(text: &'a str, suffix: &str) -> Option<&'a str>
     tail.eq_ignore_ascii_case(suffix).then_some(head)
 }
 
-const MOST_KEYS_TRIED: usize = 6;
-
 /// The form in which filters and maps compare values: trimmed, and without regard to case.
 pub(crate) fn comparable(text: &str) -> CompactString {
     let text = clean(text);
@@ -30,22 +27,6 @@ pub(crate) fn comparable(text: &str) -> CompactString {
     let mut folded = CompactString::new(&text);
     folded.make_ascii_lowercase();
     folded
-}
-
-/// The value for a text, where the keys are `comparable`.
-pub(crate) fn look_up<'m, T>(map: &'m HashMap<CompactString, T>, text: &str) -> Option<&'m T> {
-    // Most maps are short and most texts are clean, which spares folding and hashing for each record.
-    let mut some = map.iter().take(MOST_KEYS_TRIED);
-    match some.find(|(key, _)| key.eq_ignore_ascii_case(text)) {
-        Some((_, value)) => Some(value),
-        None => map.get(&comparable(text)),
-    }
-}
-
-/// Likewise, whether a set has a text.
-pub(crate) fn is_among(set: &HashSet<CompactString>, text: &str) -> bool {
-    set.iter().take(MOST_KEYS_TRIED).any(|key| key.eq_ignore_ascii_case(text))
-        || set.contains(&comparable(text))
 }
 
 /// `2` for `2.0` or `2,00`, as spreadsheets and data frames write whole numbers.

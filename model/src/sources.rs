@@ -50,7 +50,7 @@ impl fmt::Display for SourceName {
 as_text!(SourceName);
 
 /// What the configuration says of a source. The default is that of one that has left it.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct SourcePolicy {
     /// It is in the configuration now.
     pub configured: bool,

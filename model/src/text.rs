@@ -8,8 +8,20 @@ use unicode_normalization::{UnicodeNormalization, is_nfc};
 const LEAST_LIKENESS: f64 = 0.6;
 
 /// Drops every kind of space from both ends, the invisible kinds too.
+#[inline]
 pub fn trim(text: &str) -> &str {
+    let is_visible = |end: Option<&u8>| end.is_some_and(u8::is_ascii_graphic);
+    if is_visible(text.as_bytes().first()) && is_visible(text.as_bytes().last()) {
+        return text;
+    }
     text.trim_matches(|c: char| c.is_whitespace() || is_invisible(c))
+}
+
+/// Whether it holds a control character.
+pub fn has_control(text: &str) -> bool {
+    // Without an early exit, many bytes are tested at once.
+    let is_printable = text.bytes().fold(true, |all, byte| all & (b' '..=b'~').contains(&byte));
+    !is_printable && text.contains(char::is_control)
 }
 
 fn is_invisible(c: char) -> bool {
@@ -30,7 +42,7 @@ pub fn clean(text: &str) -> Cow<'_, str> {
 /// Cleaned text with a space for each control character.
 pub fn one_line(text: &str) -> Cow<'_, str> {
     let text = clean(text);
-    if text.contains(char::is_control) { text.replace(char::is_control, " ").into() } else { text }
+    if has_control(&text) { text.replace(char::is_control, " ").into() } else { text }
 }
 
 /// A value as it appears in a message: quoted, escaped and short.

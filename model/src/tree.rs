@@ -29,8 +29,8 @@ pub struct Group {
     pub path: GroupPath,
     /// None for a VO.
     pub parent: Option<GroupId>,
-    /// What its settings decide.
-    pub policy: Policy,
+    /// What its settings decide. Most groups share one.
+    pub policy: Arc<Policy>,
     /// It was deleted or renamed, and stays only for the sake of history.
     pub is_deleted: bool,
 }
@@ -50,15 +50,20 @@ impl Tree {
     }
 
     /// Finds a group, or adds it along with the groups above it.
-    pub fn ensure(&mut self, path: &GroupPath, policy: &impl Fn(&GroupPath) -> Policy) -> GroupId {
-        if let Some(id) = self.find(path) {
+    pub fn ensure<P: Into<Arc<Policy>>>(
+        &mut self,
+        path: &GroupPath,
+        policy: &impl Fn(&GroupPath) -> P,
+    ) -> GroupId {
+        let known = self.find_even_deleted(path);
+        if let Some(id) = known.filter(|&id| !self.group(id).is_deleted) {
             return id;
         }
         let parent = self.ensure_parent(path, policy);
-        if let Some(id) = self.find_even_deleted(path) {
+        if let Some(id) = known {
             let group = &mut self.groups[id.0 as usize];
             group.is_deleted = false;
-            group.policy = policy(path);
+            group.policy = policy(path).into();
             return id;
         }
         let path = match parent {
@@ -67,14 +72,20 @@ impl Tree {
         };
         let id = GroupId(self.groups.len() as u32);
         self.by_path.insert(path.shared_key(), id);
-        self.groups.push(Group { id, policy: policy(&path), path, parent, is_deleted: false });
+        self.groups.push(Group {
+            id,
+            policy: policy(&path).into(),
+            path,
+            parent,
+            is_deleted: false,
+        });
         id
     }
 
-    fn ensure_parent(
+    fn ensure_parent<P: Into<Arc<Policy>>>(
         &mut self,
         path: &GroupPath,
-        policy: &impl Fn(&GroupPath) -> Policy,
+        policy: &impl Fn(&GroupPath) -> P,
     ) -> Option<GroupId> {
         let (parent_key, _) = path.key().rsplit_once('/')?;
         match self.by_path.get(parent_key) {
@@ -135,7 +146,7 @@ impl Tree {
 
     /// For following a changed setting.
     pub fn policy_mut(&mut self, id: GroupId) -> &mut Policy {
-        &mut self.groups[id.0 as usize].policy
+        Arc::make_mut(&mut self.groups[id.0 as usize].policy)
     }
 
     /// A group's path.

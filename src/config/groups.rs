@@ -136,14 +136,23 @@ impl Groups {
 
     pub fn settings(&self, path: &GroupPath) -> GroupSettings {
         let own = self.own.get(path).cloned().unwrap_or_default();
-        // Spares making the parent's path for each of many groups.
-        if self.children.is_empty() {
-            return own;
-        }
-        match path.parent().and_then(|parent| self.children.get(&parent)) {
+        match self.shared_with_siblings(path) {
             Some(shared) => own.or(shared.clone()),
             None => own,
         }
+    }
+
+    /// False if a group has the default settings, as far as the configuration goes.
+    pub fn has_settings(&self, path: &GroupPath) -> bool {
+        self.own.contains_key(path) || self.shared_with_siblings(path).is_some()
+    }
+
+    fn shared_with_siblings(&self, path: &GroupPath) -> Option<&GroupSettings> {
+        // Spares making the parent's path for each of many groups.
+        if self.children.is_empty() {
+            return None;
+        }
+        self.children.get(&path.parent()?)
     }
 }
 

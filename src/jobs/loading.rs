@@ -1,19 +1,26 @@
 //! Beginning a transaction: the model, from the database and the configuration together.
 
+use std::sync::Arc;
+
 use foldhash::{HashMap, HashSet};
-use rosterd_model::{GroupId, Model, SourceId, SourcePolicy, Sources, SyncDays, Tree};
+use rosterd_model::{
+    GroupId, GroupPath, Model, Policy, SourceId, SourcePolicy, Sources, SyncDays, Tree,
+};
 
 use super::transaction::GroupRow;
 use super::{App, Transaction};
 use crate::clock;
 use crate::config::{Config, GroupSettings};
 use crate::error::{Error, Result};
-use crate::store::{Actor, Outcome, RunKind, StoredSource, Tx};
+use crate::store::{Actor, GroupState, Outcome, RunKind, StoredSource, Tx};
+
+/// A damaged id must not cost gigabytes.
+const MOST_GROUPS_RESERVED: usize = 100_000;
 
 impl Transaction {
     pub(super) async fn load(app: &App, mut store: Tx) -> Result<Self> {
         let config = app.config.clone();
-        let LoadedGroups { tree, managed, stored_groups } =
+        let LoadedGroups { tree, managed, stored_groups, .. } =
             load_groups(&mut store, &config).await?;
         let login_owners = store.login_owners().await?;
         let pass_deadline = store.pass_deadline().await?;
@@ -90,42 +97,71 @@ struct LoadedGroups {
     tree: Tree,
     stored_groups: Vec<GroupRow>,
     managed: HashMap<GroupId, GroupSettings>,
+    /// That of a group with no setting at all.
+    plain: Arc<Policy>,
+}
+
+impl LoadedGroups {
+    fn add(
+        &mut self,
+        id: GroupId,
+        path: &GroupPath,
+        state: GroupState,
+        config: &Config,
+    ) -> Result<()> {
+        self.stored_groups.push(GroupRow { deleted: state.deleted, made_by: state.made_by });
+        let is_plain =
+            state.cascade && state.settings.is_none() && !config.groups.has_settings(path);
+        let policy = if is_plain {
+            self.plain.clone()
+        } else {
+            let mut settings = config.groups.settings(path);
+            if let Some(json) = state.settings {
+                let by_managers: GroupSettings = serde_json::from_str(&json).map_err(|error| {
+                    damaged(format!("the settings of {path} do not parse ({error})"))
+                })?;
+                settings = settings.or(by_managers.clone());
+                self.managed.insert(id, by_managers);
+            }
+            // The stored memberships follow the stored cascade, whatever the configuration says now.
+            settings.cascade = Some(state.cascade);
+            Arc::new(settings.policy())
+        };
+
+        // The tree numbers groups as they come, so each has to get the id that it was stored under.
+        let given = self.tree.ensure(path, &|_| policy.clone());
+        let is_newest = self.tree.groups().len() == given.0 as usize + 1;
+        if given != id || !is_newest {
+            return Err(damaged(format!("a group before {path} is missing")));
+        }
+        Ok(())
+    }
 }
 
 async fn load_groups(store: &mut Tx, config: &Config) -> Result<LoadedGroups> {
-    let groups = store.groups().await?;
-    let mut tree = Tree::with_capacity(groups.len());
-    let mut managed = HashMap::default();
-    let mut stored_groups = Vec::new();
-    for group in groups {
-        stored_groups.push(GroupRow { deleted: group.deleted, made_by: group.made_by });
-        let path = &group.path;
-        let mut settings = config.groups.settings(path);
-        if let Some(json) = group.settings {
-            let by_managers: GroupSettings = serde_json::from_str(&json).map_err(|error| {
-                damaged(format!("the settings of {path} do not parse ({error})"))
-            })?;
-            settings = settings.or(by_managers.clone());
-            managed.insert(group.id, by_managers);
+    let count = store.count_groups().await?;
+    let mut states = store.group_states().await?;
+    let mut loaded = LoadedGroups {
+        tree: Tree::with_capacity(count.min(MOST_GROUPS_RESERVED)),
+        stored_groups: Vec::new(),
+        managed: HashMap::default(),
+        plain: Arc::new(GroupSettings::default().policy()),
+    };
+    let mut outcome = Ok(());
+    let take = |id: GroupId, path: GroupPath| {
+        if outcome.is_ok() {
+            outcome = loaded.add(id, &path, states.remove(&id).unwrap_or_default(), config);
         }
-        // The stored memberships follow the stored cascade, whatever the configuration says now.
-        settings.cascade = Some(group.cascade);
-        let policy = settings.policy();
-
-        // The tree numbers groups as they come, so each has to get the id that it was stored under.
-        let id = tree.ensure(path, &|_| policy.clone());
-        let is_newest = tree.groups().len() == id.0 as usize + 1;
-        if id != group.id || !is_newest {
-            return Err(damaged(format!("a group before {path} is missing")));
-        }
-    }
+    };
+    store.each_group(count, take).await?;
+    outcome?;
     // Only now, since adding a group brings back those above it.
-    for (id, row) in (0..).map(GroupId).zip(&stored_groups) {
+    for (id, row) in (0..).map(GroupId).zip(&loaded.stored_groups) {
         if row.deleted {
-            tree.delete(id);
+            loaded.tree.delete(id);
         }
     }
-    Ok(LoadedGroups { tree, stored_groups, managed })
+    Ok(loaded)
 }
 
 fn damaged(cause: String) -> Error {

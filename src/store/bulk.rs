@@ -20,7 +20,8 @@ const POSTGRES_BATCH: usize = 10_000;
 enum Batch {
     Sqlite(Query<'static, Sqlite, SqliteArguments>),
     Postgres(Query<'static, Postgres, PgArguments>),
-    Copy(String, Vec<u8>),
+    /// A statement, and its data in pieces, so that a long one is never all in memory.
+    Copy(String, mpsc::Receiver<Vec<u8>>),
 }
 
 /// Some rows, as one list of all their values.
@@ -45,6 +46,28 @@ impl<'p> Rows<'p> {
         }
         let width = values.len().checked_div(count)?;
         Some(Self { values, count, width })
+    }
+
+    /// In the binary format of COPY, which needs no escaping.
+    fn to_copy(&self) -> Vec<u8> {
+        const NULL: i32 = -1;
+        fn put(data: &mut Vec<u8>, bytes: &[u8]) {
+            data.extend((bytes.len() as i32).to_be_bytes());
+            data.extend_from_slice(bytes);
+        }
+
+        let mut data = Vec::new();
+        for row in self.values.chunks(self.width) {
+            data.extend((self.width as i16).to_be_bytes());
+            for value in row {
+                match value {
+                    Param::Int(Some(number)) => put(&mut data, &number.to_be_bytes()),
+                    Param::Text(Some(text)) => put(&mut data, text.as_bytes()),
+                    Param::Int(None) | Param::Text(None) => data.extend(NULL.to_be_bytes()),
+                }
+            }
+        }
+        data
     }
 }
 
@@ -101,31 +124,6 @@ impl Batch {
         }
         Self::Postgres(query)
     }
-
-    /// In the binary format of COPY, which needs no escaping.
-    fn copy(table: &str, rows: &Rows<'_>) -> Self {
-        const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
-        const NULL: i32 = -1;
-        const END: i16 = -1;
-        fn put(data: &mut Vec<u8>, bytes: &[u8]) {
-            data.extend((bytes.len() as i32).to_be_bytes());
-            data.extend_from_slice(bytes);
-        }
-
-        let mut data = HEADER.to_vec();
-        for row in rows.values.chunks(rows.width) {
-            data.extend((rows.width as i16).to_be_bytes());
-            for value in row {
-                match value {
-                    Param::Int(Some(number)) => put(&mut data, &number.to_be_bytes()),
-                    Param::Text(Some(text)) => put(&mut data, text.as_bytes()),
-                    Param::Int(None) | Param::Text(None) => data.extend(NULL.to_be_bytes()),
-                }
-            }
-        }
-        data.extend(END.to_be_bytes());
-        Self::Copy(format!("COPY {table} FROM STDIN (FORMAT binary)"), data)
-    }
 }
 
 /// Takes rows on one thread while the database writes the earlier ones on another.
@@ -139,10 +137,13 @@ impl Pipeline {
         self.is_sqlite
     }
 
+    /// How many rows go into one statement.
+    pub(super) fn batch_size(&self) -> usize {
+        if self.is_sqlite { SQLITE_BATCH } else { POSTGRES_BATCH }
+    }
+
     fn send(&self, batch: Batch) -> Result<()> {
-        self.batches
-            .blocking_send(batch)
-            .map_err(|_| StoreError::new("an earlier statement has failed"))
+        self.batches.blocking_send(batch).map_err(earlier_failure)
     }
 
     pub(super) fn run<'p, R: IntoIterator<Item = Param<'p>>>(
@@ -167,9 +168,14 @@ impl Pipeline {
             // A failure ends the transaction anyway, and this spares SQLite a journal for each statement.
             return self.run(&format!("INSERT OR FAIL INTO {table} {{rows}}"), rows);
         }
-        let mut rows = rows.into_iter();
-        while let Some(batch) = Rows::take(&mut rows, POSTGRES_BATCH) {
-            self.send(Batch::copy(table, &batch))?;
+        let mut rows = rows.into_iter().peekable();
+        if rows.peek().is_none() {
+            return Ok(());
+        }
+        let (pieces, data) = mpsc::channel(2);
+        self.send(Batch::Copy(format!("COPY {table} FROM STDIN (FORMAT binary)"), data))?;
+        while let Some(piece) = Rows::take(&mut rows, POSTGRES_BATCH) {
+            pieces.blocking_send(piece.to_copy()).map_err(earlier_failure)?;
         }
         Ok(())
     }
@@ -262,13 +268,23 @@ impl Tx {
     }
 }
 
+fn earlier_failure<T>(_: mpsc::error::SendError<T>) -> StoreError {
+    StoreError::new("an earlier statement has failed")
+}
+
 async fn copy_in(
     connection: &mut sqlx::PgConnection,
     statement: &str,
-    data: Vec<u8>,
+    mut data: mpsc::Receiver<Vec<u8>>,
 ) -> sqlx::Result<()> {
+    const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
+    const END: &[u8] = b"\xff\xff";
     let mut copy = connection.copy_in_raw(statement).await?;
-    copy.send(data).await?;
+    copy.send(HEADER).await?;
+    while let Some(piece) = data.recv().await {
+        copy.send(piece).await?;
+    }
+    copy.send(END).await?;
     copy.finish().await?;
     Ok(())
 }

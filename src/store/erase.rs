@@ -33,6 +33,7 @@ impl Tx {
             let sql = "DELETE FROM skipped_records WHERE login = $1 OR replace(lower(reason), $1, '') <> lower(reason)";
             self.execute(sql, vec![login.as_str().into()]).await?;
         }
+        self.forget_summaries().await?;
         self.execute("DELETE FROM source_caches", vec![]).await
     }
 

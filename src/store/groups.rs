@@ -1,9 +1,15 @@
 //! The groups, their sizes, and what managers have set.
 
+use foldhash::HashMap;
+use rosterd_model::{Group, GroupId, GroupPath, Invalid};
+
+use super::row::Row;
 use super::sql::json;
 use super::{Result, StoreError, Tx};
 
-use rosterd_model::{Group, GroupId, GroupPath, Invalid};
+const GROUPS_IN_A_PAGE: usize = 1000;
+/// Twice the default limit on the records of a read. A higher id is damage.
+const MOST_GROUPS: usize = 40_000_000;
 
 rosterd_model::words! {
     /// Why a group exists, unless a source or a group below it has brought it.
@@ -13,9 +19,8 @@ rosterd_model::words! {
     }
 }
 
-pub struct StoredGroup {
-    pub id: GroupId,
-    pub path: GroupPath,
+/// What is stored of a group besides its path.
+pub struct GroupState {
     /// The setting that the stored memberships follow.
     pub cascade: bool,
     pub deleted: bool,
@@ -24,56 +29,83 @@ pub struct StoredGroup {
     pub settings: Option<String>,
 }
 
+impl Default for GroupState {
+    fn default() -> Self {
+        Self { cascade: true, deleted: false, made_by: None, settings: None }
+    }
+}
+
+fn bad_id() -> StoreError {
+    StoreError::damaged("a group's id is out of range")
+}
+
+fn id_and_path(line: &str) -> Result<(GroupId, GroupPath)> {
+    let broken = || StoreError::damaged("a group's path has a line break");
+    let (id, path) = line.split_once(' ').ok_or_else(broken)?;
+    let path = path.parse().map_err(|error: Invalid| StoreError::damaged(error.0))?;
+    Ok((GroupId(id.parse().map_err(|_| bad_id())?), path))
+}
+
 impl Tx {
-    /// In the order of their ids.
-    pub async fn groups(&mut self) -> Result<Vec<StoredGroup>> {
-        let mut groups = self.plain_groups().await?;
-        groups.sort_unstable_by_key(|group| group.id);
-        let sql = "SELECT id, cascades, deleted, made_by, settings FROM groups
-            WHERE cascades = 0 OR deleted <> 0 OR made_by IS NOT NULL OR settings IS NOT NULL";
-        self.each(sql, vec![], |row| {
-            let id = GroupId(row.get("id")?);
-            if let Ok(at) = groups.binary_search_by_key(&id, |group| group.id) {
-                let group = &mut groups[at];
-                group.cascade = row.get("cascades")?;
-                group.deleted = row.get("deleted")?;
-                group.made_by = row.maybe_parsed("made_by")?;
-                group.settings = row.maybe("settings")?;
-            }
-            Ok(())
-        })
-        .await?;
-        Ok(groups)
+    /// How many groups there are, the deleted ones too.
+    pub async fn count_groups(&mut self) -> Result<usize> {
+        let count = self.number("SELECT COALESCE(MAX(id) + 1, 0) FROM groups", vec![]).await?;
+        usize::try_from(count).ok().filter(|&count| count <= MOST_GROUPS).ok_or_else(bad_id)
     }
 
-    /// Each as if nothing were set. Every command needs them all, and one row is the quickest to hand over.
-    async fn plain_groups(&mut self) -> Result<Vec<StoredGroup>> {
-        let sql = "SELECT string_agg(CAST(id AS TEXT), $1) AS ids, string_agg(path, $1) AS paths FROM groups";
-        let mut groups = Vec::new();
-
-        self.each(sql, vec!["\n".into()], |row| {
-            let ids: String = row.maybe("ids")?.unwrap_or_default();
-            let paths: String = row.maybe("paths")?.unwrap_or_default();
-            if ids.lines().count() != paths.lines().count() {
-                return Err(StoreError::damaged("a group's path is empty or has a line break"));
-            }
-            for (id, path) in ids.lines().zip(paths.lines()) {
-                groups.push(StoredGroup {
-                    id: GroupId(
-                        id.parse()
-                            .map_err(|_| StoreError::damaged("a group's id is out of range"))?,
-                    ),
-                    path: path.parse().map_err(|error: Invalid| StoreError::damaged(error.0))?,
-                    cascade: true,
-                    deleted: false,
-                    made_by: None,
-                    settings: None,
-                });
+    /// In the order of their ids, from 0 up to `count`.
+    ///
+    /// Every command needs them all. So they come in pages of one row each, which are quick to hand
+    /// over, and of which the caller takes one while the database makes the next.
+    pub async fn each_group(
+        &mut self,
+        count: usize,
+        mut take: impl FnMut(GroupId, GroupPath),
+    ) -> Result<()> {
+        if count == 0 {
+            return Ok(());
+        }
+        let starts: Vec<_> =
+            (0..count).step_by(GROUPS_IN_A_PAGE).map(|id| id.to_string()).collect();
+        let sql = format!(
+            "SELECT (SELECT string_agg(CAST(id AS TEXT) || ' ' || path, $1) FROM groups
+                WHERE id >= head.id AND id < head.id + {GROUPS_IN_A_PAGE}) AS page
+            FROM groups head WHERE head.id IN ({}) ORDER BY head.id",
+            starts.join(", ")
+        );
+        let mut taken = 0;
+        self.each(&sql, vec!["\n".into()], |row| {
+            let page: &str = row.get("page")?;
+            let mut groups = page.split('\n').map(id_and_path).collect::<Result<Vec<_>>>()?;
+            groups.sort_unstable_by_key(|(id, _)| *id);
+            for (id, path) in groups {
+                if id.0 as usize != taken {
+                    return Err(StoreError::damaged(format!("a group before {path} is missing")));
+                }
+                take(id, path);
+                taken += 1;
             }
             Ok(())
         })
         .await?;
-        Ok(groups)
+        if taken == count { Ok(()) } else { Err(StoreError::damaged("a group is missing")) }
+    }
+
+    /// Only of the groups that have anything set.
+    pub async fn group_states(&mut self) -> Result<HashMap<GroupId, GroupState>> {
+        // The condition is that of an index.
+        let sql = "SELECT id, cascades, deleted, made_by, settings FROM groups
+            WHERE cascades = 0 OR deleted <> 0 OR made_by IS NOT NULL OR settings IS NOT NULL";
+        let read = |row: &Row| {
+            let state = GroupState {
+                cascade: row.get("cascades")?,
+                deleted: row.get("deleted")?,
+                made_by: row.maybe_parsed("made_by")?,
+                settings: row.maybe("settings")?,
+            };
+            Ok((GroupId(row.get("id")?), state))
+        };
+        Ok(self.all(sql, vec![], read).await?.into_iter().collect())
     }
 
     pub async fn has_group_without_cascade(&mut self) -> Result<bool> {

@@ -72,19 +72,17 @@ impl MembershipRows {
         self.fresh.sort_unstable_by_key(membership_key);
         self.put.sort_unstable_by_key(membership_key);
 
-        let gone = self.gone.into_iter().map(|(group, person)| [group.0.into(), person.0.into()]);
-        let sql = "DELETE FROM memberships WHERE (group_id, person_id) IN (SELECT * FROM ({rows}) AS gone)";
-        pipeline.run(sql, gone)?;
-
         insert(pipeline, &self.fresh)?;
-
-        let put = self.put.into_iter().map(membership_row);
-        pipeline.upsert(
-            "memberships",
-            "group_id, person_id",
-            "valid, direct, expires, suspended",
-            put,
-        )?;
+        // By turns, so that a page is still in the cache when the other kind of statement comes to it.
+        let mut put = self.put.chunks(pipeline.batch_size()).peekable();
+        for gone in self.gone.chunks(pipeline.batch_size()) {
+            delete(pipeline, gone)?;
+            let is_reached = |rows: &&[_]| rows.first().map(membership_key).as_ref() <= gone.last();
+            while let Some(rows) = put.next_if(is_reached) {
+                upsert(pipeline, rows)?;
+            }
+        }
+        put.try_for_each(|rows| upsert(pipeline, rows))?;
 
         let steps = self.sizes.into_iter().filter(|(_, step)| *step != GroupSize::default());
         let sql = "UPDATE groups SET valid_members = valid_members + step.column2,
@@ -92,6 +90,17 @@ impl MembershipRows {
             FROM ({rows}) AS step WHERE id = step.column1";
         pipeline.run(sql, steps.map(|(group, step)| step.row(group)))
     }
+}
+
+fn delete(pipeline: &Pipeline, keys: &[(GroupId, PersonId)]) -> Result<()> {
+    let sql =
+        "DELETE FROM memberships WHERE (group_id, person_id) IN (SELECT * FROM ({rows}) AS gone)";
+    pipeline.run(sql, keys.iter().map(|(group, person)| [group.0.into(), person.0.into()]))
+}
+
+fn upsert(pipeline: &Pipeline, rows: &[(PersonId, Membership)]) -> Result<()> {
+    let rows = rows.iter().copied().map(membership_row);
+    pipeline.upsert("memberships", "group_id, person_id", "valid, direct, expires, suspended", rows)
 }
 
 /// SQLite takes one list of people, whose rows are otherwise alike, sooner than each of the rows.

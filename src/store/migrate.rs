@@ -28,6 +28,10 @@ const MIGRATIONS: &[Migration] = &[
         sqlite: include_str!("migrations/0004.sqlite.sql"),
         postgres: include_str!("migrations/0004.postgres.sql"),
     },
+    Migration {
+        sqlite: include_str!("migrations/0005.sqlite.sql"),
+        postgres: include_str!("migrations/0005.postgres.sql"),
+    },
 ];
 pub(super) const FORMAT: i64 = MIGRATIONS.len() as i64;
 

@@ -76,6 +76,7 @@ impl Tx {
 
     pub async fn mark_dropped(&mut self, source: SourceId) -> Result<()> {
         self.set_source_memory(source, &Memory::default()).await?;
+        self.forget_summaries().await?;
         self.clear_hold(source).await?;
         self.set_skipped_records(source, &[]).await?;
         self.set_source_groups(source, &[]).await?;

@@ -10,9 +10,10 @@ use crate::support::site::{Engine, Site};
 use crate::support::slapd::{GROUPS, PEOPLE, Slapd};
 
 /// Each piece of work, and the floors whose sum it is measured against.
-const WORK: [(&str, &[&str]); 17] = [
+const WORK: [(&str, &[&str]); 18] = [
     ("LDAP sync, nothing changed", &["read"]),
     ("LDAP sync, 1% changed", &["read"]),
+    ("LDAP sync after a change by hand", &["read"]),
     ("CSV sync, nothing changed", &["store"]),
     ("CSV sync, one row added", &["store"]),
     ("first LDAP sync", &["read", "store"]),
@@ -160,6 +161,7 @@ impl Bench {
             self.time("explain", &format!("explain u{person:06}"));
             self.time("member add", &format!("member add u{person:06} vo/g0010"));
         }
+        self.time("LDAP sync after a change by hand", "sync");
     }
 
     fn passes(&mut self, people: usize) {

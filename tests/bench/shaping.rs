@@ -19,9 +19,9 @@ values.user = { from = 'account', extract = '^CAMPUS\\(.+)$' }
 values.full = { join = '{first} {last}' }
 values.level = { from = 'assurance', map = { medium = '2' }, default = '0' }";
 
-fn export(campus: &Campus) -> String {
+fn export<'a>(rows: impl Iterator<Item = &'a str>) -> String {
     let mut export = "login,group,name,loa,account,status,first,last,assurance\n".to_owned();
-    for row in campus.csv().lines().skip(1) {
+    for row in rows {
         let (login, _) = row.split_once(',').unwrap();
         export += &format!("{row},Ann Lee,2,CAMPUS\\{login},Active,Ann,Lee,medium\n");
     }
@@ -49,20 +49,30 @@ impl Seconds {
 }
 
 pub fn report() {
+    println!("\nA filter and three derived values, {} rows, SQLite.\n", PEOPLE * 10);
+    println!("| work | rows | seconds as it is | seconds shaped | added |\n|---|---|---|---|---|");
+    let csv = Campus::new(PEOPLE).csv();
+    let mut rows: Vec<&str> = csv.lines().skip(1).collect();
+    compare("by person", &rows);
+    rows.sort_by_key(|row| row.split_once(',').map(|(_, group)| group));
+    compare("by group", &rows);
+}
+
+fn compare(order: &str, rows: &[&str]) {
     let site = crate::site(Engine::Sqlite);
-    site.write("campus.csv", export(&Campus::new(PEOPLE)));
+    site.write("campus.csv", export(rows.iter().copied()));
     let mut plain = Seconds::default();
     let mut shaped = Seconds::default();
     for _ in 0..ROUNDS {
         plain.add_round(&site, PLAIN);
         shaped.add_round(&site, SHAPED);
     }
-    println!("\nA filter and three derived values, {} rows, SQLite.\n", PEOPLE * 10);
-    println!("| work | seconds as it is | seconds shaped | added |\n|---|---|---|---|");
-    print_row("first CSV sync", median(plain.first), median(shaped.first));
-    print_row("CSV sync that changes nothing", median(plain.unchanged), median(shaped.unchanged));
+    print_row("first CSV sync", order, median(plain.first), median(shaped.first));
+    let unchanged = "CSV sync that changes nothing";
+    print_row(unchanged, order, median(plain.unchanged), median(shaped.unchanged));
 }
 
-fn print_row(work: &str, plain: f64, shaped: f64) {
-    println!("| {work} | {plain:.3} | {shaped:.3} | {:.0}% |", (shaped / plain - 1.0) * 100.0);
+fn print_row(work: &str, order: &str, plain: f64, shaped: f64) {
+    let added = (shaped / plain - 1.0) * 100.0;
+    println!("| {work} | {order} | {plain:.3} | {shaped:.3} | {added:.0}% |");
 }

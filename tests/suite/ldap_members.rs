@@ -324,3 +324,29 @@ fn a_group_keeps_its_id_through_a_rename() {
     assert_eq!(group_ids(&directory, json!({ "base": GROUPS }), "vo/{cn}"), renamed);
     assert_eq!(group_ids(&directory, json!(null), "vo/{memberOf}"), renamed);
 }
+
+/// So many member values are looked up in several batches, beside the read.
+#[test]
+fn many_groups_get_their_own_people_and_those_of_nested_groups() {
+    const GROUP_COUNT: usize = 60;
+    let login = |number: usize| format!("u{number:03}");
+    let mut entries: String = (0..300).map(|number| person(&login(number), "")).collect();
+    for number in 0..GROUP_COUNT {
+        let mut members: Vec<String> =
+            (number..number + 200).map(|it| format!("uid={},{PEOPLE}", login(it))).collect();
+        if number == 0 {
+            members.push(format!("cn=g{},{GROUPS}", GROUP_COUNT - 1));
+        }
+        entries +=
+            &group(&format!("g{number}"), &Vec::from_iter(members.iter().map(String::as_str)));
+    }
+    let directory = Slapd::start(&entries);
+    let site = Site::new(&directory.source(""));
+    site.ok("sync");
+    for (group, people) in [(0, 0..259), (1, 1..201), (30, 30..230), (59, 59..259)] {
+        assert_eq!(
+            site.valid(&format!("vo/g{group}")),
+            people.map(login).collect::<Vec<_>>().join(" ")
+        );
+    }
+}

@@ -1,4 +1,4 @@
-//! A file that is as it was is not read again, unless anything else could change the plan.
+//! A file that is as it was is not read again, nor are the stored people, unless anything else could change the plan.
 
 use std::time::{Duration, SystemTime};
 
@@ -6,10 +6,14 @@ use crate::file_source;
 use crate::support::site::{Engine, Site};
 use crate::support::{cases, has, lacks};
 
-on_both_engines!(whatever_else_happens_the_result_is_that_of_reading_it_again);
+on_both_engines!(
+    whatever_else_happens_the_result_is_that_of_reading_it_again,
+    digests_are_kept_until_anything_else_changes_a_person
+);
 
 const SYNC: &str = "sync hr --log-level debug";
 const SPARED: &str = "the file is as it was";
+const AFRESH: &str = "making the digests";
 
 const LISTINGS: [&str; 3] = [
     "ann,lab,,1,1 bob,lab,2040-06-04,2,2 cy,pit,,3,1",
@@ -40,7 +44,7 @@ fn config(settings: &str) -> String {
     file_source("other", "") + &file_source("hr", &format!("brake = false\n{settings}"))
 }
 
-/// Two sites get the same events. The file of `long` has other bytes each time.
+/// Two sites get the same events. The file of `long` has other bytes each time, and its digests get lost.
 struct Twins {
     short: Site,
     long: Site,
@@ -71,7 +75,7 @@ fn whatever_else_happens_the_result_is_that_of_reading_it_again(engine: Engine) 
     let steps = cases(30);
     for step in 0..steps {
         match rng.u8(..10) {
-            0 => {
+            0 | 8 => {
                 let rows = rng.choice(LISTINGS).unwrap();
                 twins.each(|site| _ = site.lists("hr", rows));
             }
@@ -97,10 +101,33 @@ fn whatever_else_happens_the_result_is_that_of_reading_it_again(engine: Engine) 
             twins.long.written("hr.csv").trim_end().to_owned() + &"\n".repeat(step + 1),
         );
         spared += usize::from(twins.run(SYNC).contains(SPARED));
+        twins.long.sql("DELETE FROM source_summaries");
         assert_eq!(twins.short.run("members vo").out, twins.long.run("members vo").out, "{step}");
         assert_eq!(twins.short.stored_members(), twins.long.stored_members(), "step {step}");
     }
     assert!(spared >= steps / 10, "{spared}");
+}
+
+fn digests_are_kept_until_anything_else_changes_a_person(engine: Engine) {
+    let site = Site::on(engine, &config(""));
+    site.at("2040-06-01").lists("other", "cy,lab").lists("hr", "ann,lab bob,lab").ok(SYNC);
+    let is_afresh = |rows: &str| site.lists("hr", rows).ok(SYNC).err.contains(AFRESH);
+    assert!(!is_afresh("ann,lab bob,pit"));
+    assert!(!is_afresh("ann,pit"));
+    assert_eq!((site.valid("vo/pit"), site.valid("vo/lab")), ("ann".into(), String::new()));
+
+    site.ok("sync other");
+    assert!(is_afresh("ann,lab"));
+    site.at("2040-06-02");
+    assert!(is_afresh("ann,pit"));
+    site.configure(&config("authoritative = true"));
+    assert!(is_afresh("ann,lab"));
+    site.sql("UPDATE source_summaries SET summary = '[damaged'");
+    assert!(is_afresh("ann,pit"));
+    assert_eq!(site.valid("vo/pit"), "ann");
+
+    site.ok("person forget bob");
+    assert_eq!(site.sql("SELECT COUNT(*) FROM source_summaries"), "0");
 }
 
 #[test]

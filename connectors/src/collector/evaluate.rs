@@ -11,7 +11,7 @@ use super::pairing::{Partners, combine, number};
 use crate::advice::{Cause, Refusals};
 use crate::mapping::{Derivation, Expr, Input, Origin, Wanted};
 use crate::record::{Item, Record, Value, Values};
-use crate::text::{self, quote, trim, without_zero_fraction};
+use crate::text::{comparable, quote, trim, without_zero_fraction};
 use crate::{Invalid, Mapping, Template};
 
 /// The bytes that `join` may make of one record.
@@ -126,10 +126,7 @@ impl<'a> Evaluator<'a> {
         record: &'v impl Record,
     ) -> Result<Values<'v>, Invalid> {
         let mut values = match &derivation.origin {
-            Origin::First => match derivation.parts.as_slice() {
-                [Expr::Input(only)] => self.raw(only, record)?,
-                parts => self.first_of(parts, record)?,
-            },
+            Origin::First => self.first_of(&derivation.parts, record)?,
             Origin::All => self.all_of(&derivation.parts, record)?,
             Origin::Join(template) => self.join(derivation, template, record)?,
         };
@@ -265,7 +262,7 @@ impl<'a> Evaluator<'a> {
                 None => return self.unknown(derivation, &text, Cause::NoMatch),
             }
         }
-        let look_up = |text: &str| text::look_up(derivation.map.as_ref()?, text);
+        let look_up = |text: &str| derivation.map.as_ref()?.get(&comparable(text));
         if let Some(mapped) = look_up(&text).or_else(|| look_up(without_zero_fraction(&text)?)) {
             return Ok(self.chosen(mapped));
         }

@@ -6,18 +6,21 @@ use foldhash::{HashMap, HashSet};
 
 use super::check_not_mangled;
 use super::evaluate::Evaluator;
+use super::repeats::Repeats;
 use crate::mapping::{Filter, Side, Slot, Test};
 use crate::record::{Item, Record, Value};
-use crate::text::{clean, is_among, trim, without_zero_fraction};
+use crate::text::{clean, comparable, trim, without_zero_fraction};
 use crate::{FilteredValue, Invalid, Mapping};
 
 const MOST_VALUES_COUNTED: usize = 1000;
 const MOST_VALUES_SHOWN: usize = 20;
+const MOST_VERDICTS_KEPT: usize = 1000;
 
 pub(super) struct Filters<'a> {
     mapping: &'a Mapping,
     /// One for each filter in a preview, and none otherwise.
     tallies: Vec<Verdicts>,
+    verdicts: Repeats<'a, bool>,
 }
 
 /// What one filter says of one record.
@@ -30,10 +33,31 @@ enum Verdict {
 impl<'a> Filters<'a> {
     pub(super) fn new(mapping: &'a Mapping, is_preview: bool) -> Self {
         let mut tallies = Vec::new();
+        let mut verdicts = Repeats::none();
         if is_preview {
             tallies.resize_with(mapping.shape.filters.len(), Verdicts::default);
+        } else {
+            let tested = mapping.shape.filters.iter().map(|filter| &filter.wanted);
+            verdicts = Repeats::of(mapping, tested, MOST_VERDICTS_KEPT);
         }
-        Self { mapping, tallies }
+        Self { mapping, tallies, verdicts }
+    }
+
+    /// Like `admit` for both sides, of a record that may have the values of an earlier one.
+    pub(super) fn admit_whole(
+        &mut self,
+        record: &impl Record,
+        evaluator: &mut Evaluator,
+    ) -> Result<bool, Invalid> {
+        if let Some(is_kept) = self.verdicts.recall(record) {
+            evaluator.dropped.clear();
+            return Ok(is_kept);
+        }
+        let is_kept = self.admit(record, None, evaluator)?;
+        if evaluator.dropped.is_empty() {
+            self.verdicts.remember(is_kept);
+        }
+        Ok(is_kept)
     }
 
     /// Whether a record counts, by the filters of one side or of both.
@@ -143,7 +167,7 @@ impl<'a> Filters<'a> {
         match &filter.test {
             Test::Matches(regex) => regex.is_match(&clean(text)),
             Test::OneOf(_) => {
-                is_among(&filter.listed, without_zero_fraction(text).unwrap_or(text))
+                filter.listed.contains(&comparable(without_zero_fraction(text).unwrap_or(text)))
                     || (self.mapping.is_blank(text) && filter.listed.contains(""))
             }
         }

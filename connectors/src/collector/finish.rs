@@ -34,6 +34,7 @@ impl Collector<'_> {
             suspect_row: self.suspect_row,
             ..Listing::default()
         };
+        drop(self.subjects);
         self.people.move_into(&mut listing);
         if self.context.survey {
             let refusals = &self.evaluator.refusals;

@@ -5,14 +5,17 @@ use std::str::FromStr;
 
 use rosterd_model::{Clue, SharedKey, UnusableRecord};
 
-use super::{Collector, check_not_mangled};
+use super::repeats::Repeats;
+use super::{Collector, PersonRef, check_not_mangled};
 use crate::advice::Cause;
-use crate::mapping::{FindBy, Input, Slot};
+use crate::mapping::{Expr, FindBy, Input, Slot};
 use crate::record::{Record, Values};
 use crate::text::{Absence, means_none, one_line, quote, trim};
-use crate::{ExternalId, Invalid, Loa, Login, Place};
+use crate::{ExternalId, Invalid, Loa, Login, Mapping, Place};
 
 const LONGEST_DETAIL: usize = 1024;
+/// So many take about 25 MB.
+const MOST_SUBJECTS_KEPT: usize = 200_000;
 
 /// What a record knows its person by.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -37,6 +40,15 @@ pub(super) struct Identity {
     pub(super) id: Option<ExternalId>,
     pub(super) key: Option<SharedKey>,
     pub(super) loa: Option<Loa>,
+}
+
+/// Knows a person again by all the values that say who they are.
+pub(super) fn subjects(mapping: &Mapping) -> Repeats<'_, PersonRef> {
+    let slots = Slot::FIELDS.into_iter().filter(|slot| !slot.is_date());
+    let fields = slots.filter_map(|slot| mapping.shape.field(slot));
+    // Plain values are read as soon as they are looked up.
+    let is_derived = fields.clone().any(|wanted| matches!(wanted.expr, Expr::Derived(_)));
+    Repeats::of(mapping, fields, if is_derived { MOST_SUBJECTS_KEPT } else { 0 })
 }
 
 fn clue(find_by: FindBy, value: SharedKey) -> Clue {

@@ -16,6 +16,7 @@ mod pairing;
 mod people;
 mod periods;
 mod records;
+mod repeats;
 #[cfg(test)]
 mod tests;
 
@@ -34,6 +35,7 @@ pub(crate) use mangled::{check_not_mangled, is_formula_error};
 pub(crate) use open_cell::OpenCell;
 use people::People;
 pub(crate) use people::{PersonRef, keep_latest_grants};
+use repeats::Repeats;
 
 /// How far a bad value reaches.
 enum BadValue {
@@ -62,6 +64,8 @@ pub(crate) struct Collector<'a> {
     dates: DateColumns,
     groups: Groups<'a>,
     people: People,
+    /// Whom the records so far were about.
+    subjects: Repeats<'a, PersonRef>,
     unusable: Vec<UnusableRecord>,
     open_end: Option<OpenEnd>,
     suspect_row: Option<SuspectRow>,
@@ -108,6 +112,8 @@ impl<'a> Collector<'a> {
             dates,
             groups: Groups::new(mapping),
             people: People::default(),
+            // A preview counts every value that it refuses.
+            subjects: if context.survey { Repeats::none() } else { identity::subjects(mapping) },
             unusable: Vec::new(),
             open_end: None,
             suspect_row: None,

@@ -1,11 +1,12 @@
 //! Gathers the records of each person.
 
+use std::hash::BuildHasher;
+
 use chrono::NaiveDate;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashMapExt};
 use rosterd_model::{
     Details, Expiry, ListedPerson, Listing, SharedKey, SoughtPerson, UnusableRecord,
 };
-use smallvec::SmallVec;
 
 use super::GroupRefs;
 use super::identity::{Identity, Who};
@@ -39,6 +40,14 @@ impl PersonRef {
         Some(Self(Target::Current { entry: position.try_into().ok()?, expires }))
     }
 
+    /// Another record of the same person, which ends on another day.
+    pub(super) fn ending(self, ends: Expiry) -> Self {
+        match self.0 {
+            Target::Current { entry, .. } => Self(Target::Current { entry, expires: ends.date() }),
+            Target::Later(_) => self,
+        }
+    }
+
     /// What the record gives in a group today.
     pub(crate) fn grant_in(self, group: u32) -> Option<ListedGrant> {
         let Target::Current { expires, .. } = self.0 else { return None };
@@ -59,10 +68,14 @@ pub(super) struct Entry {
     pub(super) id: Option<ExternalId>,
     key: Option<SharedKey>,
     pub(super) details: Details,
+    /// From then on, records that have ended give no details.
+    has_running_record: bool,
     pub(super) place: Place,
     grants: Vec<ListedGrant>,
     /// The end of the records that give no group today.
     pub(super) covered_until: Option<Expiry>,
+    /// The next entry whose `who` has the same hash. As a rule, that is the same login with another id.
+    next_alike: Option<u32>,
 }
 
 /// A record that does not count yet.
@@ -77,8 +90,8 @@ struct Later {
 #[derive(Default)]
 pub(super) struct People {
     pub(super) entries: Vec<Entry>,
-    /// The positions in `entries`, one for each id.
-    positions: HashMap<Who, SmallVec<[u32; 2]>>,
+    /// The first position in `entries` for each hash of a `who`. A copy of each would add a third to the memory.
+    positions: HashMap<u64, u32>,
     later: Vec<Later>,
 }
 
@@ -97,7 +110,13 @@ impl People {
     }
 
     /// Takes a record that has begun.
-    pub(super) fn add(&mut self, identity: Identity, ends: Expiry, place: &Place) -> PersonRef {
+    pub(super) fn add(
+        &mut self,
+        identity: Identity,
+        ends: Expiry,
+        has_ended: bool,
+        place: &Place,
+    ) -> PersonRef {
         let Identity { who, id, key, loa } = identity;
         let position = match self.find(&who, id.as_ref()) {
             Some(position) => position,
@@ -106,7 +125,13 @@ impl People {
         if let Some(entry) = self.entries.get_mut(position as usize) {
             entry.id = entry.id.take().or(id);
             entry.key = entry.key.take().or(key);
-            entry.details.loa = entry.details.loa.max(loa);
+            if !has_ended && !entry.has_running_record {
+                entry.has_running_record = true;
+                entry.details = Details::default();
+            }
+            if entry.takes_details(has_ended) {
+                entry.details.loa = entry.details.loa.max(loa);
+            }
         }
         PersonRef(Target::Current { entry: position, expires: ends.date() })
     }
@@ -127,21 +152,39 @@ impl People {
     /// A record without an id fits any entry of its login.
     fn find(&self, who: &Who, id: Option<&ExternalId>) -> Option<u32> {
         let fits = |entry: &Entry| id.is_none() || entry.id.is_none() || entry.id.as_ref() == id;
-        let mut positions = self.positions.get(who)?.iter().copied().take(MOST_IDS_COMPARED);
-        positions.find(|&position| self.entries.get(position as usize).is_some_and(fits))
+        let (position, _) = self.alike(who).find(|(_, entry)| entry.who == *who && fits(entry))?;
+        Some(position)
+    }
+
+    fn hash(&self, who: &Who) -> u64 {
+        self.positions.hasher().hash_one(who)
+    }
+
+    /// The first entries whose `who` has the hash of this one, with their positions.
+    fn alike(&self, who: &Who) -> impl Iterator<Item = (u32, &Entry)> {
+        let at = |position: u32| Some((position, self.entries.get(position as usize)?));
+        let first = self.positions.get(&self.hash(who)).copied().and_then(at);
+        std::iter::successors(first, move |(_, entry)| at(entry.next_alike?))
+            .take(MOST_IDS_COMPARED)
     }
 
     fn add_entry(&mut self, who: Who, place: &Place) -> u32 {
         let position = self.entries.len() as u32;
-        self.positions.entry(who.clone()).or_default().push(position);
+        let last_alike = self.alike(&who).last().map(|(last, _)| last as usize);
+        match last_alike.and_then(|last| self.entries.get_mut(last)) {
+            Some(last) => last.next_alike = Some(position),
+            None => drop(self.positions.insert(self.hash(&who), position)),
+        }
         self.entries.push(Entry {
             who,
             id: None,
             key: None,
             details: Details::default(),
+            has_running_record: false,
             place: place.clone(),
             grants: Vec::new(),
             covered_until: None,
+            next_alike: None,
         });
         position
     }
@@ -226,7 +269,8 @@ impl People {
 
     /// One id under two logins could be a rename either way, so neither is used.
     fn rivals(&self) -> HashMap<usize, Who> {
-        let mut first_with: HashMap<&ExternalId, (usize, &Who)> = HashMap::default();
+        let ids = self.entries.iter().filter(|entry| entry.id.is_some()).count();
+        let mut first_with: HashMap<&ExternalId, (usize, &Who)> = HashMap::with_capacity(ids);
         let mut rivals = HashMap::default();
         for (position, entry) in self.entries.iter().enumerate() {
             let Some(id) = &entry.id else { continue };
@@ -241,6 +285,10 @@ impl People {
 }
 
 impl Entry {
+    pub(super) fn takes_details(&self, has_ended: bool) -> bool {
+        !has_ended || !self.has_running_record
+    }
+
     fn prolong_grants(&mut self, later: &Later) {
         for group in &later.groups {
             let found = self.grants.binary_search_by_key(group, |grant| grant.group);

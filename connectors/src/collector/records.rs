@@ -39,6 +39,14 @@ pub(super) struct BlankGroups {
     pub(super) count: usize,
 }
 
+/// Whom a record is about.
+#[derive(Clone)]
+enum Subject {
+    Read(Identity),
+    /// An earlier record has said all the same of them.
+    Repeated(PersonRef),
+}
+
 impl<'a> Collector<'a> {
     /// Takes a record that names both a person and their groups.
     pub(crate) fn record(&mut self, place: Place, record: &impl Record) -> Result<(), ReadError> {
@@ -147,27 +155,27 @@ impl<'a> Collector<'a> {
     }
 
     fn read_record(&mut self, place: &Place, record: &impl Record) -> Result<Taken, BadValue> {
-        if !self.filters.admit(record, None, &mut self.evaluator)? {
+        if !self.filters.admit_whole(record, &mut self.evaluator)? {
             return Ok(Taken::FilteredOut);
         }
         self.evaluator.chose_nothing = false;
         let placements = self.placements(record)?;
         let is_blank_on_purpose = self.evaluator.chose_nothing;
-        let identity = self.identity(record)?;
+        let subject = self.subject(record)?;
         let dates = self.date_values(record)?;
         self.groups.identify(&placements, record, false, &mut self.evaluator)?;
         if dates.vary_by_item() && !placements.is_empty() {
             let periods = self.periods(&dates, &placements, place)?;
             let mut taken = Taken::Unusable;
             for (placement, period) in placements.iter().zip(periods) {
-                let person = self.enter(identity.clone(), period, place, record);
+                let person = self.enter_subject(subject.clone(), period, place, record)?;
                 self.grant(person, placement.group).map_err(BadValue::Read)?;
                 taken = Taken::Person(person);
             }
             return Ok(taken);
         }
         let period = self.period(&dates, place)?;
-        let person = self.enter(identity, period, place, record);
+        let person = self.enter_subject(subject, period, place, record)?;
         for placement in &placements {
             self.grant(person, placement.group).map_err(BadValue::Read)?;
         }
@@ -175,6 +183,37 @@ impl<'a> Collector<'a> {
             self.vouch_without_group(person, period.ends, place, is_blank_on_purpose);
         }
         Ok(Taken::Person(person))
+    }
+
+    fn subject(&mut self, record: &impl Record) -> Result<Subject, Invalid> {
+        if !record.is_whole_person()
+            && let Some(earlier) = self.subjects.recall(record)
+        {
+            return Ok(Subject::Repeated(earlier));
+        }
+        self.identity(record).map(Subject::Read)
+    }
+
+    fn enter_subject(
+        &mut self,
+        subject: Subject,
+        period: Period,
+        place: &Place,
+        record: &impl Record,
+    ) -> Result<PersonRef, Invalid> {
+        let has_begun = period.from.is_none_or(|from| from <= self.context.today);
+        let identity = match subject {
+            Subject::Repeated(earlier) if has_begun => return Ok(earlier.ending(period.ends)),
+            Subject::Repeated(_) => self.identity(record)?,
+            Subject::Read(identity) => identity,
+        };
+        let person = self.enter(identity, period, place, record);
+        // What an ended record says of its person may yet give way.
+        let is_running = has_begun && !period.ends.has_passed(self.context.today);
+        if is_running && !record.is_whole_person() {
+            self.subjects.remember(person);
+        }
+        Ok(person)
     }
 
     pub(super) fn placements(&mut self, record: &impl Record) -> Result<Placements<'a>, Invalid> {
@@ -214,8 +253,11 @@ impl<'a> Collector<'a> {
         {
             return self.people.add_later(identity, from, period.ends);
         }
-        let person = self.people.add(identity, period.ends, place);
-        self.complete_details(person, record);
+        let has_ended = period.ends.has_passed(self.context.today);
+        let person = self.people.add(identity, period.ends, has_ended, place);
+        if self.people.entry(person).is_some_and(|entry| entry.takes_details(has_ended)) {
+            self.complete_details(person, record);
+        }
         if record.is_whole_person() {
             self.warn_of_namesake(person, place);
         }

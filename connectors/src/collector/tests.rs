@@ -9,9 +9,9 @@ use crate::mapping::Input;
 use crate::{Context, Invalid, Mapping, Memory, Place, Progress, Reading};
 
 /// Like "login=ann team=lab". A name may come several times.
-struct Row(&'static str);
+struct Row<'a>(&'a str);
 
-impl Record for Row {
+impl Record for Row<'_> {
     fn values(&self, input: &Input) -> Result<Values<'_>, Invalid> {
         let cells = self.0.split(' ').filter_map(|cell| cell.split_once('='));
         Ok(cells.filter(|(name, _)| *name == input.name).map(|(_, text)| text.into()).collect())
@@ -19,6 +19,10 @@ impl Record for Row {
 }
 
 fn read(settings: Value, feed: impl FnOnce(&mut Collector)) -> Reading {
+    read_or_preview(settings, false, feed)
+}
+
+fn read_or_preview(settings: Value, survey: bool, feed: impl FnOnce(&mut Collector)) -> Reading {
     let mapping: Mapping = serde_json::from_value(settings).unwrap();
     let context = Context {
         folder: ".".into(),
@@ -26,7 +30,7 @@ fn read(settings: Value, feed: impl FnOnce(&mut Collector)) -> Reading {
         zone: chrono_tz::UTC,
         progress: Progress::default(),
         cache: None,
-        survey: false,
+        survey,
     };
     let last = Memory::default();
     let deadline = Deadline::after(mapping.limits.time());
@@ -151,4 +155,53 @@ fn a_value_that_nothing_uses_gets_a_warning() {
     let warnings = mapping.warnings();
     assert_eq!(warnings[0].key, "values.user");
     assert!(warnings[0].message.contains("\"usr\""));
+}
+
+/// A preview works out every record by itself.
+#[test]
+fn records_that_repeat_values_give_the_listing_of_a_preview() {
+    const CELLS: [(&str, &[&str]); 8] = [
+        ("account", &["c/ann", "c/ANN", "c/bob", "c/", "cy", "c/NULL"]),
+        ("no", &["", "", "1", "2"]),
+        ("name", &["", "Ann", "Lee"]),
+        ("loa", &["", "1", "2", "high"]),
+        ("status", &["on", "on", "on;off", "off", "#REF!", "on status=off"]),
+        ("team", &["a", "b", "", "a team=c"]),
+        ("from", &["", "", "2029-01-01", "2031-01-01", "soon"]),
+        ("end", &["", "2029-06-01", "2031-01-01"]),
+    ];
+    let mut rng = fastrand::Rng::with_seed(1);
+    for case in 0..300 {
+        let settings = json!({
+            "group": "vo/{team}",
+            "fields": {
+                "login": if case % 2 == 0 { "user" } else { "account" },
+                "id": "no", "name": "name", "loa": "loa", "valid_from": "from", "expires": "end",
+            },
+            "only": { "state": ["on"] },
+            "except": if case % 3 == 0 { json!({ "team": ["c"] }) } else { json!({}) },
+            "values": {
+                "user": { "from": "account", "extract": "^c/(.*)" },
+                "state": { "from": "status", "split": ";" },
+            },
+        });
+        let mut cells = CELLS.map(|(name, texts)| format!("{name}={}", texts[0]));
+        let mut rows = Vec::new();
+        for _ in 0..40 {
+            let column = rng.usize(..CELLS.len());
+            let (name, texts) = CELLS[column];
+            cells[column] = format!("{name}={}", rng.choice(texts).unwrap());
+            rows.push(cells.join(" "));
+        }
+        let [short, long] = [false, true].map(|survey| {
+            let reading = read_or_preview(settings.clone(), survey, |collector| {
+                for (line, row) in (1..).zip(&rows) {
+                    collector.record(Place::Line(line), &Row(row)).unwrap();
+                }
+            });
+            let Reading { listing, filtered_out, notes, warnings, .. } = reading;
+            format!("{listing:?} {filtered_out} {notes:?} {warnings:?}")
+        });
+        assert_eq!(short, long, "{rows:#?}");
+    }
 }

@@ -1,5 +1,7 @@
 //! Gives a table's rows to the collector.
 
+use std::borrow::Cow;
+
 use csv::StringRecord;
 
 use super::{
@@ -29,6 +31,10 @@ impl Record for Cells<'_> {
             values.push(cell.into());
         }
         Ok(values)
+    }
+
+    fn only_text(&self, input: &Input) -> Option<Cow<'_, str>> {
+        self.get(input).map(Cow::Borrowed)
     }
 }
 

@@ -121,7 +121,8 @@ impl<'a, F: FnMut(Row) -> Result<(), ReadError>> RowSorter<'a, F> {
             let cause = format!("it is cut off: {place} stops after {count} of {width} cells");
             return Err(ReadError::new(cause));
         }
-        if count < width || cells.iter().skip(width).any(|cell| !trim(cell).is_empty()) {
+        let has_surplus = || cells.iter().skip(width).any(|cell| !trim(cell).is_empty());
+        if count < width || (count > width && has_surplus()) {
             if ending != Ending::Sheet && cells.as_slice().contains('\n') {
                 return Err(quotes::unclosed(place));
             }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::client::{DirectoryEntry, Sid};
-use crate::text::without_suffix;
+use crate::text::{has_control, without_suffix};
 
 /// Where directories keep an entry's stable id. The first that an entry has counts: FreeIPA's
 /// outlives an import, and 389 Directory Server may add `entryUUID` to old entries at any time.
@@ -40,7 +40,7 @@ pub(super) fn id_text<'a>(attribute: &str, bytes: &'a [u8]) -> Cow<'a, str> {
         return text.into();
     }
     match str::from_utf8(bytes) {
-        Ok(text) if !text.contains(char::is_control) => text.into(),
+        Ok(text) if !has_control(text) => text.into(),
         _ => hex(bytes).into(),
     }
 }

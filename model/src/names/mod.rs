@@ -7,7 +7,7 @@ pub use group_path::GroupPath;
 pub use person::{ExternalId, Loa, Login, SharedKey};
 
 use crate::Invalid;
-use crate::text::quote;
+use crate::text::{has_control, quote};
 
 /// Refuses what no identifier may be: empty, endless, or unprintable.
 fn check(what: &str, text: &str, longest: usize) -> Result<(), Invalid> {
@@ -18,10 +18,10 @@ fn check(what: &str, text: &str, longest: usize) -> Result<(), Invalid> {
     if text.len() > longest {
         return refuse(&format!("is longer than {longest} bytes"));
     }
-    if text.contains(char::is_control) {
+    if has_control(text) {
         return refuse("holds a control character");
     }
-    if text.contains('\u{fffd}') {
+    if !text.is_ascii() && text.contains('\u{fffd}') {
         return refuse("holds a damaged character");
     }
     Ok(())

@@ -1,13 +1,14 @@
 //! How many grants a source has, which the brake measures a sync against.
 
+use chrono::NaiveDate;
 use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
 
 use super::Input;
-use crate::person::Dropped;
-use crate::{GroupId, Model, Origin, Person, PersonId, SourceId, pass};
+use crate::{GroupId, Model, Origin, Person, SourceId};
 
 /// Numbers of a source's grants. All but the last count live ones.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Tally {
     pub(super) all: i64,
     pub(super) valid: i64,
@@ -18,27 +19,22 @@ pub(super) struct Tally {
 }
 
 /// A source's grants, counted person by person.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct GrantCounts {
     whole: Tally,
     by_group: HashMap<GroupId, Tally>,
-    /// Whether these are remembered depends on the source's runs, so they are counted last.
-    dropped: HashMap<PersonId, Vec<Dropped>>,
+    /// By the day of the drop. Whether these are remembered depends on the source's runs, so they are counted last.
+    dropped: HashMap<NaiveDate, HashMap<GroupId, i64>>,
 }
 
 impl GrantCounts {
     pub(super) fn add(&mut self, person: &Person, source: SourceId) {
         self.count(person, source, 1);
-        let origin = Origin::Source(source);
-        for dropped in person.dropped.iter().filter(|dropped| dropped.grant.origin == origin) {
-            self.dropped.entry(person.id).or_default().push(*dropped);
-        }
     }
 
     /// Undoes `add`.
     pub(super) fn remove(&mut self, person: &Person, source: SourceId) {
         self.count(person, source, -1);
-        self.dropped.remove(&person.id);
         for grant in person.grants.iter() {
             if self.by_group.get(&grant.group) == Some(&Tally::default()) {
                 self.by_group.remove(&grant.group);
@@ -55,6 +51,10 @@ impl GrantCounts {
                 tally.valid += step * i64::from(grant.is_valid());
                 tally.dated += step * i64::from(grant.sent.is_some());
             }
+        }
+        for dropped in person.dropped.iter().filter(|dropped| dropped.grant.origin == origin) {
+            let of_the_day = self.dropped.entry(dropped.on).or_default();
+            *of_the_day.entry(dropped.grant.group).or_default() += step;
         }
     }
 }
@@ -79,9 +79,12 @@ impl Baseline {
                 counts.add(person, input.source);
             }
         }
-        for dropped in std::mem::take(&mut counts.dropped).into_values().flatten() {
-            if pass::is_remembered(&dropped, model) {
-                counts.by_group.entry(dropped.grant.group).or_default().remembered += 1;
+        for (day, groups) in std::mem::take(&mut counts.dropped) {
+            if !model.remembers(input.source, day) {
+                continue;
+            }
+            for (group, count) in groups.into_iter().filter(|&(_, count)| count > 0) {
+                counts.by_group.entry(group).or_default().remembered += count;
             }
         }
         let emptiness = if listing.empty {

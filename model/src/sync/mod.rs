@@ -3,6 +3,7 @@
 mod brake;
 mod counts;
 mod cut;
+mod digest;
 mod divider;
 mod finding;
 mod flood;
@@ -30,7 +31,7 @@ pub use matching::clashes;
 pub use newcomers::Newcomers;
 pub use renames::GroupRename;
 pub use shrinkage::{NetChange, Shrinkage};
-pub use summary::{Comparison, LeftOut, Summary};
+pub use summary::{Comparison, LeftOut, Narrowed, Summary};
 use update::PersonUpdate;
 
 use crate::{

@@ -1,38 +1,26 @@
 //! Telling from digests who already is as a listing says, so that a sync loads and plans only the others.
 //!
-//! Digests are never stored. A summary holds only while nobody but its own sync changes a person.
-
-use std::hash::BuildHasher;
+//! A summary holds only while nobody but its own sync changes a person.
 
 use chrono::NaiveDate;
-use foldhash::quality::RandomState;
 use foldhash::{HashMap, HashSet};
+use serde::{Deserialize, Serialize};
 
 use super::counts::GrantCounts;
+use super::digest::{Digester, Statement};
 use super::{Input, renames, steps};
 use crate::{
-    Details, Edit, ExternalId, GroupId, ListedPerson, Login, Model, Origin, Person, PersonId, Plan,
-    SourceId, SourcePolicy,
+    Edit, ExternalId, ListedPerson, Login, Model, Origin, Person, PersonId, Plan, SourceId,
+    SourcePolicy,
 };
 
-/// All that a record says of a person.
-#[derive(Hash)]
-struct Statement<'a> {
-    login: &'a Login,
-    id: Option<&'a ExternalId>,
-    details: &'a Details,
-    /// In the order of the groups, each with the source's date.
-    grants: &'a [(GroupId, Option<NaiveDate>)],
-}
-
 /// What a sync has to know of the people whom its source knows, in a few bytes for each.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Summary {
     source: SourceId,
     today: NaiveDate,
     policies: Vec<SourcePolicy>,
-    /// Its key is new for each summary, so two statements that share a digest by chance do so only once.
-    hasher: RandomState,
+    digester: Digester,
     /// By the digest of the one record that would leave them as they are.
     by_digest: HashMap<u64, PersonId>,
     /// Those for whom there is no such record.
@@ -47,7 +35,7 @@ impl Summary {
             source,
             today: model.today,
             policies: policies(model),
-            hasher: RandomState::default(),
+            digester: Digester::random(),
             by_digest: HashMap::default(),
             irregular: HashSet::default(),
             counts: GrantCounts::default(),
@@ -116,7 +104,7 @@ impl Summary {
         let details = link.listed.as_ref()?;
         let statement =
             Statement { login: &person.login, id: link.id.as_ref(), details, grants: &grants };
-        Some(self.hasher.hash_one(statement))
+        Some(self.digester.digest(statement))
     }
 
     fn digest_of_record(&self, record: &ListedPerson, input: &Input) -> Option<u64> {
@@ -129,7 +117,7 @@ impl Summary {
             details: &record.details(),
             grants: &steps::listed_groups([record].into_iter(), &input.groups),
         };
-        Some(self.hasher.hash_one(statement))
+        Some(self.digester.digest(statement))
     }
 
     /// Pairs the listing's records with the people whom they would leave as they are.
@@ -140,14 +128,19 @@ impl Summary {
             || listing.unusable.iter().any(|record| !record.clues.is_empty());
         let needs_everyone = has_clues || renames::has_moved_id(input);
         let mut twins = Vec::with_capacity(input.listing.people.len());
-        for record in &input.listing.people {
+        let mut ids = Vec::new();
+        for (at, record) in input.listing.people.iter().enumerate() {
+            ids.extend(record.id.as_ref().map(|id| (self.digester.digest(id), at)));
             let digest = if needs_everyone { None } else { self.digest_of_record(record, input) };
             twins.push(digest.and_then(|digest| self.by_digest.remove(&digest)));
         }
         let mut differing = Vec::from_iter(self.irregular);
         differing.extend(self.by_digest.into_values());
         differing.sort_unstable();
-        Comparison { twins, differing, counts: self.counts }
+        ids.sort_unstable();
+        let alike = ids.chunk_by(|one, other| one.0 == other.0).filter(|alike| alike.len() > 1);
+        let shared_ids = alike.flatten().map(|&(_, at)| at).collect();
+        Comparison { twins, shared_ids, differing, counts: self.counts }
     }
 }
 
@@ -159,6 +152,8 @@ fn policies(model: &Model) -> Vec<SourcePolicy> {
 pub struct Comparison {
     /// For each record, the person who is as it says.
     twins: Vec<Option<PersonId>>,
+    /// The records whose id has the digest of another's.
+    shared_ids: Vec<usize>,
     differing: Vec<PersonId>,
     counts: GrantCounts,
 }
@@ -170,17 +165,23 @@ pub struct LeftOut {
     pub(super) has_a_member: bool,
 }
 
+/// What narrowing an input leaves.
+pub struct Narrowed {
+    /// The further people that it needs. They are as their records say, but something else claims their login or id.
+    pub needed: Vec<PersonId>,
+    /// The records that were taken out. Freeing them takes a while.
+    pub unchanged: Vec<ListedPerson>,
+}
+
 impl Comparison {
     /// The people that have to be in the input before [`Self::narrow`].
     pub fn differing(&self) -> Vec<PersonId> {
         self.differing.clone()
     }
 
-    /// Takes the records that change nothing out of the input. Gives the further people that it then needs.
-    ///
-    /// Those are as their records say, but something else claims their login or their id.
-    pub fn narrow(self, input: &mut Input) -> Vec<PersonId> {
-        let claims = Claims::of(input, &self.twins);
+    /// Takes the records that change nothing out of the input.
+    pub fn narrow(self, input: &mut Input) -> Narrowed {
+        let claims = Claims::of(input, &self.twins, &self.shared_ids);
         let mut needed = Vec::new();
         let mut stays = Vec::with_capacity(self.twins.len());
         let mut has_a_member = false;
@@ -194,10 +195,10 @@ impl Comparison {
             stays.push(!is_left_out);
         }
         let mut stays = stays.into_iter();
-        input.listing.people.retain(|_| stays.next().unwrap_or(true));
-        input.listing.people.shrink_to_fit();
+        let mut unchanged = std::mem::take(&mut input.listing.people);
+        input.listing.people = unchanged.extract_if(.., |_| stays.next().unwrap_or(true)).collect();
         input.left_out = Some(LeftOut { counts: self.counts, has_a_member });
-        needed
+        Narrowed { needed, unchanged }
     }
 }
 
@@ -209,22 +210,19 @@ struct Claims<'a> {
 }
 
 impl<'a> Claims<'a> {
-    fn of(input: &'a Input, twins: &[Option<PersonId>]) -> Self {
+    fn of(input: &'a Input, twins: &[Option<PersonId>], shared_ids: &[usize]) -> Self {
         let mut claims = Self::default();
         if twins.iter().all(Option::is_none) {
             return claims;
         }
-        let mut seen_ids = HashSet::default();
         for (record, twin) in input.listing.people.iter().zip(twins) {
             if twin.is_none() {
                 claims.logins.insert(&record.login);
                 claims.ids.extend(&record.id);
-            } else if let Some(id) = &record.id
-                && !seen_ids.insert(id)
-            {
-                claims.ids.insert(id);
             }
         }
+        let sharing = shared_ids.iter().filter_map(|&at| input.listing.people.get(at));
+        claims.ids.extend(sharing.flat_map(|record| &record.id));
         for record in &input.listing.unusable {
             claims.logins.extend(&record.logins);
             claims.ids.extend(&record.id);

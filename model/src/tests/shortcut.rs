@@ -63,7 +63,7 @@ fn narrowed_by(summary: Summary, mut input: Input) -> Input {
     let comparison = summary.compare(&input);
     let mut ids = comparison.differing();
     input.people = load(&ids);
-    ids.extend(comparison.narrow(&mut input));
+    ids.extend(comparison.narrow(&mut input).needed);
     let strangers = everyone.iter().filter(|person| !person.sources().contains(&input.source));
     ids.extend(strangers.map(|person| person.id));
     input.people = load(&ids);
@@ -135,8 +135,8 @@ struct Site {
     missing: BTreeSet<usize>,
     unusable: BTreeSet<usize>,
     people: Vec<Person>,
-    /// Kept from sync to sync, as under a watch.
-    summary: Option<Summary>,
+    /// Kept from sync to sync, in JSON.
+    summary: Option<String>,
 }
 
 impl Site {
@@ -232,13 +232,14 @@ impl Site {
         self.model.sources.insert(HR, "hr".parse().unwrap(), self.policy);
         let outcome = plan_both_ways(|| self.input(), &self.model);
 
-        let kept = self.summary.take().filter(|summary| summary.is_of(&self.model));
+        let kept = self.summary.take().map(|json| serde_json::from_str::<Summary>(&json).unwrap());
+        let kept = kept.filter(|summary| summary.is_of(&self.model));
         let mut summary = kept.unwrap_or_else(|| summary_of(&self.input(), &self.model));
         let by_kept_summary = sync::plan(narrowed_by(summary.clone(), self.input()), &self.model);
         assert_eq!(describe(&by_kept_summary), describe(&outcome));
         let outcome = outcome.unwrap();
         summary.follow(&outcome.plan, &self.model);
-        self.summary = Some(summary);
+        self.summary = Some(serde_json::to_string(&summary).unwrap());
 
         // A connector makes records that share an id unusable.
         let listing = self.input().listing;
@@ -293,4 +294,13 @@ fn a_first_sync_sets_aside_those_whom_no_other_record_names() {
     let part = outcome.newcomers.next_part(9, &site.model, &mut Vec::new()).unwrap();
     let ids: Vec<u32> = part.edits.iter().map(|edit| edit.after.id.0).collect();
     assert_eq!(ids, [2, 3, 4, 5]);
+}
+
+#[test]
+fn a_summary_whose_digests_were_made_in_another_way_does_not_load() {
+    let site = Site::new();
+    let mut stored = serde_json::to_value(summary_of(&site.input(), &site.model)).unwrap();
+    stored["digester"]["sample"] = 1.into();
+    let error = serde_json::from_value::<Summary>(stored).err().unwrap();
+    assert!(error.to_string().contains("another way"));
 }

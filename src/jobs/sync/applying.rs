@@ -1,7 +1,7 @@
 //! Stores a planned sync: its changes, its hold, and what the next one has to know.
 
 use foldhash::HashMap;
-use rosterd_model::sync::{Hold, NetChange, Newcomers, Refused, Skipped};
+use rosterd_model::sync::{Hold, NetChange, Newcomers, Refused, Skipped, Summary};
 use rosterd_model::{Login, Model, SourceId, SourceName};
 
 use super::Planned;
@@ -12,9 +12,11 @@ use crate::store::{Outcome, Run, SkippedRecord};
 
 const ACTION: &str = "sync";
 
+/// The summary follows the plan.
 pub(super) async fn apply(
     txn: &mut Transaction,
     planned: &mut Planned,
+    summary: &mut Summary,
     name: &SourceName,
     run: &mut Run,
 ) -> Result<()> {
@@ -22,8 +24,9 @@ pub(super) async fn apply(
     let outcome = &mut planned.outcome;
     run.report.counts = txn.apply(&outcome.plan, ACTION, Some(run.id)).await?;
     run.report.net_change = NetChange::of(&outcome.plan.edits, source);
+    summary.follow(&outcome.plan, &txn.model);
     if !outcome.newcomers.is_empty() {
-        let mut refused = add_newcomers(txn, &mut outcome.newcomers, source, run).await?;
+        let mut refused = add_newcomers(txn, &mut outcome.newcomers, summary, source, run).await?;
         log_refused(&refused, name, &txn.model);
         outcome.refused.append(&mut refused);
     }
@@ -66,6 +69,7 @@ pub(super) async fn apply(
 async fn add_newcomers(
     txn: &mut Transaction,
     newcomers: &mut Newcomers,
+    summary: &mut Summary,
     source: SourceId,
     run: &mut Run,
 ) -> Result<Refused> {
@@ -74,6 +78,7 @@ async fn add_newcomers(
     let next_part = |model: &Model| {
         let part = newcomers.next_part(PEOPLE_AT_ONCE, model, &mut refused)?;
         net_change.add(&NetChange::of(&part.edits, source));
+        summary.follow(&part, model);
         Some(part)
     };
     let counts = txn.add_people(next_part, ACTION, run.id).await?;

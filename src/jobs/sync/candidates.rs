@@ -1,8 +1,8 @@
 //! Loading the people whom a listing may change.
 
 use foldhash::HashSet;
-use rosterd_model::sync::{Clues, Input, Summary};
-use rosterd_model::{Listing, Login, Person, Plan, SourceId};
+use rosterd_model::sync::{Clues, Input, Narrowed, Summary};
+use rosterd_model::{Listing, Login, Person, SourceId};
 
 use crate::error::Result;
 use crate::jobs::{App, Transaction};
@@ -11,18 +11,41 @@ use crate::store::{People, Revision};
 /// What the source's people came to at one revision.
 pub struct Preloaded {
     revision: Revision,
-    summary: Summary,
+    pub(super) summary: Summary,
+    is_stored: bool,
 }
 
 impl Preloaded {
-    /// For the next sync, from the summary by which `plan` was made. The plan has just been applied.
-    pub(super) async fn after(
+    /// The one that is `known` or stored, if it still holds.
+    pub(super) async fn current(
         txn: &mut Transaction,
-        mut summary: Summary,
-        plan: &Plan,
+        source: SourceId,
+        known: Option<Self>,
     ) -> Result<Self> {
-        summary.follow(plan, &txn.model);
-        Ok(Self { revision: txn.store.revision().await?, summary })
+        let revision = txn.store.revision().await?;
+        if let Some(known) = known
+            && known.revision == revision
+            && known.summary.is_of(&txn.model)
+        {
+            return Ok(known);
+        }
+        match txn.store.summary(source).await?.filter(|summary| summary.is_of(&txn.model)) {
+            Some(summary) => Ok(Self { revision, summary, is_stored: true }),
+            None => Ok(Self { revision, summary: summarize(txn, source).await?, is_stored: false }),
+        }
+    }
+
+    /// For the next sync. The summary has to have followed all that this one has changed.
+    pub(super) async fn carried_on(self, txn: &mut Transaction) -> Result<Self> {
+        let revision = txn.store.revision().await?;
+        Ok(Self { revision, is_stored: self.is_stored && revision == self.revision, ..self })
+    }
+
+    pub(super) async fn store(&self, txn: &mut Transaction, source: SourceId) -> Result<()> {
+        if !self.is_stored {
+            txn.store.put_summary(source, &self.summary).await?;
+        }
+        Ok(())
     }
 }
 
@@ -31,26 +54,12 @@ pub(super) async fn preload(
     source: SourceId,
     known: Option<Preloaded>,
 ) -> Result<Preloaded> {
-    let mut txn = app.read().await?;
-    let revision = txn.store.revision().await?;
-    Ok(Preloaded { revision, summary: current_summary(&mut txn, source, known).await? })
-}
-
-/// The one that is `known`, if it still holds.
-pub(super) async fn current_summary(
-    txn: &mut Transaction,
-    source: SourceId,
-    known: Option<Preloaded>,
-) -> Result<Summary> {
-    let revision = txn.store.revision().await?;
-    match known.filter(|known| known.revision == revision && known.summary.is_of(&txn.model)) {
-        Some(known) => Ok(known.summary),
-        None => summarize(txn, source).await,
-    }
+    Preloaded::current(&mut app.read().await?, source, known).await
 }
 
 async fn summarize(txn: &mut Transaction, source: SourceId) -> Result<Summary> {
     let model = &txn.model;
+    tracing::debug!(source = model.sources.name(source), "making the digests of its people");
     let mut summary = Summary::new(source, model);
     txn.store.look_at_people_of(source, &model.tree, |person| summary.add(person, model)).await?;
     Ok(summary)
@@ -65,8 +74,9 @@ pub(super) async fn load_changing(
     let knows_everyone = input.next_person.0 as usize == summary.people() + 1;
     let comparison = summary.compare(input);
     input.people = txn.people(People::Ids(comparison.differing())).await?;
-    let claimed = comparison.narrow(input);
-    input.people.extend(txn.people(People::Ids(claimed)).await?);
+    let Narrowed { needed, unchanged } = comparison.narrow(input);
+    tokio::task::spawn_blocking(move || drop(unchanged));
+    input.people.extend(txn.people(People::Ids(needed)).await?);
     input.people.sort_unstable_by_key(|person| person.id);
     if !knows_everyone {
         add_strangers(txn, &mut input.people, input.source, &input.listing).await?;

@@ -61,8 +61,8 @@ impl Job<'_> {
 
         let mut txn = self.write(run).await?;
         let old_tree = txn.model.tree.clone();
-        let summary = candidates::current_summary(&mut txn, self.source, people).await?;
-        let kept_summary = if mirror.is_some() { Some(summary.clone()) } else { None };
+        let mut people = Preloaded::current(&mut txn, self.source, people).await?;
+        let summary = people.summary.clone();
         let wishes = planning::Wishes { allow_all: self.options.allow_removals, takes_parts: true };
         let mut planned = planning::plan(&mut txn, self.name, reading, summary, wishes).await?;
         report::log_findings(&planned, self.name, &txn.model);
@@ -73,9 +73,7 @@ impl Job<'_> {
                 txn.model.tree = old_tree;
             }
         }
-        let plan_is_all =
-            planned.outcome.newcomers.is_empty() && planned.outcome.renames.is_empty();
-        applying::apply(&mut txn, &mut planned, self.name, run).await?;
+        applying::apply(&mut txn, &mut planned, &mut people.summary, self.name, run).await?;
         run.report.is_approved = self.options.allow_removals;
         if fresh_memory != start.memory {
             txn.store.set_source_memory(self.source, &fresh_memory).await?;
@@ -85,12 +83,18 @@ impl Job<'_> {
         {
             run.report.settled = Some(unchanged::settle(&mut txn, checksum, &planned.notes).await?);
         }
-        let people = match kept_summary {
-            Some(summary) if plan_is_all => {
-                Some(Preloaded::after(&mut txn, summary, &planned.outcome.plan).await?)
-            }
-            _ => None,
+        // A renamed group changes the tree under the summary.
+        let people = if planned.outcome.renames.is_empty() {
+            Some(people.carried_on(&mut txn).await?)
+        } else {
+            None
         };
+        // With a mirror it stays in memory, since storing it would slow each live change.
+        if let Some(people) = &people
+            && mirror.is_none()
+        {
+            people.store(&mut txn, self.source).await?;
+        }
         txn.store.finish_run(run, clock::now()).await?;
         txn.commit().await?;
 

@@ -58,7 +58,7 @@ pub async fn dry_run(
     let reading = reading::read_past_targets(app, name, &memory, false, progress).await?.reading;
     let mut txn = app.begin_dry_run().await?;
     let source = txn.source(name)?;
-    let summary = candidates::current_summary(&mut txn, source, None).await?;
+    let summary = candidates::Preloaded::current(&mut txn, source, None).await?.summary;
     let wishes = planning::Wishes { allow_all: options.allow_removals, takes_parts: false };
     let planned = planning::plan(&mut txn, name, reading, summary, wishes).await?;
     report::log_findings(&planned, name, &txn.model);

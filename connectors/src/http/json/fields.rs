@@ -1,6 +1,6 @@
 //! A JSON value as the collector's record.
 
-use std::hash::{BuildHasher, Hasher};
+use std::hash::{BuildHasher, Hash, Hasher};
 
 use foldhash::quality::FixedState;
 use serde_json::Value;
@@ -73,7 +73,7 @@ impl<'a> Fields<'a> {
             if let Some(field) = self.fields.get(input)
                 && side.is_none_or(|side| side == input.side)
             {
-                field.path.hash_values(record, &mut hasher);
+                field.path.find(record).hash(&mut hasher);
                 has_fields = true;
             }
         }

@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 use std::fmt;
-use std::hash::{Hash, Hasher};
 use std::str::FromStr;
 
 use serde_json::Value;
@@ -87,24 +86,14 @@ impl FieldPath {
         path.rsplit(separators).next().unwrap_or_default()
     }
 
-    pub(in crate::http) fn find<'v>(&self, root: &'v Value) -> Vec<&'v Value> {
+    pub(in crate::http) fn find<'v>(&self, root: &'v Value) -> SmallVec<[&'v Value; 1]> {
         match &self.query {
-            Some(query) => query.query(root).all(),
+            Some(query) => query.query(root).all().into(),
             None => {
                 let found = self.find_with_items(root, Separation::default());
                 found.into_iter().filter_map(|found| found.value).collect()
             }
         }
-    }
-
-    /// Feeds a hasher what `find` gives.
-    pub(super) fn hash_values(&self, root: &Value, hasher: &mut impl Hasher) {
-        if let Some(query) = &self.query {
-            return query.query(root).all().hash(hasher);
-        }
-        let found = self.find_with_items(root, Separation::default());
-        let values: SmallVec<[&Value; 1]> = found.iter().filter_map(|found| found.value).collect();
-        values.hash(hasher);
     }
 
     /// Each value with its place in the lists on the way.

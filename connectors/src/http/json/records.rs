@@ -102,13 +102,14 @@ impl RecordsPath {
         list: &'v Value,
     ) -> Result<Vec<&'v Value>, ReadError> {
         let Some(items) = self.items_of(list) else { return Err(self.no_list()) };
-        Ok(self.selection.as_ref().map_or(items, |selection| selection.find(list)))
+        Ok(self.selection.as_ref().map_or(items, |selection| selection.find(list).into_vec()))
     }
 
     pub(in crate::http) fn in_whole<'v>(&self, page: &'v Value) -> Option<WholeList<'v>> {
         let [list] = self.list.find(page)[..] else { return None };
         let items = self.items_of(list)?;
-        let records = if self.selection.is_some() { self.path.find(page) } else { items.clone() };
+        let records =
+            if self.selection.is_some() { self.path.find(page).into_vec() } else { items.clone() };
         Some(WholeList { items, records })
     }
 

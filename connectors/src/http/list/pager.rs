@@ -25,7 +25,8 @@ pub(super) struct Pager<'a> {
     identities: HashSet<u64>,
     /// Whether a page was asked for by a position, be it ours or one in the server's link.
     is_by_position: bool,
-    meanings: HashSet<u64>,
+    /// Not a set, since most lists are never compared with another read.
+    meanings: Vec<u64>,
     /// Whether an item has been on two pages.
     has_repeats: bool,
     /// Fingerprints of the pages and requests so far.
@@ -53,7 +54,7 @@ impl<'a> Pager<'a> {
             largest_page: 0,
             identities: HashSet::default(),
             is_by_position: paging.is_counted(),
-            meanings: HashSet::default(),
+            meanings: Vec::new(),
             has_repeats: false,
             visited: HashSet::default(),
             total: None,
@@ -229,11 +230,18 @@ impl<'a> Pager<'a> {
     }
 
     pub(super) fn check_agrees_with(&self, again: &Self) -> Result<(), Failure> {
-        if self.meanings == again.meanings {
+        if self.distinct_meanings() == again.distinct_meanings() {
             return Ok(());
         }
         let error = ReadError::new("the list changes while it is read, so records may be skipped");
         Err(Failure::unsteady(error.hint(USE_A_STEADY_ORDER)))
+    }
+
+    fn distinct_meanings(&self) -> Vec<u64> {
+        let mut meanings = self.meanings.clone();
+        meanings.sort_unstable();
+        meanings.dedup();
+        meanings
     }
 
     /// Requests that should bring no further record, each with the error for one that does.
@@ -275,6 +283,7 @@ impl<'a> Pager<'a> {
     }
 
     pub(super) fn lacks_any_of(&self, items: &Items) -> bool {
-        items.all.iter().any(|item| !self.meanings.contains(&item.meaning))
+        let known = self.distinct_meanings();
+        items.all.iter().any(|item| known.binary_search(&item.meaning).is_err())
     }
 }

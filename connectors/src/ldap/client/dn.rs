@@ -98,6 +98,11 @@ fn key_by(text: &str, prepare: fn(&str) -> String) -> String {
     }
 }
 
+/// True only if the text is its own [`key`] and [`loose_key`].
+pub(crate) fn is_plain_key(text: &str) -> bool {
+    !text.bytes().any(|byte| byte.is_ascii_uppercase()) && text.split(',').all(is_plain)
+}
+
 fn is_plain(name: &str) -> bool {
     let Some((kind, value)) = name.split_once('=') else { return false };
     usual_name(kind).is_some_and(|usual| usual.eq_ignore_ascii_case(kind))

@@ -44,7 +44,7 @@ impl DirectoryEntry {
         Some(Self { dn, attributes: attributes.map(Attribute::parse).collect::<Option<_>>()? })
     }
 
-    pub(super) fn size(&self) -> usize {
+    pub(crate) fn size(&self) -> usize {
         self.attributes.iter().map(Attribute::size).sum()
     }
 

@@ -6,6 +6,7 @@ use percent_encoding::percent_decode_str;
 
 use super::implicit::Additions;
 use super::join::Join;
+use super::members::Members;
 use crate::ldap::client::{Base, Connection, DirectoryEntry, Filter, NO_ATTRIBUTES, Search};
 use crate::text::{one_line, quote};
 use crate::{Invalid, ReadError};
@@ -44,7 +45,7 @@ impl Join<'_, '_> {
                 error.hint("mend the URL, or leave the group out with groups.filter")
             })?;
             let values: Vec<&str> = names.iter().map(String::as_str).collect();
-            self.ties.add_dns(&values, url.group)?;
+            self.ties.add_members(Members::named(&values, &self.ties.by_dn)?, url.group);
         }
         Ok(!urls.is_empty())
     }

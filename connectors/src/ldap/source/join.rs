@@ -2,6 +2,7 @@
 
 use super::attributes::AttributeNames;
 use super::look_ups::GroupListing;
+use super::members::{FoundGroup, MemberFinder};
 use super::note_all;
 use super::owned::{Owned, note_skipped};
 use super::people_by_dn::Known;
@@ -92,8 +93,9 @@ impl<'r, 'c> Join<'r, 'c> {
         // The default filter then finds dynamic groups only so that the sync can warn of them.
         let leaves_out_dynamic = self.settings.filter.is_none() && self.source.dynamic.is_none();
         let mut entries = 0;
-        let take = |entry: DirectoryEntry| {
-            let node = self.ties.add_group(&entry)?;
+        let mut finder = MemberFinder::new(self.settings.ties(), self.ties.by_dn.clone());
+        let mut add = |FoundGroup { entry, members }| {
+            let node = self.ties.add_found_group(&entry, members)?;
             if let Some(shapes) = &mut self.ties.shapes {
                 shapes.mark_selected(node);
             }
@@ -110,7 +112,9 @@ impl<'r, 'c> Join<'r, 'c> {
             self.ties.graph.edit(node, |group| group.paths = paths);
             self.session.limits().check_records(entries)
         };
+        let take = |entry| finder.push(entry)?.into_iter().try_for_each(&mut add);
         let notes = self.groups.read(self.session, take).await?;
+        finder.finish()?.into_iter().try_for_each(add)?;
         note_all(notes, self.collector);
         self.collector.detected("group entries", entries);
         if entries == 0 {

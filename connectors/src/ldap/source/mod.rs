@@ -12,6 +12,7 @@ mod graph;
 mod implicit;
 mod join;
 mod look_ups;
+mod members;
 mod mirror;
 mod owned;
 mod people_by_dn;

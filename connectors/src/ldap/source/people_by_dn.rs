@@ -22,10 +22,11 @@ struct ShortDn {
     is_cut: bool,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct PeopleByDn {
     /// The end of the first person's DN, from its first comma on.
     usual_parent: String,
+    has_plain_parent: bool,
     /// By the server's own spelling, which nearly all member values have.
     exact: HashMap<ShortDn, Known>,
     /// The DNs that are not their own loose key, by its hash.
@@ -47,12 +48,16 @@ impl PeopleByDn {
         if self.exact.is_empty() {
             let parent = name.find(',').and_then(|comma| name.get(comma..));
             self.usual_parent = parent.unwrap_or_default().to_owned();
+            self.has_plain_parent = self.usual_parent.get(1..).is_some_and(dn::is_plain_key);
         }
         let short = self.shortened(name);
-        let loose = dn::loose_key(name);
-        if loose != name && !self.exact.contains_key(&short) {
-            let hash = self.hasher.hash_one(loose.as_str());
-            self.by_loose_key.entry(hash).or_default().push(short.clone());
+        let is_own_key = short.is_cut && self.has_plain_parent && dn::is_plain_key(&short.text);
+        if !is_own_key {
+            let loose = dn::loose_key(name);
+            if loose != name && !self.exact.contains_key(&short) {
+                let hash = self.hasher.hash_one(loose.as_str());
+                self.by_loose_key.entry(hash).or_default().push(short.clone());
+            }
         }
         self.exact.insert(short, known);
     }

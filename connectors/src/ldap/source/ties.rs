@@ -1,10 +1,13 @@
 //! What the entries so far say about who is in which group.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 
 use super::dynamic::DynamicGroups;
 use super::graph::Graph;
 use super::implicit::PosixPrimaries;
+use super::members::Members;
 use super::mirror::{Finder, Shapes};
 use super::owned::Owned;
 use super::people_by_dn::{Known, PeopleByDn};
@@ -12,12 +15,13 @@ use super::people_by_uid::PeopleByUid;
 use super::settings::{GroupSettings, Tie};
 use crate::ReadError;
 use crate::collector::PersonRef;
-use crate::ldap::client::{DirectoryEntry, Sid, dn};
+use crate::ldap::client::{DirectoryEntry, Sid};
 
 pub(super) struct Ties<'a> {
     settings: &'a GroupSettings,
     pub(super) graph: Graph,
-    pub(super) by_dn: PeopleByDn,
+    /// Shared only while the groups are read.
+    pub(super) by_dn: Arc<PeopleByDn>,
     pub(super) by_uid: PeopleByUid,
     pub(super) posix: PosixPrimaries,
     pub(super) dynamic: DynamicGroups,
@@ -34,7 +38,7 @@ impl<'a> Ties<'a> {
         Self {
             settings,
             graph: Graph::new(owned),
-            by_dn: PeopleByDn::default(),
+            by_dn: Arc::default(),
             by_uid: PeopleByUid::default(),
             posix: PosixPrimaries::default(),
             dynamic: DynamicGroups::default(),
@@ -45,7 +49,7 @@ impl<'a> Ties<'a> {
     }
 
     pub(super) fn add_person(&mut self, entry: &DirectoryEntry, known: Known) {
-        self.by_dn.insert(&entry.dn, known);
+        Arc::make_mut(&mut self.by_dn).insert(&entry.dn, known);
         if self.settings.uses(Tie::MemberUid) {
             self.by_uid.insert(entry, known);
         }
@@ -64,6 +68,15 @@ impl<'a> Ties<'a> {
 
     /// Gives the group's node.
     pub(super) fn add_group(&mut self, entry: &DirectoryEntry) -> Result<usize, ReadError> {
+        self.add_found_group(entry, Members::of(entry, self.settings.ties(), &self.by_dn))
+    }
+
+    /// Likewise, where its DNs have been looked up already.
+    pub(super) fn add_found_group(
+        &mut self,
+        entry: &DirectoryEntry,
+        members: Result<Members, ReadError>,
+    ) -> Result<usize, ReadError> {
         let uses_member_of = self.settings.uses(Tie::MemberOf);
         let parents = if uses_member_of { Some(Tie::MemberOf.attribute()) } else { None };
         let group = self.graph.add_group(entry, parents)?;
@@ -72,8 +85,13 @@ impl<'a> Ties<'a> {
         }
         self.posix.add_group(entry, group);
         self.dynamic.add_group(entry, group);
-        for &tie in self.settings.ties() {
-            self.add_members(entry, tie, group).map_err(|error| error.at(entry.place()))?;
+        self.add_members(members?, group);
+        if self.settings.uses(Tie::MemberUid) {
+            let mut people = Vec::new();
+            for value in entry.texts(Tie::MemberUid.attribute()) {
+                self.by_uid.find(&value, group, &mut people);
+            }
+            self.graph.edit(group, |group| group.people.extend(people));
         }
         if let Some(shapes) = &mut self.shapes {
             let finder =
@@ -83,45 +101,13 @@ impl<'a> Ties<'a> {
         Ok(group)
     }
 
-    fn add_members(
-        &mut self,
-        entry: &DirectoryEntry,
-        tie: Tie,
-        group: usize,
-    ) -> Result<(), ReadError> {
-        let texts: Vec<_> = entry.texts(tie.attribute()).collect();
-        let values = texts.iter().map(|text| &**text);
-        match tie {
-            Tie::Member => self.add_dns(&values.collect::<Vec<_>>(), group)?,
-            Tie::UniqueMember => {
-                self.add_dns(&values.map(dn::without_uid).collect::<Vec<_>>(), group)?;
-            }
-            Tie::MemberUid => {
-                let mut people = Vec::new();
-                for value in values {
-                    self.by_uid.find(value, group, &mut people);
-                }
-                self.graph.edit(group, |group| group.people.extend(people));
-            }
-            Tie::MemberOf => {}
+    /// What names no person may be a group inside this one.
+    pub(super) fn add_members(&mut self, members: Members, group: usize) {
+        for value in &members.others {
+            let child = self.graph.node(value);
+            self.graph.edit(child, |child| child.parents.push(group));
         }
-        Ok(())
-    }
-
-    /// Adds the people whom member values name. Anything else may be a group inside this one.
-    pub(super) fn add_dns(&mut self, values: &[&str], group: usize) -> Result<(), ReadError> {
-        let mut people = Vec::with_capacity(values.len());
-        for (value, found) in values.iter().zip(self.by_dn.find_all(values)?) {
-            match found {
-                Some(known) => people.extend(known),
-                None => {
-                    let child = self.graph.node(value);
-                    self.graph.edit(child, |child| child.parents.push(group));
-                }
-            }
-        }
-        self.graph.edit(group, |group| group.people.extend(people));
-        Ok(())
+        self.graph.edit(group, |group| group.people.extend(members.people));
     }
 
     /// To be called when all groups are known.

@@ -1,0 +1,77 @@
+//! The digest of what a record says of a person.
+
+use std::hash::{BuildHasher, Hash, Hasher};
+
+use chrono::NaiveDate;
+use foldhash::SharedSeed;
+use foldhash::quality::{FoldHasher, RandomState};
+use serde::{Deserialize, Serialize};
+
+use crate::{Details, ExternalId, GroupId, Invalid, Login};
+
+/// All that a record says of a person.
+#[derive(Hash)]
+pub(super) struct Statement<'a> {
+    pub(super) login: &'a Login,
+    pub(super) id: Option<&'a ExternalId>,
+    pub(super) details: &'a Details,
+    /// In the order of the groups, each with the source's date.
+    pub(super) grants: &'a [(GroupId, Option<NaiveDate>)],
+}
+
+/// Its key is random, so nobody can aim at a digest, and two statements share one by chance only until it is replaced.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(into = "StoredDigester", try_from = "StoredDigester")]
+pub(super) struct Digester {
+    key: [u64; 2],
+    /// Made from the second half of the key.
+    shared: SharedSeed,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredDigester {
+    key: [u64; 2],
+    /// Another build or another processor may hash differently.
+    sample: u64,
+}
+
+impl Digester {
+    pub(super) fn random() -> Self {
+        let state = RandomState::default();
+        Self::with_key([state.hash_one(0), state.hash_one(1)])
+    }
+
+    fn with_key(key: [u64; 2]) -> Self {
+        Self { key, shared: SharedSeed::from_u64(key[1]) }
+    }
+
+    pub(super) fn digest(&self, value: impl Hash) -> u64 {
+        let mut hasher = FoldHasher::with_seed(self.key[0], &self.shared);
+        value.hash(&mut hasher);
+        hasher.finish()
+    }
+
+    /// Of one value of each kind that a statement has.
+    fn sample(&self) -> u64 {
+        let texts = ["ann".to_owned(), "Ann".repeat(9), "Ann".repeat(99)];
+        self.digest((texts, Details::default(), [(GroupId(1), Some(NaiveDate::MIN))].as_slice()))
+    }
+}
+
+impl From<Digester> for StoredDigester {
+    fn from(digester: Digester) -> Self {
+        Self { key: digester.key, sample: digester.sample() }
+    }
+}
+
+impl TryFrom<StoredDigester> for Digester {
+    type Error = Invalid;
+
+    fn try_from(stored: StoredDigester) -> Result<Self, Invalid> {
+        let digester = Self::with_key(stored.key);
+        if digester.sample() != stored.sample {
+            return Err(Invalid("the digests were made in another way".to_owned()));
+        }
+        Ok(digester)
+    }
+}

@@ -1,0 +1,10 @@
+-- The digests of each source's people, in JSON. They hold only while the stamp is the present one.
+CREATE TABLE source_summaries (
+    source_id INTEGER PRIMARY KEY,
+    stamp TEXT NOT NULL,
+    summary TEXT NOT NULL
+);
+
+-- Every command looks for these few.
+CREATE INDEX groups_not_plain ON groups (id)
+WHERE cascades = 0 OR deleted <> 0 OR made_by IS NOT NULL OR settings IS NOT NULL;
