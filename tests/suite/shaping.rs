@@ -289,3 +289,38 @@ values.team = {{ from = 'cn', extract = '^app-(.+)' }}",
     assert_eq!(grants(&site), "ann:vo/lab");
     assert_eq!(skipped(&site), "");
 }
+
+#[test]
+fn a_record_that_has_ended_gives_no_loa_or_address_beside_a_current_one() {
+    let settings = "group = 'vo/{g}'
+        fields = { login = 'login', loa = 'loa', email = 'mail', expires = 'end' }
+        [groups.'vo/vault']\nrules.doNotAllowLoa = '0'";
+    let [ended, current] = ["bob,old,3,old@x.org,2020-01-01\n", "bob,vault,0,new@x.org,\n"];
+    for rows in [[ended, current], [current, ended]] {
+        let site = file(settings, &format!("login,g,loa,mail,end\n{}", rows.concat()));
+        site.ok("sync");
+        assert_eq!(site.valid("vo/vault"), "");
+        assert_eq!(site.json("explain bob")["email"], "new@x.org");
+    }
+}
+
+#[test]
+fn every_sync_warns_of_a_record_whose_key_has_gone_to_someone_else() {
+    let settings = "group = 'vo/{g}'\nfind_by = 'key'\nfields.key = 'no'
+        [sources.directory]\ntype = 'csv'\npath = 'directory.csv'\ngroup = 'all'
+        fields = { login = 'login', key = 'no' }";
+    let site = file(settings, "no,g\n100,admins\n");
+    site.write("directory.csv", "login,no\nann,100\n");
+    site.ok("sync directory");
+    lacks(&site.ok("sync hr").err, "stays with");
+    site.write("directory.csv", "login,no\nann,300\ncy,100\n");
+    site.ok("sync directory");
+    for _ in 0..2 {
+        has(&site.ok("sync hr").err, "the record stays with ann, but cy has the key 100 now");
+    }
+    site.write("hr.csv", "no,g\n300,other\n");
+    site.ok("sync hr");
+    site.write("hr.csv", "no,g\n300,other\n100,admins\n");
+    site.ok("sync hr");
+    assert_eq!(site.valid("vo/admins"), "cy");
+}

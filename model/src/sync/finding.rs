@@ -69,6 +69,16 @@ impl<'a> Index<'a> {
         index
     }
 
+    /// Whoever has a clue that `person` no longer has.
+    fn other_holder(&self, clue: &Clue, person: &Person) -> Option<&'a Person> {
+        let holders = self.by_clue.get(clue)?;
+        if holders.iter().any(|holder| holder.id == person.id) {
+            None
+        } else {
+            holders.first().copied()
+        }
+    }
+
     fn find(&self, sought: &SoughtPerson) -> &[&'a Person] {
         let by_id = sought.id.as_ref().and_then(|id| self.by_id.get(id));
         match by_id.or_else(|| self.found_before.get(&sought.clue)) {
@@ -93,6 +103,12 @@ pub(super) fn find_people(listing: &mut Listing, people: &[Person], source: Sour
     for sought in std::mem::take(&mut listing.sought) {
         match index.find(&sought) {
             [person] => {
+                if let Some(holder) = index.other_holder(&sought.clue, person) {
+                    found.warnings.push(format!(
+                        "{}: the record stays with {}, but {} has the {} now",
+                        sought.place, person.login, holder.login, sought.clue
+                    ));
+                }
                 found.pinned.insert(listing.people.len() as u32);
                 listing.people.push(listed_as(sought, person.login.clone()));
             }
