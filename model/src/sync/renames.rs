@@ -10,7 +10,7 @@ use super::matching::Candidate;
 use super::{Input, Planned};
 use crate::{Edit, GroupId, Model, Origin, Person, SourceId, Suspension, pass};
 
-/// A look-alike needs so many people, and four fifths of the old group.
+/// A look-alike needs four fifths of the old group, and so many people unless one would escape a suspension.
 const FEWEST_PEOPLE: i64 = 3;
 
 /// A source's group under a new path.
@@ -134,6 +134,7 @@ impl Census {
 struct Migration {
     people: i64,
     revives_or_redates: bool,
+    ends_a_suspension: bool,
 }
 
 /// Adds what only looks like a rename, where treating it as two groups could do harm.
@@ -144,7 +145,7 @@ pub(super) fn add_look_alikes(
     input: &Input,
     model: &Model,
 ) {
-    let mut emptied = emptied_groups(planned, baseline, input.source);
+    let mut emptied = emptied_groups(planned, baseline, input.source, model);
     let still_listed: HashSet<GroupId> = input.groups.iter().copied().collect();
     emptied.extend(baseline.lately_emptied().filter(|group| !still_listed.contains(group)));
     emptied.retain(|group| !renames.iter().any(|rename| rename.old == *group));
@@ -162,7 +163,8 @@ pub(super) fn add_look_alikes(
         tally => tally.all,
     };
     fitting.retain(|((old, _), migration)| {
-        migration.people >= FEWEST_PEOPLE && migration.people * 5 >= size(*old) * 4
+        (migration.people >= FEWEST_PEOPLE || migration.ends_a_suspension)
+            && migration.people * 5 >= size(*old) * 4
     });
     let arrivals =
         Census::of(planned.iter().map(|planned| &planned.edit.after), input.source, model).grants;
@@ -178,8 +180,9 @@ pub(super) fn add_look_alikes(
         Census::of(planned.iter().map(|planned| &planned.edit.before), input.source, model);
     for ((old, new), migration) in fitting {
         let is_emptied_now = baseline.of(Some(old)).all > 0;
-        let could_harm =
-            migration.revives_or_redates || (is_emptied_now && census.is_shared(old, input, model));
+        let could_harm = migration.revives_or_redates
+            || migration.ends_a_suspension
+            || (is_emptied_now && census.is_shared(old, input, model));
         if !emptied.remove(&old) || !could_harm {
             continue;
         }
@@ -195,20 +198,31 @@ pub(super) fn add_look_alikes(
 }
 
 /// The groups in which the source would keep no grant.
-fn emptied_groups(planned: &[Planned], baseline: &Baseline, source: SourceId) -> HashSet<GroupId> {
+fn emptied_groups(
+    planned: &[Planned],
+    baseline: &Baseline,
+    source: SourceId,
+    model: &Model,
+) -> HashSet<GroupId> {
     let origin = Origin::Source(source);
     let mut dropped = BTreeMap::<GroupId, i64>::new();
+    let mut with_suspended = HashSet::default();
     for Planned { edit, .. } in planned {
         for grant in
             edit.before.grants.iter().filter(|grant| grant.origin == origin && grant.is_live())
         {
             if edit.after.live_grant(grant.group, origin).is_none() {
                 *dropped.entry(grant.group).or_default() += 1;
+                if edit.before.suspension_over(grant.group, &model.tree).is_some() {
+                    with_suspended.insert(grant.group);
+                }
             }
         }
     }
-    dropped
-        .retain(|&group, count| *count >= FEWEST_PEOPLE && *count == baseline.of(Some(group)).all);
+    dropped.retain(|group, count| {
+        (*count >= FEWEST_PEOPLE || with_suspended.contains(group))
+            && *count == baseline.of(Some(*group)).all
+    });
     dropped.into_keys().collect()
 }
 
@@ -240,6 +254,9 @@ fn note_migrations(
         {
             let migration = migrations.entry((old.group, new.group)).or_default();
             migration.people += 1;
+            let rename = GroupRename { old: old.group, new: new.group, moves_grants: false };
+            migration.ends_a_suspension |=
+                is_live && rename.escaped_suspension(before, model).is_some();
             let revives = after.gives_access(new, &model.tree) && !gave_access;
             // After a gap, a new date is what a next course or term should get.
             let redates = is_live && new.expires != old.expires;

@@ -113,6 +113,19 @@ fn nobody_escapes_a_suspension_through_a_renamed_group() {
     assert_eq!(site.valid("vo/photonics"), "u01 u02 u03");
 }
 
+#[test]
+fn even_a_group_of_one_or_two_does_not_shed_a_suspension_by_a_rename() {
+    for (people, valid) in [(1, ""), (2, "u01")] {
+        let site = Site::new(&file_source("hr", ""));
+        site.syncs("hr", &crowd(0..people, "optics"));
+        site.ok("person suspend u00 --group vo/optics --reason inquiry");
+        site.lists("hr", &crowd(0..people, "photonics")).exits(3, "sync", "group rename");
+        assert_eq!(site.valid("vo"), valid);
+        site.approves_the_hold();
+        assert_eq!(site.valid("vo/photonics"), valid);
+    }
+}
+
 /// The column `loa` serves as the group's id.
 fn with_group_ids() -> Site {
     let source = file_source("hr", "group_id = 'loa'").replace(", loa = 'loa'", "");
