@@ -73,7 +73,8 @@ async fn due_since(
             for (person, membership) in ending {
                 let Some(date) = membership.expires.date() else { continue };
                 let status_follows_date = membership.is_valid() == (date > today);
-                if status_follows_date {
+                // A suspension is no expiry, and may be one that its person should not hear of.
+                if status_follows_date && !membership.suspended {
                     due.entry(person).or_default().insert(group, date);
                 }
             }

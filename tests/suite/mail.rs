@@ -50,12 +50,13 @@ fn reminders_come_once_a_day_and_never_as_a_flood(engine: Engine) {
     let smtp = Smtp::start();
     let site = Site::on(engine, &(section(smtp.port) + "[groups.'vo/a']\n[groups.'vo/b']"));
     site.at("2026-06-01");
-    with_address(&site, "ann old soon");
+    with_address(&site, "ann old soon locked");
     [
         "ann vo/a --expires 2026-07-05",
         "ann vo/b --expires 2026-07-05",
         "old vo/a --expires 2026-05-01",
         "soon vo/a --expires 2026-06-03",
+        "locked vo/a",
     ]
     .iter()
     .for_each(|whom| _ = site.ok(&format!("member add {whom}")));
@@ -67,6 +68,7 @@ fn reminders_come_once_a_day_and_never_as_a_flood(engine: Engine) {
         .iter()
         .for_each(|day| _ = site.at(day).ok("nightly"));
     site.ok("member remove ann vo/b");
+    site.at("2026-07-04").ok("person suspend locked --reason inquiry");
     ["2026-07-04", "2026-07-05", "2026-07-06"]
         .iter()
         .for_each(|day| _ = site.at(day).ok("nightly"));

@@ -45,11 +45,15 @@ fn own_users_are_created_deactivated_and_reactivated(app: &Application) {
         "hr.csv",
         format!("login,group,ends,id,name,mail\n{}", rows.replace("-06-", "-07-")),
     );
-    run(&site, "sync; person suspend bob --reason test; push");
+    run(&site, "sync; person suspend bob --reason test");
+    lacks(&site.ok("push").err, "activated again");
     assert_eq!(app.groups(), "vo-lab: ann eve");
     assert_eq!(app.users(), "ann (bob) eve");
     assert_eq!(app.user("ann")["title"], "Professor");
     assert_eq!(app.user("eve"), foreign);
+
+    app.set("Users", app.user("ann"), "active", json!(false));
+    has(&site.ok("push").err, "the account of ann was deactivated there");
 }
 
 fn renames_are_followed_also_where_two_people_swap_logins(app: &Application) {

@@ -260,6 +260,8 @@ fn a_paused_target_gets_nothing_and_a_dropped_one_keeps_its_file() {
     site.exits(0, "push", "rosterd target resume unix");
     site.exits(4, "push unix", "paused");
     has(&site.ok("explain bob").out, "the target is paused");
+    site.exits(0, "person suspend bob --reason test", "bob keeps access at the target unix");
+    lacks(&site.ok("person unsuspend bob").err, "keeps access");
     assert_eq!(site.line_of("vo-lab"), "60000:ann");
     site.ok("target resume unix");
     site.ok("push");

@@ -11,6 +11,7 @@ use foldhash::{HashMap, HashSet};
 use rosterd_model::{Expiry, GroupId, Login, Plan, Reason, Refusal};
 
 use super::members::Action;
+use super::push::paused::PausedTargets;
 use super::suspensions::Terms;
 use super::{Mode, Transaction, departures};
 use crate::error::{Error, Result};
@@ -93,7 +94,13 @@ pub struct Report {
 pub async fn run(txn: &mut Transaction, batch: &Batch<'_>, mode: Mode) -> Result<Report> {
     let judge = Judge::new(txn, batch)?;
     let mut edits = txn.edits(distinct(&batch.logins)?).await?;
-    let effects: Vec<Effect> = edits.iter_mut().map(|edit| judge.decide(edit, txn)).collect();
+    let mut effects: Vec<Effect> = edits.iter_mut().map(|edit| judge.decide(edit, txn)).collect();
+    let paused = PausedTargets::load(txn).await?;
+    for (effect, edit) in effects.iter_mut().zip(&edits) {
+        effect
+            .warnings
+            .extend(paused.warnings(edit, &txn.model.tree).into_iter().map(Warning::Plain));
+    }
 
     let fingerprint = || effect::fingerprint(batch.operation, &effects, &edits, &txn.model.tree);
     if batch.confirmed.is_some_and(|confirmed| confirmed != fingerprint()) {

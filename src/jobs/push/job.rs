@@ -1,5 +1,7 @@
 //! A push that has started: its steps, and the record of how it ended.
 
+use std::collections::BTreeMap;
+
 use foldhash::HashMap;
 use rosterd_connectors::target::AccountStep;
 use rosterd_model::push::{PushChange, TargetHold};
@@ -276,7 +278,23 @@ impl Plan<'_> {
             let message = format!("drift: {memberships} changed there by someone else");
             self.snapshot.findings.warn(message);
         }
+        self.warn_of_undone_lock_outs();
         self.snapshot.findings.log_warnings(&self.snapshot.records.target.name);
+    }
+
+    /// Whoever rosterd lets back in joins a group too. The others were deactivated by someone else.
+    fn warn_of_undone_lock_outs(&mut self) {
+        let activated = self.accounts.iter().filter(|plan| plan.step == AccountStep::Activate);
+        let mut logins: BTreeMap<_, _> =
+            activated.filter_map(|plan| plan.account.zip(plan.login.as_ref())).collect();
+        for joining in self.groups.iter().flat_map(|group| &group.members.additions) {
+            logins.remove(joining);
+        }
+        for login in logins.values() {
+            self.snapshot.findings.warn(format!(
+                "the account of {login} was deactivated there, and is activated again; to lock them out, suspend them in rosterd"
+            ));
+        }
     }
 }
 

@@ -13,6 +13,7 @@ mod intentions;
 mod job;
 mod lookups;
 mod pairing;
+pub mod paused;
 mod pending;
 mod planning;
 pub mod preview;
