@@ -67,8 +67,7 @@ impl Session {
                     ["table", "rows"],
                     copied.iter().map(|(table, rows)| row![table, rows]),
                 )?;
-                self.format
-                    .say("the copy is checked; now set database to its URL, and restart the daemon")
+                self.format.say("the copy is checked; now set database to its URL, and start the daemon\n  a daemon that is still running writes to the old database, and that is not in the copy")
             }
         }
     }

@@ -94,6 +94,8 @@ fn quoted(name: &str) -> String {
 impl Store {
     /// Copies every table in one transaction, and checks the copy before committing it.
     pub async fn copy_to(&self, other: &Self) -> Result<Vec<(String, u64)>> {
+        // A missing file would pass for an empty database.
+        self.real()?;
         let mut from = self.read().await?;
         let mut to = other.write().await?;
         if !from.is_sqlite() {

@@ -284,6 +284,7 @@ fn a_copy_to_postgres_answers_as_the_original_did() {
     let (from, to) = (Site::new(&config), Site::on(Engine::Postgres, &config));
     load_fixture(&from, 1);
     let copy = format!("database copy {}", to.postgres.as_ref().unwrap().url());
+    Site::new("").exits(1, &copy, "it does not exist");
     has(&from.ok(&copy).out, "the copy is checked");
     from.exits(1, &copy, "not empty");
     assert_eq!(from.stored_members(), to.stored_members());
