@@ -16,11 +16,13 @@ pub(super) struct Line {
     source: String,
     message: String,
     fields: String,
+    is_about_mail: bool,
 }
 
 impl Line {
     pub(super) fn of(event: &Event<'_>) -> Self {
-        let mut line = Self::default();
+        let is_about_mail = event.metadata().target().contains("mail");
+        let mut line = Self { is_about_mail, ..Self::default() };
         event.record(&mut line);
         line
     }
@@ -32,7 +34,7 @@ impl Visit for Line {
             "message" => self.message = format!("{value:?}"),
             "source" => self.source = format!("source {value:?}: "),
             // `target` is taken: JSON logs name the module with it.
-            "to" => self.source = format!("target {value:?}: "),
+            "to" if !self.is_about_mail => self.source = format!("target {value:?}: "),
             name => self.fields += &format!(" {name}={value:?}"),
         }
     }

@@ -28,10 +28,10 @@ pub(super) async fn follow(
     changed: Changed,
 ) {
     let signal = Notify::new();
-
     tokio::select! {
-    () = report_bursts(&signal, &name, &changed) => {}
-    () = keep_watching(&ldap, &mapping, &folder, &name, &following, &signal) => {} }
+        () = report_bursts(&signal, &name, &changed) => {}
+        () = keep_watching(&ldap, &mapping, &folder, &name, &following, &signal) => {}
+    }
 }
 
 /// Reports each burst of signals as one change.

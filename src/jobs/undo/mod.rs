@@ -42,7 +42,7 @@ async fn undoable(txn: &mut Transaction, id: RunId) -> Result<Run> {
     let source = run.source.and_then(|source| txn.stored_source(source));
     let source_is_dropped = source.is_some_and(|source| source.dropped);
     let obstacle = match run.kind {
-        RunKind::Pass | RunKind::Undo | RunKind::Push => {
+        kind if !can_be_undone(kind) => {
             "is not a sync, an approval, an import, a dating by rules or a source's drop"
         }
         _ if !run.changed => "changed nothing",
@@ -52,6 +52,10 @@ async fn undoable(txn: &mut Transaction, id: RunId) -> Result<Run> {
         _ => return Ok(run),
     };
     Err(Refusal::new(Reason::NotUndoable, format!("run {id} {obstacle}")).into())
+}
+
+fn can_be_undone(kind: RunKind) -> bool {
+    !matches!(kind, RunKind::Pass | RunKind::Undo | RunKind::Push)
 }
 
 impl Undo {

@@ -2,11 +2,11 @@
 
 use rosterd_model::{Counts, PersonId, Reason, Refusal};
 
-use super::{Left, Part, Undo};
+use super::{Left, Part, Undo, can_be_undone};
 use crate::error::Result;
 use crate::jobs::{PEOPLE_AT_ONCE, Transaction};
 use crate::secrets::Hash;
-use crate::store::{Run, RunId, RunKind};
+use crate::store::{Run, RunId};
 
 /// A preview has the details of so many people who have changed again.
 const LEFT_SHOWN: usize = 100;
@@ -24,7 +24,7 @@ pub struct Preview {
 
 /// Whether `undo` takes this run at all.
 pub fn is_undoable(run: &Run) -> bool {
-    run.changed && !matches!(run.kind, RunKind::Pass | RunKind::Undo | RunKind::Push)
+    run.changed && can_be_undone(run.kind)
 }
 
 impl Preview {
