@@ -36,7 +36,9 @@ fn the_unit_is_clean_and_locked_down() {
 /// Builds a package from the binary under test, and gives its file.
 fn build(site: &Site, version: &str) -> PathBuf {
     let folder = site.path(version);
-    output(Command::new(project("systemd/debian/build")).arg(BINARY).arg(&folder).arg(version));
+    let mut script = Command::new(project("systemd/debian/build"));
+    script.env("DPKG_DEB_COMPRESSOR_LEVEL", "1");
+    output(script.arg(BINARY).arg(&folder).arg(version));
     std::fs::read_dir(folder).unwrap().next().unwrap().unwrap().path()
 }
 
