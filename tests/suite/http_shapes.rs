@@ -187,3 +187,30 @@ values.short = { from = "name", extract = '^grp-(.+)$' }"#;
     assert_eq!(groups_of(&site, "ann"), "vo vo/inner vo/lab");
     assert_eq!(site.valid("vo"), "ann");
 }
+
+#[test]
+fn an_id_that_may_have_lost_digits_is_refused_with_the_remedy() {
+    let server = Server::start(|_| {
+        Reply::json(json!([{ "login": "ann", "id": 1.0 }, { "login": "bob", "id": 2 }]))
+    });
+    let site =
+        Site::new(&server.source("").replace("login = 'login'", "login = 'login', id = 'id'"));
+    site.exits(0, "sync", "record 1: its \"id\" is a number with a decimal point");
+    assert_eq!(site.valid("vo/api"), "bob");
+}
+
+#[test]
+fn a_record_gets_nothing_from_the_one_before() {
+    let server = Server::start(|_| {
+        Reply::json(json!([
+            { "login": "ann", "teams": ["lab", "admins"], "end": "2020-01-01" },
+            { "login": "bob", "teams": ["lab"] },
+            { "teams": "pit", "login": "cy" },
+            { "login": "dan" }
+        ]))
+    });
+    let source = server.source("").replace("vo/api", "vo/{teams}");
+    let site = Site::new(&source.replace("login = 'login'", "login = 'login', expires = 'end'"));
+    site.ok("sync");
+    assert_eq!(site.everything(), "vo|bob|\nvo|cy|\nvo/lab|bob|\nvo/pit|cy|");
+}

@@ -15,6 +15,7 @@ mod settings;
 use std::hash::{BuildHasher, Hash};
 use std::time::Duration;
 
+use compact_str::ToCompactString;
 use foldhash::quality::FixedState;
 use serde_json::Value;
 
@@ -97,7 +98,9 @@ async fn read_records(
 }
 
 fn next_place(what: &str, collector: &Collector) -> Place {
-    Place::Named(format!("{what} {}", collector.seen() + 1).into())
+    // Formatting would take several times as long, for each record.
+    let number = (collector.seen() + 1).to_compact_string();
+    Place::Named([what, " ", &number].concat().into())
 }
 
 /// A key or header name in lower case and without punctuation, since services spell each their way.

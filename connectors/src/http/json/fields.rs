@@ -116,10 +116,12 @@ pub(in crate::http) struct JsonRecord<'a> {
 impl Record for JsonRecord<'_> {
     fn values(&self, input: &Input) -> Result<Values<'_>, Invalid> {
         let Some(field) = self.fields.get(input) else { return Ok(Values::new()) };
+        if let Some(Value::String(text)) = field.path.as_key_of(self.value) {
+            return Ok([text.as_str().into()].into());
+        }
         let is_id = matches!(input.slot, Slot::Id | Slot::Key | Slot::GroupId);
-        let mut values = texts(self.value, &field.path, field.apart, is_id).ok_or_else(|| {
-            Invalid(format!("its {} is not a text or a whole number", quote(&input.name)))
-        })?;
+        let mut values = texts(self.value, &field.path, field.apart, is_id)
+            .map_err(|fault| Invalid(format!("its {} {fault}", quote(&input.name))))?;
         if input.decides_access()
             && let Some(sign) = field.lists.sign_in_record(self.value)
         {
@@ -138,7 +140,7 @@ impl Record for JsonRecord<'_> {
 
     fn group_ids(&self) -> Values<'_> {
         let ids = |path| texts(self.value, path, Separation::default(), true);
-        self.group_ids.and_then(ids).unwrap_or_default()
+        self.group_ids.and_then(|path| ids(path).ok()).unwrap_or_default()
     }
 
     fn lists_memberships(&self) -> bool {
@@ -146,13 +148,22 @@ impl Record for JsonRecord<'_> {
     }
 }
 
-/// Gives nothing if a value is not plain.
+/// Why a value gives no text.
+#[derive(Debug, thiserror::Error)]
+enum NoText {
+    #[error("is not a text or a whole number")]
+    NotPlain,
+    /// Such a number may have lost digits, and two ids could collide.
+    #[error("is a number with a decimal point, an exponent or too many digits; send it as a text")]
+    Inexact,
+}
+
 fn texts<'v>(
     record: &'v Value,
     path: &FieldPath,
     apart: Separation,
     is_id: bool,
-) -> Option<Values<'v>> {
+) -> Result<Values<'v>, NoText> {
     let mut values = Values::new();
     for found in path.find_with_items(record, apart) {
         match found.value.unwrap_or(&NULL) {
@@ -167,15 +178,14 @@ fn texts<'v>(
             value => values.push(text(value, found.item, is_id)?),
         }
     }
-    Some(values)
+    Ok(values)
 }
 
 /// An item without a value gives an empty text, so that a default or a filter can meet it.
-fn text(value: &Value, item: Item, is_id: bool) -> Option<collector::Value<'_>> {
-    // A number with a fraction or beyond 64 bits has lost digits, and two ids could collide.
+fn text(value: &Value, item: Item, is_id: bool) -> Result<collector::Value<'_>, NoText> {
     if is_id && value.is_f64() {
-        return None;
+        return Err(NoText::Inexact);
     }
-    let text = if value.is_null() { "".into() } else { plain(value)? };
-    Some(collector::Value { text, item })
+    let text = if value.is_null() { "".into() } else { plain(value).ok_or(NoText::NotPlain)? };
+    Ok(collector::Value { text, item })
 }

@@ -16,6 +16,7 @@ impl Lexer {
     }
 
     /// Takes the next byte, and says whether it is such a mark.
+    #[inline]
     pub(super) fn is_mark(&mut self, byte: u8) -> Result<bool, ReadError> {
         if self.in_string {
             self.in_string = self.is_escaped || byte != b'"';
@@ -27,10 +28,7 @@ impl Lexer {
                 self.in_string = true;
                 Ok(false)
             }
-            b'[' | b'{' if self.depth == self.deepest => {
-                let what = format!("the JSON nests deeper than {}", self.deepest);
-                Err(ReadError::past_limit(what, "json_depth"))
-            }
+            b'[' | b'{' if self.depth == self.deepest => Err(self.too_deep()),
             b'[' | b'{' => {
                 self.depth += 1;
                 Ok(true)
@@ -42,5 +40,11 @@ impl Lexer {
             b',' | b':' => Ok(true),
             _ => Ok(false),
         }
+    }
+
+    #[cold]
+    fn too_deep(&self) -> ReadError {
+        let what = format!("the JSON nests deeper than {}", self.deepest);
+        ReadError::past_limit(what, "json_depth")
     }
 }

@@ -4,6 +4,7 @@ mod fields;
 mod lexer;
 mod path;
 mod records;
+mod refill;
 mod route;
 mod splitter;
 pub(super) mod survey;

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 use serde_json_path::{JsonPath, PathElement};
 use smallvec::SmallVec;
 
@@ -86,7 +86,15 @@ impl FieldPath {
         path.rsplit(separators).next().unwrap_or_default()
     }
 
+    /// A shortcut for the usual path, which is just a key of the record.
+    pub(super) fn as_key_of<'v>(&self, root: &'v Value) -> Option<&'v Value> {
+        if self.query.is_some() { None } else { field(root.as_object()?, &self.text) }
+    }
+
     pub(in crate::http) fn find<'v>(&self, root: &'v Value) -> SmallVec<[&'v Value; 1]> {
+        if let Some(value) = self.as_key_of(root) {
+            return [value].into();
+        }
         match &self.query {
             Some(query) => query.query(root).all().into(),
             None => {
@@ -151,16 +159,21 @@ fn walk<'v>(value: &'v Value, path: &str, item: Item, found: &mut AllFound<'v>) 
 fn step<'v, 'p>(value: &'v Value, path: &'p str) -> Option<(&'v Value, Option<&'p str>)> {
     let inner = |key: &str| match value {
         Value::Array(items) => items.get(key.parse::<usize>().ok()?),
-        // Comparing a few keys takes less than hashing one.
-        Value::Object(fields) if fields.len() <= FEW_KEYS => {
-            fields.iter().find(|(own, _)| *own == key).map(|(_, inner)| inner)
-        }
-        _ => value.get(key),
+        Value::Object(fields) => field(fields, key),
+        _ => None,
     };
     if let Some(inner) = inner(path) {
         return Some((inner, None));
     }
     path.match_indices('.').find_map(|(at, _)| Some((inner(&path[..at])?, Some(&path[at + 1..]))))
+}
+
+fn field<'v>(fields: &'v Map<String, Value>, key: &str) -> Option<&'v Value> {
+    if fields.len() > FEW_KEYS {
+        return fields.get(key);
+    }
+    // Comparing a few keys takes less than hashing one.
+    fields.iter().find(|(own, _)| *own == key).map(|(_, inner)| inner)
 }
 
 fn item_at<'p>(

@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use serde_json::Value;
+use smallvec::SmallVec;
 
 use super::FieldPath;
 use super::route::{Route, RouteEnd};
@@ -100,20 +101,20 @@ impl RecordsPath {
     pub(in crate::http) fn in_item<'v>(
         &self,
         list: &'v Value,
-    ) -> Result<Vec<&'v Value>, ReadError> {
+    ) -> Result<SmallVec<[&'v Value; 1]>, ReadError> {
         let Some(items) = self.items_of(list) else { return Err(self.no_list()) };
-        Ok(self.selection.as_ref().map_or(items, |selection| selection.find(list).into_vec()))
+        Ok(self.selection.as_ref().map_or(items, |selection| selection.find(list)))
     }
 
     pub(in crate::http) fn in_whole<'v>(&self, page: &'v Value) -> Option<WholeList<'v>> {
         let [list] = self.list.find(page)[..] else { return None };
-        let items = self.items_of(list)?;
+        let items = self.items_of(list)?.into_vec();
         let records =
             if self.selection.is_some() { self.path.find(page).into_vec() } else { items.clone() };
         Some(WholeList { items, records })
     }
 
-    fn items_of<'v>(&self, list: &'v Value) -> Option<Vec<&'v Value>> {
+    fn items_of<'v>(&self, list: &'v Value) -> Option<SmallVec<[&'v Value; 1]>> {
         let is_record = |value: &Value| value.is_object() || value.is_array();
         match list {
             Value::Array(items) => Some(items.iter().collect()),

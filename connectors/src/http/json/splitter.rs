@@ -4,6 +4,7 @@
 
 use serde_json::Value;
 
+use super::refill::refill;
 use super::route::{Route, RouteEnd};
 use super::{Lexer, RecordsPath, malformed, refuse_markup};
 use crate::http::client::Failure;
@@ -55,6 +56,8 @@ struct CutList {
     count: usize,
     /// The item that is arriving, after an opening bracket.
     item: String,
+    /// The last whole item, in a list of its own.
+    parsed: Value,
     /// The first and the latest item of an array, in which some APIs have the cursor or the total.
     first: String,
     latest: String,
@@ -203,8 +206,15 @@ impl<'a> Splitter<'a> {
 
 impl CutList {
     fn new(bracket: char, place: usize) -> Self {
-        let item = bracket.to_string();
-        Self { bracket, place, count: 0, item, first: String::new(), latest: String::new() }
+        Self {
+            bracket,
+            place,
+            count: 0,
+            item: bracket.to_string(),
+            parsed: Value::Null,
+            first: String::new(),
+            latest: String::new(),
+        }
     }
 
     /// `mark` is a comma, or the list's closing bracket.
@@ -219,10 +229,10 @@ impl CutList {
             return Err(ReadError::new(cause).into());
         }
         self.item.push(if self.bracket == '[' { ']' } else { '}' });
-        let list = serde_json::from_str(&self.item)
+        refill(&mut self.parsed, &self.item)
             .map_err(|error| malformed(error).at(format!("item {number}")))?;
         let text = self.item[1..end].trim_ascii();
-        sink(text, &list)?;
+        sink(text, &self.parsed)?;
         if self.bracket == '[' {
             let copy = if self.count == 0 { &mut self.first } else { &mut self.latest };
             text.clone_into(copy);

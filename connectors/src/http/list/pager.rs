@@ -89,11 +89,13 @@ impl<'a> Pager<'a> {
         self.count(&page.items)?;
         limits.check_records(self.received)?;
         self.note_total(page, signs)?;
-        self.next = if self.paging.is_counted() {
-            self.next_by_count(page, signs)
-        } else {
-            self.next_as_stated(page, signs)?
-        };
+        let is_counted = self.paging.is_counted();
+        let stated = if is_counted { None } else { self.next_as_stated(page, signs)? };
+        // A last page without a total is compared with nothing, and may have millions of items.
+        if is_counted || stated.is_some() || self.total.is_some() {
+            self.identities.extend(page.items.all.iter().map(|item| item.identity));
+        }
+        self.next = if is_counted { self.next_by_count(page, signs) } else { stated };
         let Some(next) = &self.next else { return self.check_complete(page, signs) };
         if !self.visited.insert(fingerprint(&(&next.url, &next.body))) {
             return Err(ReadError::new("the link to the next page leads in a circle").into());
@@ -114,7 +116,6 @@ impl<'a> Pager<'a> {
         self.received += items.len();
         self.largest_page = self.largest_page.max(items.len());
         self.has_repeats |= items.iter().any(|item| self.identities.contains(&item.identity));
-        self.identities.extend(items.iter().map(|item| item.identity));
         self.meanings.extend(items.iter().map(|item| item.meaning));
         Ok(())
     }
