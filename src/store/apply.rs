@@ -82,7 +82,12 @@ impl Tx {
 
     pub async fn finish_applying(&mut self, applying: Applying) -> Result<Counts> {
         let Applying { memberships, counts, new_people } = applying;
+        let lacks_key =
+            memberships.are_many_and_all_fresh() && self.drop_key_of_empty_memberships().await?;
         self.pipeline(|pipeline| memberships.write(pipeline))?;
+        if lacks_key {
+            self.build_key_of_memberships().await?;
+        }
         if new_people > MANY_PEOPLE && self.is_sqlite() {
             self.script("PRAGMA analysis_limit = 1000; ANALYZE").await?;
         }
@@ -114,13 +119,16 @@ impl Applying {
 
 /// This comes first, since a login may pass from one person to another within a plan.
 fn release_old_logins(pipeline: &Pipeline, edits: &[Edit]) -> Result<()> {
-    let renamed =
-        edits.iter().filter(|edit| indexed_login(&edit.before) != indexed_login(&edit.after));
-    let ids = renamed.map(|edit| [edit.after.id.0.into()]);
+    let ids = edits.iter().filter(|edit| changes_login(edit)).map(|edit| [edit.after.id.0.into()]);
     pipeline.run("UPDATE people SET login = NULL WHERE id IN ({rows})", ids)
 }
 
+fn changes_login(edit: &Edit) -> bool {
+    indexed_login(&edit.before) != indexed_login(&edit.after)
+}
+
 const PEOPLE_COLUMNS: &str = "login, merged_into, due_from, due_before, suspended, record";
+const COLUMNS_BUT_LOGIN: &str = "merged_into, due_from, due_before, suspended, record";
 
 fn person_row(person: &Person) -> Result<[Param<'_>; 7]> {
     Ok([
@@ -142,9 +150,21 @@ pub(super) fn replace_people<'a>(
     pipeline.upsert("people", "id", PEOPLE_COLUMNS, rows)
 }
 
+/// SQLite rewrites the index of each column that a statement sets, even to the same value.
+fn replace_all_but_logins(pipeline: &Pipeline, edits: &[&Edit]) -> Result<()> {
+    let mut rows = Vec::with_capacity(edits.len());
+    for edit in edits {
+        let [id, _login, others @ ..] = person_row(&edit.after)?;
+        rows.push(std::iter::once(id).chain(others));
+    }
+    pipeline.upsert("people", "id", COLUMNS_BUT_LOGIN, rows)
+}
+
 fn write_people(pipeline: &Pipeline, edits: &[Edit]) -> Result<()> {
     let known = edits.iter().filter(|edit| !edit.is_new);
-    replace_people(pipeline, known.map(|edit| &edit.after))?;
+    let (renamed, others): (Vec<_>, Vec<_>) = known.partition(|edit| changes_login(edit));
+    replace_people(pipeline, renamed.iter().map(|edit| &edit.after))?;
+    replace_all_but_logins(pipeline, &others)?;
 
     let new = edits.iter().filter(|edit| edit.is_new);
     let rows = new.map(|edit| person_row(&edit.after)).collect::<Result<Vec<_>>>()?;

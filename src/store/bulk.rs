@@ -17,6 +17,10 @@ use super::{Result, StoreError, Tx};
 pub(super) const SQLITE_BATCH: usize = 250;
 const POSTGRES_BATCH: usize = 10_000;
 
+fn batch_size(is_sqlite: bool) -> usize {
+    if is_sqlite { SQLITE_BATCH } else { POSTGRES_BATCH }
+}
+
 enum Batch {
     Sqlite(Query<'static, Sqlite, SqliteArguments>),
     Postgres(Query<'static, Postgres, PgArguments>),
@@ -85,11 +89,8 @@ impl Batch {
         sql: &str,
         rows: &mut impl Iterator<Item = R>,
     ) -> Option<Self> {
-        if is_sqlite {
-            Some(Self::with_values(sql, Rows::take(rows, SQLITE_BATCH)?))
-        } else {
-            Some(Self::with_arrays(sql, Rows::take(rows, POSTGRES_BATCH)?))
-        }
+        let rows = Rows::take(rows, batch_size(is_sqlite))?;
+        Some(if is_sqlite { Self::with_values(sql, rows) } else { Self::with_arrays(sql, rows) })
     }
 
     fn with_values(sql: &str, rows: Rows<'_>) -> Self {
@@ -139,7 +140,7 @@ impl Pipeline {
 
     /// How many rows go into one statement.
     pub(super) fn batch_size(&self) -> usize {
-        if self.is_sqlite { SQLITE_BATCH } else { POSTGRES_BATCH }
+        batch_size(self.is_sqlite)
     }
 
     fn send(&self, batch: Batch) -> Result<()> {

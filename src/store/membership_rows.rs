@@ -9,6 +9,8 @@ use super::sql::{Param, json};
 
 /// Rows wait so that they can be written in the order of the index. This many take 32 MB.
 const MOST_WAITING: usize = 2_000_000;
+/// For fewer, building a key afresh gains nothing.
+const MANY_FRESH: usize = 20_000;
 const SHORTEST_USEFUL_LIST: usize = 8;
 const LONGEST_LIST: usize = 500;
 const TABLE: &str = "memberships (group_id, person_id, valid, direct, expires, suspended)";
@@ -48,6 +50,10 @@ impl GroupSize {
 impl MembershipRows {
     pub(super) fn is_full(&self) -> bool {
         self.fresh.len() + self.put.len() + self.gone.len() >= MOST_WAITING
+    }
+
+    pub(super) fn are_many_and_all_fresh(&self) -> bool {
+        self.fresh.len() >= MANY_FRESH && self.put.is_empty() && self.gone.is_empty()
     }
 
     pub(super) fn note(&mut self, edit: &Edit, old: Option<&Membership>, new: Option<&Membership>) {

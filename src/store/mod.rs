@@ -11,6 +11,7 @@ mod database;
 mod deadline;
 mod erase;
 mod error;
+mod first_fill;
 mod group_identity;
 mod groups;
 mod history;

@@ -1,7 +1,10 @@
 //! First syncs, passes and undos work on some people at a time, and must lose nobody between the parts.
 
-use crate::file_source;
+use std::io::{Read, Write};
+use std::process::Stdio;
+
 use crate::support::site::{Engine, Site};
+use crate::{crowd, file_source};
 
 on_both_engines!(a_first_sync_a_pass_and_an_undo_reach_everyone);
 
@@ -45,4 +48,41 @@ fn a_first_sync_a_pass_and_an_undo_reach_everyone(engine: Engine) {
     site.ok("undo 1");
     assert_eq!(site.sql("SELECT COUNT(*) FROM memberships"), "0");
     site.ok("verify");
+}
+
+/// Another transaction runs `meanwhile`, and stays open throughout the sync.
+fn key_before_and_after_a_first_sync(site: &Site, meanwhile: &str) -> [String; 2] {
+    let key = || site.sql("SELECT oid FROM pg_constraint WHERE conname = 'memberships_pkey'");
+    // Each grant gives 31 memberships.
+    site.configure(&file_source("hr", "").replace("vo/", &"vo/".repeat(30)));
+    site.lists("hr", &crowd(0..700, "lab")).ok("verify --repair");
+    let before = key();
+
+    let mut shell = site.postgres.as_ref().unwrap().shell();
+    let mut reader = shell.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    writeln!(reader.stdin.as_ref().unwrap(), "BEGIN; {meanwhile};").unwrap();
+    reader.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+    site.ok("sync");
+    drop(reader.stdin.take());
+    reader.wait().unwrap();
+
+    assert_eq!(count(site, "1 = 1"), 700 * 31);
+    [before, key()]
+}
+
+#[test]
+fn a_first_sync_on_postgresql_builds_the_key_after_the_rows() {
+    let site = Site::on(Engine::Postgres, "");
+    let [before, after] = key_before_and_after_a_first_sync(&site, "SELECT 1");
+    assert!(!after.is_empty() && after != before);
+    site.ok("person suspend u01 --reason phished");
+    assert_eq!(count(&site, "1 = 1"), 699 * 31);
+}
+
+#[test]
+fn a_first_sync_on_postgresql_does_not_wait_for_a_reader() {
+    let site = Site::on(Engine::Postgres, "");
+    let reading = "SELECT COUNT(*) FROM rosterd_valid_members";
+    let [before, after] = key_before_and_after_a_first_sync(&site, reading);
+    assert_eq!(after, before);
 }
