@@ -117,7 +117,7 @@ pub(super) async fn findings(txn: &mut Transaction) -> Result<Vec<(Login, Findin
     for (login, place, group) in txn.logins_with_rights() {
         let present = txn.find_person(&login).await?.map(|person| person.id);
         let owner = txn.login_owners.get(&Hash::of(login.as_str())).copied();
-        let renames = txn.store.renames_from(&login).await?;
+        let renames = txn.store.renames_from(&[&login]).await?;
         let was_anothers = renames.iter().any(|rename| Some(rename.person) != present);
         let detail = match owner {
             Some(owner) if Some(owner) == present => continue,

@@ -88,7 +88,7 @@ pub(super) async fn holder_as_of(
     let mut candidates = Vec::new();
     if day < txn.model.today {
         let then = txn.store.last_cursor_before(clock::end_of(day, txn.config.zone)).await?;
-        for rename in txn.store.renames_from(login).await? {
+        for rename in txn.store.renames_from(&[login]).await? {
             if rename.cursor > then
                 && !candidates.iter().any(|known: &Person| known.id == rename.person)
             {

@@ -4,6 +4,7 @@ use foldhash::HashMap;
 use rosterd_model::{Login, PersonId};
 
 use super::row::Row;
+use super::sql::Param;
 use super::{Cursor, Result, Tx};
 use crate::secrets::Hash;
 
@@ -22,26 +23,38 @@ fn read_rename(row: &Row) -> Result<Rename> {
     })
 }
 
-const SELECT_RENAMES: &str = "SELECT history_id, person_id, old_login FROM renames";
-
 impl Tx {
     /// All renames of these people, oldest first.
     pub async fn renames_of(&mut self, people: &[PersonId]) -> Result<Vec<Rename>> {
-        let sql = format!("{SELECT_RENAMES} WHERE person_id IN ({{rows}})");
+        self.renames_by("person_id", people.iter().map(|person| [person.0.into()]).collect()).await
+    }
+
+    /// Each time that someone gave up one of these logins, oldest first.
+    pub async fn renames_from(&mut self, logins: &[&Login]) -> Result<Vec<Rename>> {
+        // A first sync asks about all its logins, and seldom has anyone been renamed by then.
+        if self.number("SELECT MAX(history_id) FROM renames", vec![]).await? == 0 {
+            return Ok(Vec::new());
+        }
+        self.renames_by("old_login", logins.iter().map(|login| [login.as_str().into()]).collect())
+            .await
+    }
+
+    async fn renames_by(
+        &mut self,
+        column: &'static str,
+        values: Vec<[Param<'_>; 1]>,
+    ) -> Result<Vec<Rename>> {
+        let sql = format!(
+            "SELECT history_id, person_id, old_login FROM renames WHERE {column} IN ({{rows}})"
+        );
         let mut renames = Vec::new();
         let take = |row: &Row| {
             renames.push(read_rename(row)?);
             Ok(())
         };
-        self.bulk_each(&sql, people.iter().map(|person| [person.0.into()]).collect(), take).await?;
+        self.bulk_each(&sql, values, take).await?;
         renames.sort_by_key(|rename| rename.cursor);
         Ok(renames)
-    }
-
-    /// Each time that someone gave up this login, oldest first.
-    pub async fn renames_from(&mut self, login: &Login) -> Result<Vec<Rename>> {
-        let sql = format!("{SELECT_RENAMES} WHERE old_login = $1 ORDER BY history_id");
-        self.all(&sql, vec![login.as_str().into()], read_rename).await
     }
 
     /// By the hash of each login.

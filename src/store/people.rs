@@ -17,6 +17,8 @@ pub enum People<'a> {
     Logins(Vec<&'a Login>),
     KnownTo(SourceId),
     MembersOf(GroupId),
+    /// The entries that were merged into others.
+    Merged,
     /// Those with a suspension in force, anywhere.
     Suspended,
     /// Those for whom the pass of this day has work.
@@ -121,6 +123,7 @@ impl Tx {
         };
         let (condition, params) = match which {
             People::All => ("", vec![]),
+            People::Merged => ("WHERE merged_into IS NOT NULL", vec![]),
             People::Suspended => ("WHERE suspended = 1", vec![]),
             People::KnownTo(source) => (
                 "WHERE id IN (SELECT person_id FROM source_people WHERE source_id = $1)",

@@ -7,6 +7,7 @@ use crate::support::{column, has};
 on_both_engines!(
     a_rename_keeps_grants_and_history,
     a_reused_login_inherits_nothing,
+    a_record_without_an_id_does_not_take_up_a_former_login,
     two_entries_of_one_person_are_merged
 );
 
@@ -86,4 +87,72 @@ fn new_ids_are_relinked_one_by_one_or_all_at_once() {
     site.lists("hr", &with_ids(200)).exits(1, "sync hr", "--all");
     has(&site.ok("person relink hr --all").out, "9 relinked");
     assert_eq!(site.json("sync hr")[0]["unusable"], 0);
+}
+
+const MAY_MEAN_ANNA: &str = "it has no id, so it may mean anna, whose login was ann";
+
+fn a_record_without_an_id_does_not_take_up_a_former_login(engine: Engine) {
+    let site = site(engine);
+    site.syncs("hr", "ann,lab,,1 ann,club bob,lab,,2");
+    for _ in ["with the rename", "after it"] {
+        has(&site.syncs("hr", "anna,lab,,1 ann,club bob,lab,,2").err, MAY_MEAN_ANNA);
+        assert_eq!([site.valid("vo"), site.valid("vo/club")], ["anna bob", "anna"]);
+    }
+    site.syncs("hr", "ann,club bob,lab,,2");
+    assert_eq!(site.valid("vo/lab"), "anna bob", "she loses nothing while it may be hers");
+
+    site.ok("person suspend anna --reason phished");
+    has(&site.syncs("plain", "ann,pit").err, MAY_MEAN_ANNA);
+    let reuse = site.lists("hr", "anna,lab,,1 ann,club,,3 bob,lab,,2").json("sync hr");
+    assert_eq!(site.valid("vo"), "ann bob", "an id shows that it is someone new");
+    site.ok(&format!("undo {}", reuse[0]["run"]));
+    has(&site.ok("sync plain").err, MAY_MEAN_ANNA);
+    assert_eq!(site.valid("vo"), "bob");
+
+    site.ok("person set ann --name Ann");
+    site.ok("sync plain");
+    assert_eq!(site.valid("vo/pit"), "ann");
+}
+
+#[test]
+fn a_merge_does_not_free_a_suspended_persons_logins() {
+    let site = site(Engine::Sqlite);
+    site.syncs("hr", "annie,lab,,1 bob,lab,,2");
+    site.ok("member add anna vo/own");
+    site.ok("person merge annie anna");
+    site.ok("person suspend anna --reason phished");
+    let said = site.syncs("plain", "ann,club annie,club").err;
+    has(&said, MAY_MEAN_ANNA);
+    has(&said, "may mean anna, whose login was annie");
+    assert_eq!(site.valid("vo"), "bob");
+}
+
+#[test]
+fn a_suspension_reaches_the_new_login_although_another_record_is_unusable() {
+    let site = site(Engine::Sqlite);
+    site.ok("person suspend ann --reason phished");
+    site.syncs("hr", "anna,lab,,1 ann,club,soon bob,lab,,2");
+    site.syncs("plain", "anna,club");
+    assert_eq!(site.valid("vo"), "bob");
+}
+
+#[test]
+fn a_record_that_has_lost_its_id_settles_no_conflict() {
+    let site = site(Engine::Sqlite);
+    site.syncs("hr", "ann,lab,,3 bob,lab,,2");
+    site.syncs("hr", "ann,lab bob,lab,,2");
+    assert_eq!(site.valid("vo"), "bob");
+    has(&column(&site.json("reconcile"), "kind"), "conflict");
+    site.syncs("hr", "ann,lab,,1 bob,lab,,2");
+    assert_eq!(site.valid("vo"), "ann bob");
+}
+
+#[test]
+fn a_source_that_goes_on_listing_a_suspended_persons_old_login_still_means_them() {
+    let site = site(Engine::Sqlite);
+    site.syncs("plain", "ann,club");
+    site.ok("person suspend ann --reason phished");
+    site.syncs("hr", "anna,lab,,1 bob,lab,,2");
+    assert_eq!(site.lists("plain", "ann,club ann,pit").json("sync plain")[0]["unusable"], 0);
+    has(&site.member("anna", "vo/pit"), "expired indirect");
 }

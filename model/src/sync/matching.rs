@@ -156,7 +156,9 @@ impl Matched {
                 candidate.person.links.find(self.source).and_then(|link| link.alias.as_ref());
             let has_new_login =
                 record.login != candidate.person.login && Some(&record.login) != alias;
-            if has_new_login && !candidate.unusable {
+            // A suspension has to reach the new login, whatever else is in doubt.
+            let is_suspended = candidate.person.suspensions_in_force().next().is_some();
+            if has_new_login && (is_suspended || !candidate.unusable) {
                 renames.push((position, at));
             }
         }
@@ -200,7 +202,8 @@ impl Matched {
         let doubtful: HashSet<&Login> =
             listing.unusable.iter().flat_map(|record| &record.logins).collect();
         for (position, record) in (0..).zip(&listing.people) {
-            if index.known[position as usize].is_some() {
+            if let Some(at) = index.known[position as usize] {
+                self.candidates[at].unusable |= doubtful.contains(&record.login);
                 continue;
             }
             let at = self.find_by_login(record, index).unwrap_or_else(|| {

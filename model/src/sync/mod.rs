@@ -7,6 +7,7 @@ mod digest;
 mod divider;
 mod finding;
 mod flood;
+mod former_logins;
 mod hold;
 mod losses;
 mod matching;
@@ -54,6 +55,8 @@ pub struct Input {
     pub groups: Vec<GroupId>,
     /// Everyone whom the source knows, whose login it lists, or to whom its [`Clues`] point.
     pub people: Vec<Person>,
+    /// Who has given up, by a rename or a merge, each login that the listing has without an id.
+    pub former_holders: Vec<(Login, Person)>,
     /// Set where a [`Comparison`] has left out the people, and the records, that would not change.
     pub left_out: Option<LeftOut>,
     /// The id for the first new person.
@@ -212,6 +215,7 @@ pub fn plan(mut input: Input, model: &Model) -> Result<Outcome, Untrusted> {
     let source = input.source;
     let people = std::mem::take(&mut input.people);
     let open_end = if input.allow_all { None } else { input.listing.open_end.take() };
+    former_logins::set_aside(&mut input, &people);
     let found = finding::find_people(&mut input.listing, &people, source);
     let baseline = counts::Baseline::count(&people, &mut input, model);
     cut::check_id(open_end.as_ref(), &people, source)?;

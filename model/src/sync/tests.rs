@@ -87,6 +87,7 @@ impl Site {
             source: HR,
             listing: listing.clone(),
             groups: groups.clone(),
+            former_holders: Vec::new(),
             left_out: None,
             people: self.people.clone(),
             next_person: PersonId(self.people.len() as u32),

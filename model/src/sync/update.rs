@@ -205,8 +205,19 @@ fn changed_dispute(candidate: &Candidate, input: &Input) -> Option<Dispute> {
         Some(dispute) => Some(dispute),
         // The record that cannot be read may be the very one that disputes the login.
         None if candidate.unusable => None,
+        None if has_lost_id(candidate, input) => None,
         None => Some(Dispute::Ends),
     }
+}
+
+/// Whether they have an id, and are listed without it. That does not say whose the login is.
+fn has_lost_id(candidate: &Candidate, input: &Input) -> bool {
+    let link = candidate.person.links.find(input.source);
+    let mut records =
+        candidate.records.iter().filter_map(|&at| input.listing.people.get(at as usize));
+    link.is_some_and(|link| link.id.is_some())
+        && !candidate.records.is_empty()
+        && records.all(|record| record.id.is_none())
 }
 
 fn changed_link<'a>(

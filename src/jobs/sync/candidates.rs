@@ -4,6 +4,7 @@ use foldhash::HashSet;
 use rosterd_model::sync::{Clues, Input, Narrowed, Summary};
 use rosterd_model::{Listing, Login, Person, SourceId};
 
+use super::former_holders;
 use crate::error::Result;
 use crate::jobs::{App, Transaction};
 use crate::store::{People, Revision};
@@ -81,6 +82,7 @@ pub(super) async fn load_changing(
     if !knows_everyone {
         add_strangers(txn, &mut input.people, input.source, &input.listing).await?;
     }
+    input.former_holders = former_holders::load(txn, &input.listing).await?;
     Ok(())
 }
 

@@ -3,6 +3,7 @@
 mod applying;
 mod candidates;
 mod following;
+mod former_holders;
 mod job;
 mod planning;
 mod reading;

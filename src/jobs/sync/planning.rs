@@ -58,6 +58,7 @@ pub(super) async fn plan(
         source,
         groups,
         people: Vec::new(),
+        former_holders: Vec::new(),
         left_out: None,
         next_person: txn.store.next_person().await?,
         known,
