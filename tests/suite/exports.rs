@@ -50,8 +50,17 @@ fn columns_names_the_cells_of_a_file_without_a_header() {
     site.write("hr.csv", "Lee, Ann;ann;lab\nRay, Bob;bob;lab\ncy;lab\n");
     site.exits(0, "sync", "line 3: it has 2 cells");
     assert_eq!(site.valid("vo/lab"), "ann bob");
+    site.write("hr.csv", "Full name;Login;Team\nLee, Ann;ann;lab\n");
+    site.ok("sync");
+    assert_eq!(site.valid("vo"), "ann", "a header that turns up is nobody");
+    site.write("hr.csv", "Full name;Team;Login\nLee, Ann;lab;ann\n");
+    site.exits(1, "sync", "in another order");
     site.write("hr.csv", "");
     site.exits(1, "sync", "it is empty");
+    site.configure(&source("hr.csv", "columns = ['login', 'team', 'mail']"));
+    site.write("hr.csv", "login,team,email\nbob,team,\n");
+    site.ok("sync");
+    assert_eq!(site.valid("vo"), "bob");
     site.configure(&source("hr.csv", "columns = ['user', 'team']"));
     site.exits(2, "check", "it lacks \"login\"");
 }

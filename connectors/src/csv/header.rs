@@ -12,12 +12,18 @@ pub(super) const TITLE_ROWS: usize = 50;
 pub(crate) struct Header {
     pub(crate) names: Vec<String>,
     folded: Vec<String>,
+    /// The names are from `columns`, so a header that turns up may differ in some.
+    is_given: bool,
 }
 
 impl Header {
     /// The names in `columns`.
     pub(super) fn given(names: &[String]) -> Self {
-        Self { names: names.to_vec(), folded: names.iter().map(|name| fold(name)).collect() }
+        Self { is_given: true, ..Self::named(names.to_vec()) }
+    }
+
+    fn named(names: Vec<String>) -> Self {
+        Self { folded: names.iter().map(|name| fold(name)).collect(), names, is_given: false }
     }
 
     /// The names in a row, without the empty ones at its end.
@@ -27,7 +33,7 @@ impl Header {
         while names.last().is_some_and(String::is_empty) {
             names.pop();
         }
-        Self::given(&names)
+        Self::named(names)
     }
 
     pub(super) fn width(&self) -> usize {
@@ -62,21 +68,38 @@ impl Header {
                 fold(cell.trim_matches('"')) == *name
             }
         };
-        row.len() >= self.folded.len() && row.iter().zip(&self.folded).all(is_same)
+        if row.len() < self.folded.len() {
+            return false;
+        }
+        let mut columns = row.iter().zip(&self.folded);
+        if !self.is_given {
+            return columns.all(is_same);
+        }
+        // No record has the names of two columns in those very columns.
+        let named = columns.filter(|(_, name)| !name.is_empty());
+        let enough = named.clone().count().clamp(1, 2);
+        named.filter(|&column| is_same(column)).count() >= enough && !self.is_reordered_by(row)
     }
 
     /// Whether a row is the header of another export, whose columns stand elsewhere.
     pub(super) fn is_reordered_by(&self, row: &StringRecord) -> bool {
-        // A record seldom gets past its first cell.
-        let first = row.get(0).unwrap_or_default().trim_ascii();
-        if first.is_empty() || !self.names.iter().any(|name| name.eq_ignore_ascii_case(first)) {
+        let is_a_name = |cell: &str| {
+            let cell = cell.trim_ascii();
+            !cell.is_empty() && self.names.iter().any(|name| name.eq_ignore_ascii_case(cell))
+        };
+        // A record seldom gets past its first cell, unless that column may have any name.
+        let cells_tried = if self.is_given { row.len() } else { 1 };
+        if !row.iter().take(cells_tried).any(is_a_name) {
             return false;
         }
         let cells: Vec<String> = row.iter().map(fold).collect();
         let names = self.folded.iter().filter(|name| !name.is_empty());
         let shared = names.clone().filter(|name| cells.contains(name)).count();
         let filled = cells.iter().filter(|cell| !cell.is_empty()).count();
-        let has_moved = cells.iter().zip(&self.folded).any(|(cell, name)| cell != name);
+        let has_moved = cells
+            .iter()
+            .zip(&self.folded)
+            .any(|(cell, name)| cell != name && !(self.is_given && name.is_empty()));
         shared >= 2 && has_moved && (shared == filled || shared == names.count())
     }
 
