@@ -119,8 +119,12 @@ async fn plan(txn: &mut Transaction, pairs: &[(GroupId, GroupId)]) -> Result<Pla
     let mut changed = Vec::new();
     for Edit { before, after, .. } in &edits {
         if let Some(group) = renaming.changed_access(before, after, model) {
-            let verb = if before.is_valid_in(group, &model.tree) { "lose" } else { "gain" };
-            changed.push(format!("\n  {} would {verb} {}", before.login, model.tree.path(group)));
+            let change = if before.is_valid_in(group, &model.tree) {
+                format!("lose {}", model.tree.path(group))
+            } else {
+                format!("gain {}", model.tree.path(renaming.of(group)))
+            };
+            changed.push(format!("\n  {} would {change}", before.login));
         }
     }
     if !changed.is_empty() {

@@ -112,7 +112,8 @@ fn a_rename_needs_a_free_path_and_frees_nobody() {
     site.exits(2, "group rename vo/old vo/old/below", "vo/old");
     site.exits(2, "group rename vo/odl vo/new", "did you mean vo/old?");
     site.exits(2, "group rename vo/old ov/old", "no group");
-    site.exits(4, "group rename vo/old/gpu vo/gpu", "changes-access");
+    let refusal = site.exits(4, "group rename vo/old/gpu vo/gpu", "changes-access");
+    has(&refusal.err, "would gain vo/gpu");
     assert_eq!(site.everything(), before);
     site.ok("group rename vo/old vo/empty");
     assert_eq!(site.valid("vo/empty/gpu"), "ann");
