@@ -1,6 +1,5 @@
-use std::io::Write;
 use std::os::unix::process::CommandExt;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::sync::LazyLock;
 
 use nix::sys::signal::Signal;
@@ -8,7 +7,7 @@ use nix::unistd::{User, chown, geteuid};
 use tempfile::TempDir;
 
 use super::certificates::Certificates;
-use super::process::{Process, folder, free_port, output};
+use super::process::{Archive, Process, folder, free_port, output};
 
 pub struct Postgres {
     process: Option<Process>,
@@ -35,15 +34,12 @@ fn tool(name: &str) -> Command {
     command
 }
 
-/// An archive of what `initdb` makes, which takes it longer than most tests take.
-static NEW_CLUSTER: LazyLock<Vec<u8>> = LazyLock::new(|| {
+static NEW_CLUSTER: LazyLock<Archive> = LazyLock::new(|| {
     let folder = folder();
     chown(folder.path(), owner().map(|user| user.uid), None).unwrap();
     let options = ["--no-sync", "-A", "trust", "-U", "rosterd", "-E", "UTF8", "--locale=C", "-D"];
     output(tool("initdb").args(options).arg(folder.path().join("data")));
-    let archive = Command::new("tar").arg("-cC").arg(folder.path()).arg("data").output().unwrap();
-    assert!(archive.status.success());
-    archive.stdout
+    Archive::of(folder.path())
 });
 
 impl Postgres {
@@ -56,14 +52,8 @@ impl Postgres {
             process: None,
             port: free_port(),
             settings: settings.iter().map(|&setting| setting.to_owned()).collect(),
-            folder: folder(),
+            folder: NEW_CLUSTER.unpacked(),
         };
-        chown(server.folder.path(), owner().map(|user| user.uid), None).unwrap();
-        let mut unpack = Command::new("tar");
-        unpack.arg("-xpC").arg(server.folder.path()).stdin(Stdio::piped());
-        let mut unpacking = unpack.spawn().unwrap();
-        unpacking.stdin.take().unwrap().write_all(&NEW_CLUSTER).unwrap();
-        assert!(unpacking.wait().unwrap().success());
         server.resume();
         server
     }

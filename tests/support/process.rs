@@ -1,4 +1,5 @@
 use std::fs::File;
+use std::io::Write;
 use std::net::{TcpListener, TcpStream};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -50,6 +51,27 @@ pub fn output(command: &mut Command) -> String {
         [&done.stdout, &done.stderr].map(|bytes| String::from_utf8_lossy(bytes).into_owned());
     assert!(done.status.success(), "{command:?} failed:\n{out}{err}");
     out
+}
+
+/// A folder's content, for servers whose first set-up takes longer than most tests do.
+pub struct Archive(Vec<u8>);
+
+impl Archive {
+    pub fn of(folder: &Path) -> Self {
+        let packed = Command::new("tar").arg("-cSC").arg(folder).arg(".").output().unwrap();
+        assert!(packed.status.success());
+        Self(packed.stdout)
+    }
+
+    /// With the owners and permissions that it had.
+    pub fn unpacked(&self) -> TempDir {
+        let folder = folder();
+        let mut tar = Command::new("tar");
+        let mut tar = tar.arg("-xpC").arg(folder.path()).stdin(Stdio::piped()).spawn().unwrap();
+        tar.stdin.take().unwrap().write_all(&self.0).unwrap();
+        assert!(tar.wait().unwrap().success());
+        folder
+    }
 }
 
 /// A process that ends with its handle.

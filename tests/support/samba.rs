@@ -1,11 +1,12 @@
 //! An Active Directory domain controller for ad.example.org. It needs port 389, so it gets a network of its own.
 
 use std::process::Command;
+use std::sync::LazyLock;
 
 use nix::sys::signal::Signal;
 use tempfile::TempDir;
 
-use super::process::{Process, folder, output};
+use super::process::{Archive, Process, folder, output};
 use super::slapd::values_in;
 
 pub const PASSWORD: &str = "Samba-secret-1";
@@ -16,20 +17,29 @@ pub struct Samba {
     folder: TempDir,
 }
 
+/// A new domain, and the path of the folder that it was made in.
+static NEW_DOMAIN: LazyLock<(Archive, String)> = LazyLock::new(|| {
+    let folder = folder();
+    let here = folder.path().display().to_string();
+    let provision = format!(
+        "touch empty.conf
+        samba-tool domain provision -s empty.conf --targetdir={here} --realm=AD.EXAMPLE.ORG --domain=AD --host-name=dc --adminpass={PASSWORD} \
+          --server-role=dc --dns-backend=NONE --host-ip=127.0.0.1 --option=interfaces=127.0.0.1 --option='bind interfaces only=yes' \
+          --option='server services=ldap' --option='pid directory={here}' --option='ncalrpc dir={here}/ncalrpc' --option='log file={here}/samba.log'"
+    );
+    output(&mut in_new_network(&folder, &provision));
+    (Archive::of(folder.path()), here)
+});
+
 impl Samba {
     /// `entries` is LDIF to add.
     pub fn start(entries: &str) -> Self {
         assert!(nix::unistd::geteuid().is_root(), "Samba needs root; tests/run arranges that");
-        let folder = folder();
-        let here = folder.path().display();
-        let provision = format!(
-            "touch empty.conf
-            samba-tool domain provision -s empty.conf --targetdir={here} --realm=AD.EXAMPLE.ORG --domain=AD --host-name=dc --adminpass={PASSWORD} \
-              --server-role=dc --dns-backend=NONE --host-ip=127.0.0.1 --option=interfaces=127.0.0.1 --option='bind interfaces only=yes' \
-              --option='server services=ldap' --option='pid directory={here}' --option='ncalrpc dir={here}/ncalrpc' --option='log file={here}/samba.log'"
-        );
-        // On a busy machine this takes longer than a server is given to start.
-        output(&mut in_new_network(&folder, &provision));
+        let (domain, made_in) = &*NEW_DOMAIN;
+        let folder = domain.unpacked();
+        let settings = folder.path().join("etc/smb.conf");
+        let text = std::fs::read_to_string(&settings).unwrap();
+        std::fs::write(settings, text.replace(made_in, folder.path().to_str().unwrap())).unwrap();
         let mut command = in_new_network(
             &folder,
             "exec samba -i -M single -s etc/smb.conf --option='ldap server require strong auth=no' --option='tls enabled=no'",
