@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 use rosterd_model::{
-    GroupId, GroupPath, Model, Policy, SourceId, SourcePolicy, Sources, SyncDays, Tree,
+    GroupId, GroupPath, Invalid, Model, Policy, SourceId, SourcePolicy, Sources, SyncDays, Tree,
 };
 
 use super::transaction::GroupRow;
 use super::{App, Transaction};
 use crate::clock;
 use crate::config::{Config, GroupSettings};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::store::{Actor, GroupState, Outcome, RunKind, StoredSource, Tx};
 
 /// A damaged id must not cost gigabytes.
@@ -108,7 +108,7 @@ impl LoadedGroups {
         path: &GroupPath,
         state: GroupState,
         config: &Config,
-    ) -> Result<()> {
+    ) -> std::result::Result<(), Invalid> {
         self.stored_groups.push(GroupRow { deleted: state.deleted, made_by: state.made_by });
         let is_plain =
             state.cascade && state.settings.is_none() && !config.groups.has_settings(path);
@@ -118,7 +118,7 @@ impl LoadedGroups {
             let mut settings = config.groups.settings(path);
             if let Some(json) = state.settings {
                 let by_managers: GroupSettings = serde_json::from_str(&json).map_err(|error| {
-                    damaged(format!("the settings of {path} do not parse ({error})"))
+                    Invalid(format!("the settings of {path} do not parse ({error})"))
                 })?;
                 settings = settings.or(by_managers.clone());
                 self.managed.insert(id, by_managers);
@@ -132,7 +132,7 @@ impl LoadedGroups {
         let given = self.tree.ensure(path, &|_| policy.clone());
         let is_newest = self.tree.groups().len() == given.0 as usize + 1;
         if given != id || !is_newest {
-            return Err(damaged(format!("a group before {path} is missing")));
+            return Err(Invalid(format!("a group before {path} is missing")));
         }
         Ok(())
     }
@@ -147,14 +147,8 @@ async fn load_groups(store: &mut Tx, config: &Config) -> Result<LoadedGroups> {
         managed: HashMap::default(),
         plain: Arc::new(GroupSettings::default().policy()),
     };
-    let mut outcome = Ok(());
-    let take = |id: GroupId, path: GroupPath| {
-        if outcome.is_ok() {
-            outcome = loaded.add(id, &path, states.remove(&id).unwrap_or_default(), config);
-        }
-    };
+    let take = |id, path| loaded.add(id, &path, states.remove(&id).unwrap_or_default(), config);
     store.each_group(count, take).await?;
-    outcome?;
     // Only now, since adding a group brings back those above it.
     for (id, row) in (0..).map(GroupId).zip(&loaded.stored_groups) {
         if row.deleted {
@@ -162,10 +156,6 @@ async fn load_groups(store: &mut Tx, config: &Config) -> Result<LoadedGroups> {
         }
     }
     Ok(loaded)
-}
-
-fn damaged(cause: String) -> Error {
-    Error::Failed(format!("the database is damaged: {cause}\n  restore it from a backup"))
 }
 
 /// The stored sources, and the configured ones with their policies.

@@ -56,11 +56,12 @@ impl Tx {
     /// In the order of their ids, from 0 up to `count`.
     ///
     /// Every command needs them all. So they come in pages of one row each, which are quick to hand
-    /// over, and of which the caller takes one while the database makes the next.
+    /// over, and of which the caller takes one while the database makes the next. What the caller
+    /// finds wrong counts as damage.
     pub async fn each_group(
         &mut self,
         count: usize,
-        mut take: impl FnMut(GroupId, GroupPath),
+        mut take: impl FnMut(GroupId, GroupPath) -> std::result::Result<(), Invalid>,
     ) -> Result<()> {
         if count == 0 {
             return Ok(());
@@ -79,10 +80,7 @@ impl Tx {
             let mut groups = page.split('\n').map(id_and_path).collect::<Result<Vec<_>>>()?;
             groups.sort_unstable_by_key(|(id, _)| *id);
             for (id, path) in groups {
-                if id.0 as usize != taken {
-                    return Err(StoreError::damaged(format!("a group before {path} is missing")));
-                }
-                take(id, path);
+                take(id, path).map_err(StoreError::damaged)?;
                 taken += 1;
             }
             Ok(())

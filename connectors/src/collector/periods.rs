@@ -19,6 +19,13 @@ pub(super) struct Period {
     pub(super) ends: Expiry,
 }
 
+impl Period {
+    /// Its first day, unless that has come.
+    pub(super) fn later_start(self, today: NaiveDate) -> Option<NaiveDate> {
+        self.from.filter(|&from| from > today)
+    }
+}
+
 /// The values of each date field that a record has.
 pub(super) struct DateValues<'v>(SmallVec<[(Slot, Values<'v>); 2]>);
 

@@ -201,7 +201,7 @@ impl<'a> Collector<'a> {
         place: &Place,
         record: &impl Record,
     ) -> Result<PersonRef, Invalid> {
-        let has_begun = period.from.is_none_or(|from| from <= self.context.today);
+        let has_begun = period.later_start(self.context.today).is_none();
         let identity = match subject {
             Subject::Repeated(earlier) if has_begun => return Ok(earlier.ending(period.ends)),
             Subject::Repeated(_) => self.identity(record)?,
@@ -248,9 +248,7 @@ impl<'a> Collector<'a> {
         place: &Place,
         record: &impl Record,
     ) -> PersonRef {
-        if let Some(from) = period.from
-            && from > self.context.today
-        {
+        if let Some(from) = period.later_start(self.context.today) {
             return self.people.add_later(identity, from, period.ends);
         }
         let has_ended = period.ends.has_passed(self.context.today);

@@ -13,7 +13,6 @@ use crate::ldap::client::{DirectoryEntry, dn};
 const BYTES_IN_A_BATCH: usize = 200_000;
 
 /// What some member values name.
-#[derive(Default)]
 pub(super) struct Members {
     pub(super) people: Vec<PersonRef>,
     /// The values that name no person.
