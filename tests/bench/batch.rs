@@ -196,7 +196,7 @@ fn measure(engine: Engine, people: usize, rounds: usize) -> Figures {
 
 pub fn report(engine: Engine, people: usize, rounds: usize) {
     let large = measure(engine, people, rounds);
-    let small = measure(engine, people / 10, rounds.max(3));
+    let small = measure(engine, people / 10, rounds);
     println!(
         "\n{engine:?}, {} grants. Floors: read {:.2} s, fetch {:.2} s, store {:.2} s.\n",
         people * 10,
