@@ -66,6 +66,11 @@ impl Person {
         self.suspensions.iter().filter(|suspension| suspension.is_in_force())
     }
 
+    /// In any group, or in all.
+    pub fn is_suspended_anywhere(&self) -> bool {
+        self.suspensions_in_force().next().is_some()
+    }
+
     /// The widest suspension that acts in a group.
     pub fn suspension_over(&self, group: GroupId, tree: &Tree) -> Option<&Suspension> {
         self.suspensions_in_force()

@@ -137,7 +137,7 @@ fn person_row(person: &Person) -> Result<[Param<'_>; 7]> {
         person.merged_into.map(|id| id.0).into(),
         pass::due_from(person).into(),
         pass::due_before(person).into(),
-        is_suspended(person).into(),
+        person.is_suspended_anywhere().into(),
         json(person)?,
     ])
 }
@@ -195,10 +195,6 @@ pub(super) fn replace_source_rows(
     let put =
         put.iter().map(|row| [row.source.0.into(), row.person.0.into(), row.in_conflict.into()]);
     pipeline.insert("source_people (source_id, person_id, in_conflict)", put)
-}
-
-pub(super) fn is_suspended(person: &Person) -> bool {
-    person.suspensions_in_force().next().is_some()
 }
 
 /// A merged entry gives up its login.

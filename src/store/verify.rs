@@ -8,7 +8,7 @@ use rosterd_model::{
 };
 
 use super::apply::{
-    SourceRow, indexed_login, is_suspended, replace_people, replace_source_rows, source_rows,
+    SourceRow, indexed_login, replace_people, replace_source_rows, source_rows,
 };
 use super::bulk::Pipeline;
 use super::members::MembershipColumns;
@@ -38,7 +38,7 @@ impl Index {
             login: indexed_login(person).map(str::to_owned),
             due_from: pass::due_from(person),
             due_before: pass::due_before(person),
-            suspended: is_suspended(person),
+            suspended: person.is_suspended_anywhere(),
         }
     }
 }

@@ -16,6 +16,8 @@ on_both_engines!(
 );
 
 const PEOPLE: usize = 1500;
+/// History grows with each round, and `verify` reads all of it.
+const KILLS_IN_A_DATABASE: usize = 20;
 /// It creates or upgrades the database, and changes nothing else.
 const UPGRADE: &str = "verify --repair";
 
@@ -46,44 +48,75 @@ pub fn kills() -> usize {
     std::env::var("ROSTERD_KILLS").map_or(9, |count| count.parse().unwrap())
 }
 
-fn a_kill_leaves_the_state_before_or_after(engine: Engine) {
-    let kills = kills();
-    let (site, empty) = (
-        Site::on(engine, &file_source("hr", "brake = false")),
-        Site::on(engine, &file_source("hr", "")),
-    );
-    site.at("2041-06-01").syncs("hr", &crowd(0..PEOPLE, "b,2041-07-01"));
-    let mut rng = fastrand::Rng::with_seed(9);
-    // Each kind of work takes the site there and back, so that both ends are known.
-    let listing = |forth: bool| {
-        _ = site.lists("hr", &crowd(0..PEOPLE, if forth { "a,2041-08-01" } else { "b,2041-07-01" }))
-    };
-    let clock = |forth: bool| _ = site.at(if forth { "2041-07-02" } else { "2041-06-01" });
-    for (line, prepare) in [("sync", &listing as &dyn Fn(bool)), ("nightly", &clock)] {
-        let mut takes = [true, false].map(|forth| {
-            prepare(forth);
-            timed(&site, line)
-        })[1];
+/// Each kind of work takes the site there and back, so that both ends are known.
+#[derive(Debug, Clone, Copy)]
+enum Work {
+    Sync,
+    Pass,
+}
+
+impl Work {
+    fn line(self) -> &'static str {
+        match self {
+            Self::Sync => "sync",
+            Self::Pass => "nightly",
+        }
+    }
+
+    fn prepare(self, site: &Site, forth: bool) {
+        match (self, forth) {
+            (Self::Sync, true) => site.lists("hr", &crowd(0..PEOPLE, "a,2041-08-01")),
+            (Self::Sync, false) => site.lists("hr", &crowd(0..PEOPLE, "b,2041-07-01")),
+            (Self::Pass, true) => site.at("2041-07-02"),
+            (Self::Pass, false) => site.at("2041-06-01"),
+        };
+    }
+
+    /// In a new database. Gives how many of the kills came after the commit.
+    fn kill_often(self, site: &Site, kills: usize, rng: &mut fastrand::Rng) -> usize {
+        let line = self.line();
+        site.forget_database();
+        site.at("2041-06-01").syncs("hr", &crowd(0..PEOPLE, "b,2041-07-01"));
+        self.prepare(site, true);
+        site.ok(line);
+        self.prepare(site, false);
+        let mut takes = timed(site, line);
         let (mut landed, mut applied, mut forth) = (0, 0, true);
-        while landed < kills * 2 / 5 || !forth {
-            prepare(forth);
-            let before = state(&site);
-            let in_time = kill(&site, line, takes.mul_f64(rng.f64() * 1.1));
-            let then = state(&site);
+        let mut before = state(site);
+        while landed < kills || !forth {
+            self.prepare(site, forth);
+            let in_time = kill(site, line, takes.mul_f64(rng.f64() * 1.1));
+            let then = state(site);
             site.ok("verify");
-            takes = if then == before { timed(&site, line) } else { takes };
+            if then == before {
+                takes = timed(site, line);
+            }
             site.ok(line);
-            let after = state(&site);
+            let after = state(site);
             assert!(after.0 != before.0 && after.1 == before.1 + PEOPLE);
             assert!(then == before || then == after, "{line} was applied in part");
-            (landed, applied, forth) = (
-                landed + usize::from(in_time),
-                applied + usize::from(in_time && then == after),
-                !forth,
-            );
+            landed += usize::from(in_time);
+            applied += usize::from(in_time && then == after);
+            forth = !forth;
+            before = after;
         }
-        println!("{engine:?}, {line}: {landed} kills, {applied} of them after the commit");
+        applied
     }
+}
+
+fn a_kill_leaves_the_state_before_or_after(engine: Engine) {
+    let kills = kills();
+    let mut rng = fastrand::Rng::with_seed(9);
+    let site = Site::on(engine, &file_source("hr", "brake = false"));
+    for work in [Work::Sync, Work::Pass] {
+        let wanted = kills * 2 / 5;
+        let mut applied = 0;
+        for done in (0..wanted).step_by(KILLS_IN_A_DATABASE) {
+            applied += work.kill_often(&site, KILLS_IN_A_DATABASE.min(wanted - done), &mut rng);
+        }
+        println!("{engine:?}, {work:?}: at least {wanted} kills, {applied} after the commit");
+    }
+    let empty = Site::on(engine, &file_source("hr", ""));
     empty.lists("hr", "ann,lab");
     let mut landed = 0;
     while landed < kills / 5 {

@@ -9,6 +9,9 @@ use crate::{ExternalId, Login, Person, UnusableRecord};
 
 /// Makes them unusable records of the person whom they may mean.
 pub(super) fn set_aside(input: &mut Input, people: &[Person]) {
+    if input.listing.people.iter().all(|record| record.id.is_some()) {
+        return;
+    }
     let mut new_logins = changed_by_listing(input, people);
     for (login, holder) in given_up_earlier(input, people) {
         let new_login = new_logins.get(&holder.login).unwrap_or(&holder.login).clone();
@@ -67,8 +70,7 @@ fn given_up_earlier<'a>(input: &'a Input, people: &[Person]) -> Vec<&'a (Login, 
     let is_in_doubt = |(login, holder): &&(Login, Person)| {
         // Without this, the source may have no ids at all, and so no other way to list the next holder.
         let has_id = holder.links.find(input.source).is_some_and(|link| link.id.is_some());
-        let is_suspended = holder.suspensions_in_force().next().is_some();
-        (has_id || is_suspended) && !taken.contains(login)
+        (has_id || holder.is_suspended_anywhere()) && !taken.contains(login)
     };
     input.former_holders.iter().filter(is_in_doubt).collect()
 }

@@ -157,7 +157,7 @@ impl Matched {
             let has_new_login =
                 record.login != candidate.person.login && Some(&record.login) != alias;
             // A suspension has to reach the new login, whatever else is in doubt.
-            let is_suspended = candidate.person.suspensions_in_force().next().is_some();
+            let is_suspended = candidate.person.is_suspended_anywhere();
             if has_new_login && (is_suspended || !candidate.unusable) {
                 renames.push((position, at));
             }

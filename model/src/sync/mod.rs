@@ -226,7 +226,7 @@ pub fn plan(mut input: Input, model: &Model) -> Result<Outcome, Untrusted> {
         newcomers = Newcomers::set_aside(&mut input, &people, &baseline, model);
     }
 
-    let suspended = people.iter().filter(|person| person.suspensions_in_force().next().is_some());
+    let suspended = people.iter().filter(|person| person.is_suspended_anywhere());
     let suspended = suspended.map(|person| person.id).collect();
 
     let matched = Matched::new(&input.listing, people, &found.pinned, source, input.next_person);

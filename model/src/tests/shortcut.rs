@@ -67,6 +67,8 @@ fn narrowed_by(summary: Summary, mut input: Input) -> Input {
     let strangers = everyone.iter().filter(|person| !person.sources().contains(&input.source));
     ids.extend(strangers.map(|person| person.id));
     input.people = load(&ids);
+    let records = &input.listing.people;
+    input.former_holders.retain(|(login, _)| records.iter().any(|record| record.login == *login));
     input
 }
 
@@ -135,6 +137,8 @@ struct Site {
     missing: BTreeSet<usize>,
     unusable: BTreeSet<usize>,
     people: Vec<Person>,
+    /// The logins that people have had before a rename.
+    given_up: Vec<(Login, PersonId)>,
     /// Kept from sync to sync, in JSON.
     summary: Option<String>,
 }
@@ -162,6 +166,7 @@ impl Site {
             missing: BTreeSet::new(),
             unusable: BTreeSet::new(),
             people: Vec::new(),
+            given_up: Vec::new(),
             summary: None,
         }
     }
@@ -219,6 +224,7 @@ impl Site {
         }
         Input {
             source: HR,
+            former_holders: self.former_holders(&listing),
             listing,
             groups: self.groups.clone(),
             people: self.people.clone(),
@@ -226,6 +232,17 @@ impl Site {
             brake: Some(Brake { count: 2, ..Brake::default() }),
             ..Input::default()
         }
+    }
+
+    fn former_holders(&self, listing: &Listing) -> Vec<(Login, Person)> {
+        let mut holders = Vec::new();
+        for (login, id) in &self.given_up {
+            if listing.people.iter().any(|record| record.login == *login && record.id.is_none()) {
+                let holder = self.people.iter().find(|person| person.id == *id).unwrap();
+                holders.push((login.clone(), holder.clone()));
+            }
+        }
+        holders
     }
 
     fn sync(&mut self) {
@@ -247,6 +264,9 @@ impl Site {
         let has_shared_id = ids.iter().enumerate().any(|(at, id)| ids[..at].contains(id));
         let is_settled = outcome.is_plain() && !has_shared_id;
         for edit in outcome.plan.edits {
+            if edit.before.login != edit.after.login {
+                self.given_up.push((edit.before.login, edit.after.id));
+            }
             self.people.retain(|person| person.id != edit.after.id);
             self.people.push(edit.after);
         }
