@@ -19,7 +19,7 @@ mod web;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> std::process::ExitCode {
-    // Huge pages would add up to 40 MiB to each process, and save no time.
+    // Huge pages would add up to 40 MiB, also in a build that lacks `.cargo/config.toml`.
     _ = nix::sys::prctl::set_thp_disable(true);
     cli::main().code().into()
 }
