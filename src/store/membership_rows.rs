@@ -5,21 +5,21 @@ use rosterd_model::{Edit, GroupId, Kind, Membership, PersonId};
 
 use super::Result;
 use super::bulk::Pipeline;
-use super::sql::{Param, json};
+use super::fresh_rows::FreshRows;
+use super::sql::Param;
 
-/// Rows wait so that they can be written in the order of the index. This many take 32 MB.
-const MOST_WAITING: usize = 2_000_000;
+/// Rows wait so that they can be written in the order of the index.
+const MOST_BYTES_WAITING: usize = 64_000_000;
 /// For fewer, building a key afresh gains nothing.
 const MANY_FRESH: usize = 20_000;
-const SHORTEST_USEFUL_LIST: usize = 8;
-const LONGEST_LIST: usize = 500;
-const TABLE: &str = "memberships (group_id, person_id, valid, direct, expires, suspended)";
+pub(super) const TABLE: &str =
+    "memberships (group_id, person_id, valid, direct, expires, suspended)";
 
 /// Rows of the memberships table that have to change.
 #[derive(Default)]
 pub(super) struct MembershipRows {
     /// Of new people, so that nothing can be in their way.
-    fresh: Vec<(PersonId, Membership)>,
+    fresh: FreshRows,
     pub(super) put: Vec<(PersonId, Membership)>,
     pub(super) gone: Vec<(GroupId, PersonId)>,
     /// By how much each group's valid and expired members change.
@@ -49,11 +49,12 @@ impl GroupSize {
 
 impl MembershipRows {
     pub(super) fn is_full(&self) -> bool {
-        self.fresh.len() + self.put.len() + self.gone.len() >= MOST_WAITING
+        let others = size_of_val(self.put.as_slice()) + size_of_val(self.gone.as_slice());
+        self.fresh.bytes() + others >= MOST_BYTES_WAITING
     }
 
     pub(super) fn are_many_and_all_fresh(&self) -> bool {
-        self.fresh.len() >= MANY_FRESH && self.put.is_empty() && self.gone.is_empty()
+        self.fresh.count() >= MANY_FRESH && self.put.is_empty() && self.gone.is_empty()
     }
 
     pub(super) fn note(&mut self, edit: &Edit, old: Option<&Membership>, new: Option<&Membership>) {
@@ -65,7 +66,7 @@ impl MembershipRows {
             self.sizes.entry(new.group).or_default().count(new, 1);
         }
         match (old, new) {
-            (_, Some(new)) if edit.is_new => self.fresh.push((person, *new)),
+            (_, Some(new)) if edit.is_new => self.fresh.push(person, *new),
             (_, Some(new)) => self.put.push((person, *new)),
             (Some(old), None) => self.gone.push((old.group, person)),
             (None, None) => {}
@@ -75,10 +76,9 @@ impl MembershipRows {
     pub(super) fn write(mut self, pipeline: &Pipeline) -> Result<()> {
         // In the order of the index, each page is visited once.
         self.gone.sort_unstable();
-        self.fresh.sort_unstable_by_key(membership_key);
         self.put.sort_unstable_by_key(membership_key);
 
-        insert(pipeline, &self.fresh)?;
+        self.fresh.write(pipeline)?;
         // By turns, so that a page is still in the cache when the other kind of statement comes to it.
         let mut put = self.put.chunks(pipeline.batch_size()).peekable();
         for gone in self.gone.chunks(pipeline.batch_size()) {
@@ -109,30 +109,11 @@ fn upsert(pipeline: &Pipeline, rows: &[(PersonId, Membership)]) -> Result<()> {
     pipeline.upsert("memberships", "group_id, person_id", "valid, direct, expires, suspended", rows)
 }
 
-/// SQLite takes one list of people, whose rows are otherwise alike, sooner than each of the rows.
-fn insert(pipeline: &Pipeline, rows: &[(PersonId, Membership)]) -> Result<()> {
-    let alike = || rows.chunk_by(|(_, one), (_, other)| one == other);
-    if !pipeline.is_sqlite() || alike().count() > rows.len() / SHORTEST_USEFUL_LIST {
-        return pipeline.insert(TABLE, rows.iter().copied().map(membership_row));
-    }
-    let mut lists = Vec::new();
-    for part in alike().flat_map(|rows| rows.chunks(LONGEST_LIST)) {
-        let people: Vec<u32> = part.iter().map(|(person, _)| person.0).collect();
-        let [group, _, valid, direct, expires, suspended] = membership_row(part[0]);
-        lists.push([group, json(&people)?, valid, direct, expires, suspended]);
-    }
-    let sql = format!(
-        "INSERT OR FAIL INTO {TABLE} SELECT column1, person.value, column3, column4, column5, column6
-        FROM ({{rows}}) AS list CROSS JOIN json_each(list.column2) AS person"
-    );
-    pipeline.run(&sql, lists)
-}
-
 pub(super) fn membership_key((person, membership): &(PersonId, Membership)) -> (GroupId, PersonId) {
     (membership.group, *person)
 }
 
-fn membership_row((person, membership): (PersonId, Membership)) -> [Param<'static>; 6] {
+pub(super) fn membership_row((person, membership): (PersonId, Membership)) -> [Param<'static>; 6] {
     [
         membership.group.0.into(),
         person.0.into(),

@@ -12,6 +12,7 @@ mod deadline;
 mod erase;
 mod error;
 mod first_fill;
+mod fresh_rows;
 mod group_identity;
 mod groups;
 mod history;

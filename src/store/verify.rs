@@ -7,9 +7,7 @@ use rosterd_model::{
     ChangeKind, Diff, GroupId, Login, Membership, Note, Person, PersonId, SourceId, Tree, pass,
 };
 
-use super::apply::{
-    SourceRow, indexed_login, replace_people, replace_source_rows, source_rows,
-};
+use super::apply::{SourceRow, indexed_login, replace_people, replace_source_rows, source_rows};
 use super::bulk::Pipeline;
 use super::members::MembershipColumns;
 use super::membership_rows::{GroupSize, MembershipRows, membership_key};
