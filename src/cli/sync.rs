@@ -1,7 +1,7 @@
 //! `sync` and `nightly`.
 
 use chrono::NaiveDate;
-use rosterd_model::{ChangeKind, Counts, Model, Plan, SourceName};
+use rosterd_model::{Change, ChangeKind, Counts, Model, Plan, SourceName};
 use serde_json::Value;
 
 use super::args::SyncArgs;
@@ -10,7 +10,7 @@ use super::{Session, changes, progress};
 use crate::error::{Error, Exit, Result};
 use crate::jobs::nightly::{self, When};
 use crate::jobs::status::{self, State};
-use crate::jobs::sync::{self, Attempt, Options};
+use crate::jobs::sync::{self, Attempt, DryRun, Options};
 use crate::jobs::{Outcome, Run, sources};
 
 const SYNC_COLUMNS: [&str; 11] = [
@@ -88,8 +88,8 @@ impl Session {
         // When printing fails, the other sources are still read: they decide the exit status.
         let mut printed = Ok(());
         for name in names {
-            let planning = async |progress| sync::dry_run(&self.app, name, options, progress).await;
-            let (outcome, model) = match progress::showing(name, planning).await {
+            let planning = async |progress| DryRun::of(&self.app, name, options, progress).await;
+            let mut dry_run = match progress::showing(name, planning).await {
                 Ok(planned) => planned,
                 Err(error) => {
                     sync::log_failure(name, &error);
@@ -97,12 +97,11 @@ impl Session {
                     continue;
                 }
             };
-            if outcome.hold.is_some() {
+            if dry_run.is_held {
                 worst_exit = worst_exit.max(Exit::Held);
             }
-            counts.add(&outcome.plan.counts(&model.tree));
             if printed.is_ok() {
-                printed = push_changes(&mut rows, name, &outcome.plan, &outcome.waiting, &model);
+                printed = push_dry_run(&mut rows, name, &mut dry_run, &mut counts);
             }
         }
         if printed.is_ok() {
@@ -130,9 +129,15 @@ impl Session {
     }
 
     pub(super) async fn dry_run_nightly(&self, as_of: Option<NaiveDate>) -> Result<()> {
-        let (plan, model) = nightly::dry_run(&self.app, as_of).await?;
-        changes::print_plan(self.format, &plan, &model)?;
-        self.say_dry_run(&plan.counts(&model.tree))
+        let mut dry_run = nightly::DryRun::until(&self.app, as_of).await?;
+        let mut rows = changes::PlanRows::new(self.format);
+        let mut counts = Counts::default();
+        while let Some(part) = dry_run.next_part().await? {
+            counts.add(&part.counts(&dry_run.model().tree));
+            rows.push_plan(&part, dry_run.model())?;
+        }
+        rows.finish()?;
+        self.say_dry_run(&counts)
     }
 
     fn say_dry_run(&self, counts: &Counts) -> Result<()> {
@@ -179,27 +184,30 @@ fn sync_row(name: &SourceName, run: &Run) -> [Value; 11] {
 }
 
 /// First what the sync would apply, and then what the brake would hold.
+fn push_dry_run(
+    rows: &mut Rows<8>,
+    source: &SourceName,
+    dry_run: &mut DryRun,
+    counts: &mut Counts,
+) -> Result<()> {
+    while let Some(part) = dry_run.next_part() {
+        counts.add(&part.counts(&dry_run.model.tree));
+        push_changes(rows, source, &part, false, &dry_run.model)?;
+    }
+    push_changes(rows, source, &dry_run.waiting, true, &dry_run.model)
+}
+
 fn push_changes(
     rows: &mut Rows<8>,
     source: &SourceName,
-    applied: &Plan,
-    held: &Plan,
+    plan: &Plan,
+    is_held: bool,
     model: &Model,
 ) -> Result<()> {
-    for (plan, is_held) in [(applied, false), (held, true)] {
-        for (login, change) in changes::lines(plan, model) {
-            let (group, origin) = changes::place(&change, model);
-            rows.push(row![
-                source,
-                change.what,
-                login,
-                group,
-                origin,
-                change.before,
-                change.after,
-                is_held
-            ])?;
-        }
+    for (login, change) in changes::lines(plan, model) {
+        let (group, origin) = changes::place(&change, model);
+        let Change { what, before, after, .. } = change;
+        rows.push(row![source, what, login, group, origin, before, after, is_held])?;
     }
     Ok(())
 }

@@ -32,19 +32,40 @@ pub fn next(config: &Config, last: Option<&Run>, now: Instant) -> Option<Instant
     config.nightly.next_daily(last.started, config.zone)
 }
 
-/// What the passes from today up to a day would do.
-pub async fn dry_run(app: &App, until: Option<NaiveDate>) -> Result<(Plan, Model)> {
-    let mut txn = app.begin_dry_run().await?;
-    let last = until.unwrap_or(txn.model.today);
-    let first = txn.model.today.min(last);
-    let mut projection = Projection::new(&txn.model, first, last);
-    let people = txn.people(People::DueBetween(first, last)).await?;
-    let edits = people.into_iter().map(|person| {
-        let (after, _lapses) = projection.run(person.clone());
-        Edit::new(person, after)
-    });
-    let plan: Plan = edits.collect();
-    Ok((plan, txn.model))
+/// What the passes from today up to a day would do, a few people at a time.
+pub struct DryRun {
+    txn: Transaction,
+    projection: Projection,
+    due: std::vec::IntoIter<PersonId>,
+}
+
+impl DryRun {
+    pub async fn until(app: &App, day: Option<NaiveDate>) -> Result<Self> {
+        let mut txn = app.begin_dry_run().await?;
+        let last = day.unwrap_or(txn.model.today);
+        let first = txn.model.today.min(last);
+        let projection = Projection::new(&txn.model, first, last);
+        let due = txn.store.ids_by_login(People::DueBetween(first, last)).await?;
+        Ok(Self { txn, projection, due: due.into_iter() })
+    }
+
+    pub fn model(&self) -> &Model {
+        &self.txn.model
+    }
+
+    /// In the order of the logins.
+    pub async fn next_part(&mut self) -> Result<Option<Plan>> {
+        let due: Vec<PersonId> = self.due.by_ref().take(PEOPLE_AT_ONCE).collect();
+        if due.is_empty() {
+            return Ok(None);
+        }
+        let people = self.txn.people(People::Ids(due)).await?;
+        let edits = people.into_iter().map(|person| {
+            let (after, _lapses) = self.projection.run(person.clone());
+            Edit::new(person, after)
+        });
+        Ok(Some(edits.collect()))
+    }
 }
 
 pub async fn run(app: &App, when: When) -> Result<Option<Run>> {

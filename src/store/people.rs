@@ -107,6 +107,18 @@ impl Tx {
         Ok(ids)
     }
 
+    /// In the order of their logins. Merged entries have none, and come first.
+    pub async fn ids_by_login(&mut self, which: People<'_>) -> Result<Vec<PersonId>> {
+        let mut people: Vec<(Option<Login>, PersonId)> = Vec::new();
+        let take = |row: &Row| -> Result<()> {
+            people.push((row.maybe_parsed("login")?, PersonId(row.get("id")?)));
+            Ok(())
+        };
+        self.each_people_row("id, login", which, take).await?;
+        people.sort_unstable();
+        Ok(people.iter().map(|(_, person)| *person).collect())
+    }
+
     async fn each_people_row(
         &mut self,
         columns: &'static str,

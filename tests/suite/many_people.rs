@@ -1,4 +1,4 @@
-//! First syncs, passes and undos work on some people at a time, and must lose nobody between the parts.
+//! First syncs, passes, undos and their dry runs work on some people at a time, and must lose nobody between the parts.
 
 use std::io::{Read, Write};
 use std::process::Stdio;
@@ -23,9 +23,20 @@ fn count(site: &Site, condition: &str) -> usize {
     site.sql(&sql).parse().unwrap()
 }
 
+fn assert_shows_everyone_in_order(site: &Site, line: &str, change: &str) {
+    let shown = site.json(line);
+    let rows = shown.as_array().unwrap().iter().filter(|row| row["change"] == change);
+    let logins: Vec<&str> = rows.map(|row| row["login"].as_str().unwrap()).collect();
+    assert_eq!(logins.len(), PEOPLE, "{line}");
+    assert!(logins.is_sorted_by(|one, other| one < other), "{line}");
+}
+
 fn a_first_sync_a_pass_and_an_undo_reach_everyone(engine: Engine) {
     let site = Site::on(engine, &file_source("hr", "brake = false"));
     site.at("2026-06-01").lists("hr", &rows("u", "lab"));
+    // Someone who is known is planned apart from the newcomers, and shown among them.
+    site.ok("person set u2 --name Known");
+    assert_shows_everyone_in_order(&site, "sync --dry-run", "added");
     assert_eq!(site.json("sync")[0]["added"], PEOPLE);
     assert_eq!(count(&site, "g.path = 'vo/lab'"), PEOPLE);
     assert_eq!(site.json("sync --dry-run"), serde_json::json!([]));
@@ -40,6 +51,7 @@ fn a_first_sync_a_pass_and_an_undo_reach_everyone(engine: Engine) {
     assert!(site.stored_members() == first, "the undo brings all back");
     site.ok("verify");
 
+    assert_shows_everyone_in_order(&site, "nightly --dry-run --as-of 2026-06-10", "expired");
     site.at("2026-06-10").ok("nightly");
     assert_eq!(site.json("runs --limit 1")[0]["changes"]["expired"], PEOPLE);
     assert_eq!(count(&site, "1 = 1"), 0);
@@ -48,6 +60,21 @@ fn a_first_sync_a_pass_and_an_undo_reach_everyone(engine: Engine) {
     site.ok("undo 1");
     assert_eq!(site.sql("SELECT COUNT(*) FROM memberships"), "0");
     site.ok("verify");
+}
+
+#[test]
+fn a_first_sync_is_held_only_by_a_limit_that_it_would_pass() {
+    let site = Site::new("");
+    site.at("2026-06-01").lists("hr", &rows("u", "lab"));
+    let limited = |most: usize| {
+        site.configure(&format!("{}\n[groups.vo]\nmax_members = {most}", file_source("hr", "")));
+    };
+    limited(PEOPLE - 1);
+    site.exits(3, "sync", "max_members");
+    assert_eq!(count(&site, "1 = 1"), 0);
+    limited(PEOPLE);
+    site.ok("sync");
+    assert_eq!(count(&site, "g.path = 'vo'"), PEOPLE);
 }
 
 /// Another transaction runs `meanwhile`, and stays open throughout the sync.

@@ -3,9 +3,11 @@
 use std::hash::BuildHasher;
 
 use chrono::NaiveDate;
-use foldhash::{HashMap, HashMapExt};
+use foldhash::HashMap;
+use rayon::prelude::*;
 use rosterd_model::{
     Details, Expiry, ListedPerson, Listing, SharedKey, SoughtPerson, UnusableRecord,
+    possible_repeats,
 };
 
 use super::GroupRefs;
@@ -231,9 +233,7 @@ impl People {
     }
 
     pub(super) fn move_into(mut self, listing: &mut Listing) {
-        for entry in &mut self.entries {
-            keep_latest_grants(&mut entry.grants);
-        }
+        self.entries.par_iter_mut().for_each(|entry| keep_latest_grants(&mut entry.grants));
         self.follow_chains();
         let mut rivals = self.rivals();
         drop(self.positions);
@@ -269,10 +269,10 @@ impl People {
 
     /// One id under two logins could be a rename either way, so neither is used.
     fn rivals(&self) -> HashMap<usize, Who> {
-        let ids = self.entries.iter().filter(|entry| entry.id.is_some()).count();
-        let mut first_with: HashMap<&ExternalId, (usize, &Who)> = HashMap::with_capacity(ids);
+        let mut first_with: HashMap<&ExternalId, (usize, &Who)> = HashMap::default();
         let mut rivals = HashMap::default();
-        for (position, entry) in self.entries.iter().enumerate() {
+        for position in possible_repeats(&self.entries, |entry| entry.id.as_ref()) {
+            let Some(entry) = self.entries.get(position) else { continue };
             let Some(id) = &entry.id else { continue };
             let (first, first_who) = *first_with.entry(id).or_insert((position, &entry.who));
             if *first_who != entry.who {

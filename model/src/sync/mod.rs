@@ -3,7 +3,8 @@
 mod brake;
 mod counts;
 mod cut;
-mod digest;
+mod digester;
+mod digests;
 mod divider;
 mod finding;
 mod flood;
@@ -21,6 +22,7 @@ mod tests;
 mod update;
 
 use foldhash::{HashMap, HashSet};
+use rayon::prelude::*;
 
 pub use brake::Brake;
 pub use finding::Clues;
@@ -29,7 +31,7 @@ pub use hold::Hold;
 pub use losses::{Loss, LossKind};
 use matching::Matched;
 pub use matching::clashes;
-pub use newcomers::Newcomers;
+pub use newcomers::{ByLogin, Newcomers};
 pub use renames::GroupRename;
 pub use shrinkage::{NetChange, Shrinkage};
 pub use summary::{Comparison, LeftOut, Narrowed, Summary};
@@ -269,28 +271,29 @@ fn check_unusable(skipped: &[Skipped], listing: &Listing) -> Result<(), Untruste
 
 /// Everyone who is not yet as the listing says. It uses up the listing's people.
 fn plan_people(
-    mut candidates: Vec<matching::Candidate>,
+    candidates: Vec<matching::Candidate>,
     input: &mut Input,
     renames: &[GroupRename],
     model: &Model,
     refused: &mut Refused,
 ) -> Vec<Planned> {
-    let mut updates = Vec::new();
-    candidates.retain(|candidate| {
-        let Some(update) = PersonUpdate::for_candidate(candidate, input, renames, model) else {
-            return false;
-        };
-        updates.push(update);
-        true
-    });
+    let update = |candidate| PersonUpdate::for_candidate(candidate, input, renames, model);
+    let updates: Vec<_> = candidates.par_iter().map(update).collect();
     // The edits take the listing's place in memory.
     input.listing.people = Vec::new();
 
-    let mut planned = Vec::with_capacity(updates.len());
-    for (candidate, update) in candidates.into_iter().zip(updates) {
-        let after = update.execute(&candidate.person, input.source, model, refused);
+    let execute = |(candidate, update): (matching::Candidate, Option<PersonUpdate>)| {
+        let update = update?;
+        let mut refused = Refused::new();
+        let after = update.execute(&candidate.person, input.source, model, &mut refused);
         let edit = Edit { is_new: candidate.is_new, ..Edit::new(candidate.person, after) };
-        planned.push(Planned { update, edit });
-    }
-    planned
+        Some((Planned { update, edit }, refused))
+    };
+    let executed: Vec<_> = candidates.into_par_iter().zip(updates).map(execute).collect();
+    let keep_refusals = |executed: Option<(Planned, Refused)>| {
+        let (planned, mut own) = executed?;
+        refused.append(&mut own);
+        Some(planned)
+    };
+    executed.into_iter().filter_map(keep_refusals).collect()
 }

@@ -2,14 +2,16 @@
 //!
 //! They have nothing to lose, so the brake can do without them unless a group might grow too much.
 
-use std::hash::Hash;
-
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
+use rayon::prelude::*;
 
 use super::counts::Baseline;
 use super::matching::Candidate;
 use super::{Input, Planned, Refused, flood, plan_people};
-use crate::{ExternalId, ListedPerson, Listing, Login, Model, Person, PersonId, Plan};
+use crate::{
+    Edit, ExternalId, GroupId, ListedPerson, Listing, Login, Model, Person, PersonId, Plan,
+    possible_repeats,
+};
 
 /// Records that each make a new person, whatever the other records say.
 #[derive(Default)]
@@ -27,7 +29,7 @@ impl Newcomers {
         baseline: &Baseline,
         model: &Model,
     ) -> Self {
-        if !baseline.is_blank() || may_grow_too_much(input, model) {
+        if !baseline.is_blank() || may_grow_too_much(input, people.len(), model) {
             return Self::default();
         }
         let mut records = std::mem::take(&mut input.listing.people);
@@ -59,6 +61,13 @@ impl Newcomers {
         Some(self.plan(most, model, refused).into_iter().map(|planned| planned.edit).collect())
     }
 
+    /// For a dry run, which shows them among the people of the plan.
+    pub fn among(mut self, mut plan: Plan) -> ByLogin {
+        self.records.as_mut_slice().sort_unstable_by(|one, other| one.login.cmp(&other.login));
+        plan.edits.sort_unstable_by(|one, other| one.after.login.cmp(&other.after.login));
+        ByLogin { newcomers: self, others: plan.edits.into_iter() }
+    }
+
     pub(super) fn plan(
         &mut self,
         most: usize,
@@ -79,8 +88,26 @@ impl Newcomers {
     }
 }
 
+/// A whole plan in parts, each of whose logins come before those of the next.
+pub struct ByLogin {
+    newcomers: Newcomers,
+    others: std::vec::IntoIter<Edit>,
+}
+
+impl ByLogin {
+    /// Up to `most` newcomers, with the others who come before the next newcomer.
+    pub fn next_part(&mut self, most: usize, model: &Model, refused: &mut Refused) -> Option<Plan> {
+        let mut part = self.newcomers.next_part(most, model, refused).unwrap_or_default();
+        let next = self.newcomers.records.as_slice().first();
+        let is_before = |edit: &Edit| next.is_none_or(|record| edit.after.login < record.login);
+        let before = self.others.as_slice().partition_point(is_before);
+        part.edits.extend(self.others.by_ref().take(before));
+        if part.edits.is_empty() { None } else { Some(part) }
+    }
+}
+
 /// Goes by the listed grants, which are at least as many as those that are given.
-fn may_grow_too_much(input: &Input, model: &Model) -> bool {
+fn may_grow_too_much(input: &Input, known_people: usize, model: &Model) -> bool {
     let mut listed = vec![0; input.groups.len()];
     for grant in input.listing.people.iter().flat_map(|record| &record.grants) {
         if let Some(count) = listed.get_mut(grant.group as usize) {
@@ -88,18 +115,33 @@ fn may_grow_too_much(input: &Input, model: &Model) -> bool {
         }
     }
     let limits_gains = input.brake.is_some_and(|brake| brake.gains.is_some());
-    input.groups.iter().zip(listed).any(|(&group, gained)| {
+    let mut gains = HashMap::<GroupId, i64>::default();
+    for (&group, gained) in input.groups.iter().zip(listed) {
         let (members, _) = input.known.size(group);
-        model.tree.lineage(group).any(|group| group.policy.max_members.is_some())
-            || (members > 0 && limits_gains)
-            || flood::is_flood(members, gained)
+        if (members > 0 && limits_gains) || flood::is_flood(members, gained) {
+            return true;
+        }
+        for outer in model.tree.lineage(group) {
+            *gains.entry(outer.id).or_default() += gained;
+        }
+    }
+    let records = input.listing.people.len() as i64;
+    gains.into_iter().any(|(group, gained)| {
+        let (members, _) = input.known.size(group);
+        let limit = model.tree.group(group).policy.max_members;
+        // Someone known may get a group back that no record names.
+        let joining = gained.min(records) + known_people as i64;
+        limit.is_some_and(|limit| members + joining > i64::from(limit))
     })
 }
 
 /// For each record, whether nothing else has its login or its id.
 fn which_are_plain(records: &[ListedPerson], input: &Input, people: &[Person]) -> Vec<bool> {
-    let mut logins: HashSet<&Login> = repeated(records.iter().map(|record| &record.login));
-    let mut ids: HashSet<&ExternalId> = repeated(records.iter().flat_map(|record| &record.id));
+    let at = |positions: Vec<usize>| positions.into_iter().filter_map(|at| records.get(at));
+    let repeated = at(possible_repeats(records, |record| Some(&record.login)));
+    let mut logins: HashSet<&Login> = repeated.map(|record| &record.login).collect();
+    let repeated = at(possible_repeats(records, |record| record.id.as_ref()));
+    let mut ids: HashSet<&ExternalId> = repeated.flat_map(|record| &record.id).collect();
     for person in people {
         logins.insert(&person.login);
         if let Some(link) = person.links.find(input.source) {
@@ -114,10 +156,5 @@ fn which_are_plain(records: &[ListedPerson], input: &Input, people: &[Person]) -
     let is_plain = |record: &ListedPerson| {
         !logins.contains(&record.login) && record.id.as_ref().is_none_or(|id| !ids.contains(id))
     };
-    records.iter().map(is_plain).collect()
-}
-
-fn repeated<T: Copy + Eq + Hash>(values: impl Iterator<Item = T>) -> HashSet<T> {
-    let mut seen = HashSet::default();
-    values.filter(|value| !seen.insert(*value)).collect()
+    records.par_iter().map(is_plain).collect()
 }

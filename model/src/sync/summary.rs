@@ -3,28 +3,27 @@
 //! A summary holds only while nobody but its own sync changes a person.
 
 use chrono::NaiveDate;
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::counts::GrantCounts;
-use super::digest::{Digester, Statement};
+use super::digester::{Digest, Digester, Statement};
+use super::digests::{Digests, Pairing};
 use super::{Input, renames, steps};
 use crate::{
     Edit, ExternalId, ListedPerson, Login, Model, Origin, Person, PersonId, Plan, SourceId,
-    SourcePolicy,
+    SourcePolicy, possible_repeats,
 };
 
 /// What a sync has to know of the people whom its source knows, in a few bytes for each.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub struct Summary {
     source: SourceId,
     today: NaiveDate,
     policies: Vec<SourcePolicy>,
     digester: Digester,
-    /// By the digest of the one record that would leave them as they are.
-    by_digest: HashMap<u64, PersonId>,
-    /// Those for whom there is no such record.
-    irregular: HashSet<PersonId>,
+    digests: Digests,
     counts: GrantCounts,
 }
 
@@ -36,8 +35,7 @@ impl Summary {
             today: model.today,
             policies: policies(model),
             digester: Digester::random(),
-            by_digest: HashMap::default(),
-            irregular: HashSet::default(),
+            digests: Digests::default(),
             counts: GrantCounts::default(),
         }
     }
@@ -45,10 +43,7 @@ impl Summary {
     /// Takes in one of the people whom the source knows.
     pub fn add(&mut self, person: &Person, model: &Model) {
         self.counts.add(person, self.source);
-        match self.digest_of_person(person, model) {
-            Some(digest) => self.irregular.extend(self.by_digest.insert(digest, person.id)),
-            None => self.irregular.extend([person.id]),
-        }
+        self.digests.put(person.id, self.digest_of_person(person, model));
     }
 
     /// Takes in a plan that has been applied.
@@ -56,14 +51,11 @@ impl Summary {
         for Edit { before, after, .. } in &plan.edits {
             if before.sources().contains(&self.source) {
                 self.counts.remove(before, self.source);
-                if !self.irregular.remove(&before.id)
-                    && let Some(digest) = self.digest_of_person(before, model)
-                {
-                    self.by_digest.remove(&digest);
-                }
             }
             if after.sources().contains(&self.source) {
                 self.add(after, model);
+            } else {
+                self.digests.remove(after.id);
             }
         }
     }
@@ -75,10 +67,10 @@ impl Summary {
 
     /// How many people it has taken in.
     pub fn people(&self) -> usize {
-        self.by_digest.len() + self.irregular.len()
+        self.digests.people()
     }
 
-    fn digest_of_person(&self, person: &Person, model: &Model) -> Option<u64> {
+    fn digest_of_person(&self, person: &Person, model: &Model) -> Option<Digest> {
         let source = self.source;
         let link = person.links.find(source)?;
         let has_cover =
@@ -101,46 +93,39 @@ impl Summary {
             }
             grants.push((grant.group, grant.sent));
         }
-        let details = link.listed.as_ref()?;
+        let details = link.listed.as_ref()?.into();
         let statement =
             Statement { login: &person.login, id: link.id.as_ref(), details, grants: &grants };
         Some(self.digester.digest(statement))
     }
 
-    fn digest_of_record(&self, record: &ListedPerson, input: &Input) -> Option<u64> {
+    fn digest_of_record(&self, record: &ListedPerson, input: &Input) -> Option<Digest> {
         if record.covered_until.is_some() {
             return None;
         }
         let statement = Statement {
             login: &record.login,
             id: record.id.as_ref(),
-            details: &record.details(),
+            details: record.into(),
             grants: &steps::listed_groups([record].into_iter(), &input.groups),
         };
         Some(self.digester.digest(statement))
     }
 
     /// Pairs the listing's records with the people whom they would leave as they are.
-    pub fn compare(mut self, input: &Input) -> Comparison {
+    pub fn compare(&self, input: &Input) -> Comparison {
         // Finding people by clues, and following a renamed group, both look at everyone.
         let listing = &input.listing;
         let has_clues = !listing.sought.is_empty()
             || listing.unusable.iter().any(|record| !record.clues.is_empty());
         let needs_everyone = has_clues || renames::has_moved_id(input);
-        let mut twins = Vec::with_capacity(input.listing.people.len());
-        let mut ids = Vec::new();
-        for (at, record) in input.listing.people.iter().enumerate() {
-            ids.extend(record.id.as_ref().map(|id| (self.digester.digest(id), at)));
-            let digest = if needs_everyone { None } else { self.digest_of_record(record, input) };
-            twins.push(digest.and_then(|digest| self.by_digest.remove(&digest)));
-        }
-        let mut differing = Vec::from_iter(self.irregular);
-        differing.extend(self.by_digest.into_values());
-        differing.sort_unstable();
-        ids.sort_unstable();
-        let alike = ids.chunk_by(|one, other| one.0 == other.0).filter(|alike| alike.len() > 1);
-        let shared_ids = alike.flatten().map(|&(_, at)| at).collect();
-        Comparison { twins, shared_ids, differing, counts: self.counts }
+        let digest = |record| match needs_everyone {
+            true => None,
+            false => self.digest_of_record(record, input),
+        };
+        let digests = listing.people.par_iter().map(digest).collect();
+        let Pairing { twins, differing } = self.digests.pair_with(digests);
+        Comparison { twins, differing, counts: self.counts.clone() }
     }
 }
 
@@ -152,8 +137,6 @@ fn policies(model: &Model) -> Vec<SourcePolicy> {
 pub struct Comparison {
     /// For each record, the person who is as it says.
     twins: Vec<Option<PersonId>>,
-    /// The records whose id has the digest of another's.
-    shared_ids: Vec<usize>,
     differing: Vec<PersonId>,
     counts: GrantCounts,
 }
@@ -166,6 +149,7 @@ pub struct LeftOut {
 }
 
 /// What narrowing an input leaves.
+#[derive(Default)]
 pub struct Narrowed {
     /// The further people that it needs. They are as their records say, but something else claims their login or id.
     pub needed: Vec<PersonId>,
@@ -181,22 +165,20 @@ impl Comparison {
 
     /// Takes the records that change nothing out of the input.
     pub fn narrow(self, input: &mut Input) -> Narrowed {
-        let claims = Claims::of(input, &self.twins, &self.shared_ids);
-        let mut needed = Vec::new();
-        let mut stays = Vec::with_capacity(self.twins.len());
-        let mut has_a_member = false;
-        for (record, twin) in input.listing.people.iter().zip(&self.twins) {
-            let is_left_out = twin.is_some() && !claims.concern(record);
-            if is_left_out {
-                has_a_member |= !record.grants.is_empty();
-            } else {
-                needed.extend(*twin);
-            }
-            stays.push(!is_left_out);
+        if self.twins.iter().all(Option::is_none) {
+            input.left_out = Some(LeftOut { counts: self.counts, has_a_member: false });
+            return Narrowed::default();
         }
+        let claims = Claims::of(input, &self.twins);
+        let records = input.listing.people.par_iter().zip(&self.twins);
+        let stays: Vec<bool> =
+            records.map(|(record, twin)| twin.is_none() || claims.concern(record)).collect();
+        let staying = self.twins.iter().zip(&stays).filter(|(_, stays)| **stays);
+        let needed = staying.filter_map(|(twin, _)| *twin).collect();
         let mut stays = stays.into_iter();
         let mut unchanged = std::mem::take(&mut input.listing.people);
         input.listing.people = unchanged.extract_if(.., |_| stays.next().unwrap_or(true)).collect();
+        let has_a_member = unchanged.iter().any(|record| !record.grants.is_empty());
         input.left_out = Some(LeftOut { counts: self.counts, has_a_member });
         Narrowed { needed, unchanged }
     }
@@ -210,18 +192,16 @@ struct Claims<'a> {
 }
 
 impl<'a> Claims<'a> {
-    fn of(input: &'a Input, twins: &[Option<PersonId>], shared_ids: &[usize]) -> Self {
+    fn of(input: &'a Input, twins: &[Option<PersonId>]) -> Self {
         let mut claims = Self::default();
-        if twins.iter().all(Option::is_none) {
-            return claims;
-        }
         for (record, twin) in input.listing.people.iter().zip(twins) {
             if twin.is_none() {
                 claims.logins.insert(&record.login);
                 claims.ids.extend(&record.id);
             }
         }
-        let sharing = shared_ids.iter().filter_map(|&at| input.listing.people.get(at));
+        let shared_ids = possible_repeats(&input.listing.people, |record| record.id.as_ref());
+        let sharing = shared_ids.into_iter().filter_map(|at| input.listing.people.get(at));
         claims.ids.extend(sharing.flat_map(|record| &record.id));
         for record in &input.listing.unusable {
             claims.logins.extend(&record.logins);

@@ -22,9 +22,23 @@ pub(crate) fn plan_both_ways(
             plan.edits.extend(part.edits);
         }
     }
-    let again = sync::plan(input(), model);
-    assert_eq!(describe(&in_login_order(in_parts)), describe(&in_login_order(again)));
+    let expected = describe(&in_login_order(sync::plan(input(), model)));
+    assert_eq!(describe(&in_login_order(in_parts)), expected);
+    let shown = sync::plan(Input { takes_parts: true, ..narrowed(input(), model) }, model);
+    let shown = shown.map(|outcome| as_a_dry_run_shows(outcome, model));
+    assert_eq!(describe(&in_login_order(shown)), expected);
     long
+}
+
+fn as_a_dry_run_shows(mut outcome: Outcome, model: &Model) -> Outcome {
+    let newcomers = std::mem::take(&mut outcome.newcomers);
+    let mut parts = newcomers.among(std::mem::take(&mut outcome.plan));
+    while let Some(mut part) = parts.next_part(2, model, &mut outcome.refused) {
+        part.edits.sort_by(|one, other| one.after.login.cmp(&other.after.login));
+        outcome.plan.edits.extend(part.edits);
+    }
+    assert!(outcome.plan.edits.is_sorted_by_key(|edit| &edit.after.login));
+    outcome
 }
 
 /// Newcomers come last and get the highest ids, which is all that may differ.
@@ -52,10 +66,10 @@ fn summary_of(input: &Input, model: &Model) -> Summary {
 }
 
 fn narrowed(input: Input, model: &Model) -> Input {
-    narrowed_by(summary_of(&input, model), input)
+    narrowed_by(&summary_of(&input, model), input)
 }
 
-fn narrowed_by(summary: Summary, mut input: Input) -> Input {
+fn narrowed_by(summary: &Summary, mut input: Input) -> Input {
     let everyone = std::mem::take(&mut input.people);
     let load = |ids: &[PersonId]| {
         everyone.iter().filter(|person| ids.contains(&person.id)).cloned().collect()
@@ -110,6 +124,7 @@ enum Change {
     Unusable(usize),
     WhileListed,
     Authoritative,
+    MaxMembers(usize, u8),
     Days(u8),
 }
 
@@ -125,6 +140,7 @@ fn change() -> impl Strategy<Value = Change> {
         record().prop_map(Change::Unusable),
         Just(Change::WhileListed),
         Just(Change::Authoritative),
+        (0..4_usize, 0..9_u8).prop_map(|(group, most)| Change::MaxMembers(group, most)),
         (1..20_u8).prop_map(Change::Days),
     ]
 }
@@ -196,6 +212,11 @@ impl Site {
             Change::Unusable(at) => drop(toggle(&mut self.unusable, at)),
             Change::WhileListed => self.policy.while_listed ^= true,
             Change::Authoritative => self.policy.authoritative ^= true,
+            Change::MaxMembers(at, most) => {
+                let vo = self.model.tree.vo(self.groups[0]);
+                let group = self.groups.get(at).copied().unwrap_or(vo);
+                self.model.tree.policy_mut(group).max_members = Some(most.into());
+            }
             Change::Days(days) => self.model.today = later(days),
         }
     }
@@ -252,7 +273,7 @@ impl Site {
         let kept = self.summary.take().map(|json| serde_json::from_str::<Summary>(&json).unwrap());
         let kept = kept.filter(|summary| summary.is_of(&self.model));
         let mut summary = kept.unwrap_or_else(|| summary_of(&self.input(), &self.model));
-        let by_kept_summary = sync::plan(narrowed_by(summary.clone(), self.input()), &self.model);
+        let by_kept_summary = sync::plan(narrowed_by(&summary, self.input()), &self.model);
         assert_eq!(describe(&by_kept_summary), describe(&outcome));
         let outcome = outcome.unwrap();
         summary.follow(&outcome.plan, &self.model);

@@ -70,7 +70,7 @@ async fn summarize(txn: &mut Transaction, source: SourceId) -> Result<Summary> {
 pub(super) async fn load_changing(
     txn: &mut Transaction,
     input: &mut Input,
-    summary: Summary,
+    summary: &Summary,
 ) -> Result<()> {
     let knows_everyone = input.next_person.0 as usize == summary.people() + 1;
     let comparison = summary.compare(input);

@@ -62,9 +62,9 @@ impl Job<'_> {
         let mut txn = self.write(run).await?;
         let old_tree = txn.model.tree.clone();
         let mut people = Preloaded::current(&mut txn, self.source, people).await?;
-        let summary = people.summary.clone();
-        let wishes = planning::Wishes { allow_all: self.options.allow_removals, takes_parts: true };
-        let mut planned = planning::plan(&mut txn, self.name, reading, summary, wishes).await?;
+        let allow_all = self.options.allow_removals;
+        let mut planned =
+            planning::plan(&mut txn, self.name, reading, &people.summary, allow_all).await?;
         report::log_findings(&planned, self.name, &txn.model);
         if let Some(hold) = &planned.outcome.hold {
             note_interruption(run);

@@ -2,6 +2,7 @@
 
 mod applying;
 mod candidates;
+mod dry_run;
 mod following;
 mod former_holders;
 mod job;
@@ -13,12 +14,13 @@ mod unchanged;
 use std::time::Duration;
 
 use rosterd_connectors::Progress;
-use rosterd_model::{Model, Reason, Refusal, SourceId, SourceName, sync};
+use rosterd_model::{Reason, Refusal, SourceId, SourceName};
 
 use super::{App, Transaction, sources};
 use crate::error::Result;
 use crate::store::{Actor, Lease, Outcome, Run, RunKind, Subject};
 pub(super) use candidates::candidates;
+pub use dry_run::DryRun;
 pub use following::Following;
 use job::{Job, Start};
 use planning::Planned;
@@ -43,30 +45,6 @@ pub enum Attempt {
     Ran(Box<Run>),
     Busy,
     NotDue,
-}
-
-pub async fn dry_run(
-    app: &App,
-    name: &SourceName,
-    options: Options,
-    progress: Progress,
-) -> Result<(sync::Outcome, Model)> {
-    let memory = {
-        let mut txn = app.read().await?;
-        let source = txn.source(name)?;
-        txn.store.source_memory(source).await?
-    };
-    let reading = reading::read_past_targets(app, name, &memory, false, progress).await?.reading;
-    let mut txn = app.begin_dry_run().await?;
-    let source = txn.source(name)?;
-    let summary = candidates::Preloaded::current(&mut txn, source, None).await?.summary;
-    let wishes = planning::Wishes { allow_all: options.allow_removals, takes_parts: false };
-    let planned = planning::plan(&mut txn, name, reading, summary, wishes).await?;
-    report::log_findings(&planned, name, &txn.model);
-    if let Some(hold) = &planned.outcome.hold {
-        tracing::warn!(source = name.as_str(), "the sync would be held: {}", hold.reason);
-    }
-    Ok((planned.outcome, txn.model))
 }
 
 /// An error means that not even a failed run could be recorded.

@@ -24,18 +24,12 @@ pub struct Planned {
     pub listed_groups: Vec<SourceGroup>,
 }
 
-/// As in [`Input`].
-pub(super) struct Wishes {
-    pub(super) allow_all: bool,
-    pub(super) takes_parts: bool,
-}
-
 pub(super) async fn plan(
     txn: &mut Transaction,
     name: &SourceName,
     reading: Reading,
-    summary: Summary,
-    Wishes { allow_all, takes_parts }: Wishes,
+    summary: &Summary,
+    allow_all: bool,
 ) -> Result<Planned> {
     let source = txn.source(name)?;
     let brake = sources::configured(&txn.config, name)?.brake;
@@ -65,7 +59,7 @@ pub(super) async fn plan(
         brake,
         shrinkage: shrinkage(txn, source, brake).await?,
         allow_all,
-        takes_parts,
+        takes_parts: true,
         listing,
     };
     load_changing(txn, &mut input, summary).await?;

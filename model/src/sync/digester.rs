@@ -1,22 +1,46 @@
 //! The digest of what a record says of a person.
 
 use std::hash::{BuildHasher, Hash, Hasher};
+use std::num::NonZeroU64;
 
 use chrono::NaiveDate;
 use foldhash::SharedSeed;
 use foldhash::quality::{FoldHasher, RandomState};
 use serde::{Deserialize, Serialize};
 
-use crate::{Details, ExternalId, GroupId, Invalid, Login};
+use crate::{Details, ExternalId, GroupId, Invalid, ListedPerson, Loa, Login, SharedKey};
+
+pub(super) type Digest = NonZeroU64;
 
 /// All that a record says of a person.
 #[derive(Hash)]
 pub(super) struct Statement<'a> {
     pub(super) login: &'a Login,
     pub(super) id: Option<&'a ExternalId>,
-    pub(super) details: &'a Details,
+    pub(super) details: StatedDetails<'a>,
     /// In the order of the groups, each with the source's date.
     pub(super) grants: &'a [(GroupId, Option<NaiveDate>)],
+}
+
+/// [`Details`] without a copy of them.
+#[derive(Default, Hash)]
+pub(super) struct StatedDetails<'a> {
+    name: Option<&'a str>,
+    email: Option<&'a str>,
+    loa: Option<Loa>,
+    key: Option<&'a SharedKey>,
+}
+
+impl<'a> From<&'a Details> for StatedDetails<'a> {
+    fn from(Details { name, email, loa, key }: &'a Details) -> Self {
+        Self { name: name.as_deref(), email: email.as_deref(), loa: *loa, key: key.as_ref() }
+    }
+}
+
+impl<'a> From<&'a ListedPerson> for StatedDetails<'a> {
+    fn from(ListedPerson { name, email, loa, key, .. }: &'a ListedPerson) -> Self {
+        Self { name: name.as_deref(), email: email.as_deref(), loa: *loa, key: key.as_ref() }
+    }
 }
 
 /// Its key is random, so nobody can aim at a digest, and two statements share one by chance only until it is replaced.
@@ -32,7 +56,7 @@ pub(super) struct Digester {
 struct StoredDigester {
     key: [u64; 2],
     /// Another build or another processor may hash differently.
-    sample: u64,
+    sample: Digest,
 }
 
 impl Digester {
@@ -45,16 +69,20 @@ impl Digester {
         Self { key, shared: SharedSeed::from_u64(key[1]) }
     }
 
-    pub(super) fn digest(&self, value: impl Hash) -> u64 {
+    pub(super) fn digest(&self, value: impl Hash) -> Digest {
         let mut hasher = FoldHasher::with_seed(self.key[0], &self.shared);
         value.hash(&mut hasher);
-        hasher.finish()
+        Digest::new(hasher.finish()).unwrap_or(Digest::MIN)
     }
 
     /// Of one value of each kind that a statement has.
-    fn sample(&self) -> u64 {
+    fn sample(&self) -> Digest {
         let texts = ["ann".to_owned(), "Ann".repeat(9), "Ann".repeat(99)];
-        self.digest((texts, Details::default(), [(GroupId(1), Some(NaiveDate::MIN))].as_slice()))
+        self.digest((
+            texts,
+            StatedDetails::default(),
+            [(GroupId(1), Some(NaiveDate::MIN))].as_slice(),
+        ))
     }
 }
 

@@ -1,0 +1,64 @@
+//! What a sync would do, a few people at a time.
+
+use rosterd_connectors::Progress;
+use rosterd_model::sync::{ByLogin, Refused};
+use rosterd_model::{Model, Plan, SourceName};
+
+use super::candidates::Preloaded;
+use super::{Options, planning, reading, report};
+use crate::error::Result;
+use crate::jobs::{App, PEOPLE_AT_ONCE};
+
+pub struct DryRun {
+    pub model: Model,
+    pub is_held: bool,
+    /// What approving the hold would do.
+    pub waiting: Plan,
+    name: SourceName,
+    parts: ByLogin,
+    refused: Refused,
+}
+
+impl DryRun {
+    pub async fn of(
+        app: &App,
+        name: &SourceName,
+        options: Options,
+        progress: Progress,
+    ) -> Result<Self> {
+        let memory = {
+            let mut txn = app.read().await?;
+            let source = txn.source(name)?;
+            txn.store.source_memory(source).await?
+        };
+        let reading =
+            reading::read_past_targets(app, name, &memory, false, progress).await?.reading;
+        let mut txn = app.begin_dry_run().await?;
+        let source = txn.source(name)?;
+        let summary = Preloaded::current(&mut txn, source, None).await?.summary;
+        let planned =
+            planning::plan(&mut txn, name, reading, &summary, options.allow_removals).await?;
+        report::log_findings(&planned, name, &txn.model);
+        let outcome = planned.outcome;
+        if let Some(hold) = &outcome.hold {
+            tracing::warn!(source = name.as_str(), "the sync would be held: {}", hold.reason);
+        }
+        Ok(Self {
+            model: txn.model,
+            is_held: outcome.hold.is_some(),
+            waiting: outcome.waiting,
+            name: name.clone(),
+            parts: outcome.newcomers.among(outcome.plan),
+            refused: Refused::new(),
+        })
+    }
+
+    /// What would be applied at once, in the order of the logins.
+    pub fn next_part(&mut self) -> Option<Plan> {
+        let part = self.parts.next_part(PEOPLE_AT_ONCE, &self.model, &mut self.refused);
+        if part.is_none() {
+            report::log_refused(&std::mem::take(&mut self.refused), &self.name, &self.model);
+        }
+        part
+    }
+}
