@@ -54,6 +54,9 @@ pub struct Memory {
     pub(crate) response: Option<CachedResponse>,
     pub(crate) dates: DateMemory,
     pub(crate) file_end: FileEnd,
+    /// No group of the directory had a SID, so none could be anyone's primary group.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) lacks_sids: bool,
     /// Internal: the groups that the read must pass over. The caller fills it in, and it is not stored.
     #[doc(hidden)]
     #[serde(skip)]

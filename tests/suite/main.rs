@@ -52,6 +52,7 @@ mod ldap;
 mod ldap_faults;
 mod ldap_live;
 mod ldap_members;
+mod ldap_primary_groups;
 mod ldap_target;
 mod ldap_target_crashes;
 mod ldap_target_faults;

@@ -7,7 +7,7 @@ use super::note_all;
 use super::owned::{Owned, note_skipped};
 use super::people_by_dn::Known;
 use super::record::{EntryRecord, Role};
-use super::selection::{Selection, membership_attributes};
+use super::selection::{Primaries, Selection, membership_attributes};
 use super::settings::{GroupSettings, LdapSource, Tie};
 use super::ties::Ties;
 use crate::ReadError;
@@ -21,6 +21,8 @@ pub(super) enum Outcome {
     Complete,
     /// The directory has changed under the read in a way that only another read mends.
     Overtaken(ReadError),
+    /// A group has a SID after all, and people were not asked for their primary group.
+    LacksPrimaries,
 }
 
 pub(super) struct Join<'r, 'c> {
@@ -32,6 +34,7 @@ pub(super) struct Join<'r, 'c> {
     pub(super) people: Selection,
     pub(super) groups: Selection,
     pub(super) ties: Ties<'r>,
+    primaries: Primaries,
 }
 
 impl<'r, 'c> Join<'r, 'c> {
@@ -41,13 +44,14 @@ impl<'r, 'c> Join<'r, 'c> {
         names: &'r AttributeNames<'r>,
         session: &'r Session<'r>,
         collector: &'r mut Collector<'c>,
+        primaries: Primaries,
     ) -> Self {
-        let people = Selection::people(source, names);
+        let people = Selection::people_asking(source, names, primaries);
         let owned = Owned::new(&collector.last.owned, source);
         let mut groups = Selection::groups(source, settings, names);
         groups.ask(&owned.attributes());
         let ties = Ties::new(settings, owned);
-        Self { source, settings, names, session, collector, people, groups, ties }
+        Self { source, settings, names, session, collector, people, groups, ties, primaries }
     }
 
     pub(super) async fn read(&mut self) -> Result<Outcome, ReadError> {
@@ -59,6 +63,11 @@ impl<'r, 'c> Join<'r, 'c> {
             return Ok(Outcome::Overtaken(ReadError::new(cause)));
         }
         self.find_renamed_uids().await?;
+        let has_sids = self.ties.graph.has_primaries();
+        if has_sids && self.primaries == Primaries::Skipped {
+            return Ok(Outcome::LacksPrimaries);
+        }
+        self.collector.memory.lacks_sids = !has_sids;
         self.ties.add_primary_members();
         note_skipped(self.ties.graph.cut_out_owned(), self.collector);
         self.settle_posix_primaries();

@@ -12,7 +12,11 @@ use crate::ldap::client::{DirectoryEntry, dn};
 /// Some thousands of DNs. Fewer are not worth a thread.
 const BYTES_IN_A_BATCH: usize = 200_000;
 
+/// So many values are looked up together. A large group's would take megabytes at once.
+const VALUES_AT_ONCE: usize = 256;
+
 /// What some member values name.
+#[derive(Default)]
 pub(super) struct Members {
     pub(super) people: Vec<PersonRef>,
     /// The values that name no person.
@@ -21,14 +25,19 @@ pub(super) struct Members {
 
 impl Members {
     pub(super) fn named(values: &[&str], by_dn: &PeopleByDn) -> Result<Self, ReadError> {
-        let mut members = Self { people: Vec::with_capacity(values.len()), others: Vec::new() };
+        let mut members = Self::default();
+        members.add(values, by_dn)?;
+        Ok(members)
+    }
+
+    fn add(&mut self, values: &[&str], by_dn: &PeopleByDn) -> Result<(), ReadError> {
         for (&value, found) in values.iter().zip(by_dn.find_all(values)?) {
             match found {
-                Some(known) => members.people.extend(known),
-                None => members.others.push(value.to_owned()),
+                Some(known) => self.people.extend(known),
+                None => self.others.push(value.to_owned()),
             }
         }
-        Ok(members)
+        Ok(())
     }
 
     /// By those of the ties that hold DNs.
@@ -37,18 +46,21 @@ impl Members {
         ties: &[Tie],
         by_dn: &PeopleByDn,
     ) -> Result<Self, ReadError> {
-        let mut texts = Vec::new();
+        let mut members = Self::default();
         for &tie in ties.iter().filter(|tie| matches!(tie, Tie::Member | Tie::UniqueMember)) {
-            texts.push((tie, group.texts(tie.attribute()).collect::<Vec<_>>()));
+            let has_uid = tie == Tie::UniqueMember;
+            members.people.reserve_exact(group.values(tie.attribute()).count());
+            let mut texts = group.texts(tie.attribute()).peekable();
+            while texts.peek().is_some() {
+                let some: Vec<_> = texts.by_ref().take(VALUES_AT_ONCE).collect();
+                let values: Vec<&str> = some
+                    .iter()
+                    .map(|text| if has_uid { dn::without_uid(text) } else { text })
+                    .collect();
+                members.add(&values, by_dn).map_err(|error| error.at(group.place()))?;
+            }
         }
-        let mut values = Vec::new();
-        for (tie, texts) in &texts {
-            let has_uid = *tie == Tie::UniqueMember;
-            values.extend(
-                texts.iter().map(|text| if has_uid { dn::without_uid(text) } else { &**text }),
-            );
-        }
-        Self::named(&values, by_dn).map_err(|error| error.at(group.place()))
+        Ok(members)
     }
 }
 

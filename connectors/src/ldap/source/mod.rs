@@ -5,6 +5,7 @@
 
 mod attributes;
 mod digests;
+mod dn_table;
 mod dynamic;
 mod follow;
 mod from_people;
@@ -34,7 +35,9 @@ use join::{Join, Outcome};
 pub(crate) use mirror::Directory;
 use mirror::Shapes;
 pub use mirror::{EntryChange, Mirror};
+use selection::Primaries;
 pub use settings::LdapSource;
+use settings::{GroupSettings, Tie};
 pub use watch::WatchEnd;
 
 /// How often a read starts, if each time a group is renamed under it.
@@ -91,26 +94,16 @@ impl LdapSource {
         collector: &mut Collector<'_>,
     ) -> Result<Option<Directory>, ReadError> {
         let names = AttributeNames::resolve(collector.mapping, session).await;
-        let mut directory = None;
-        match &self.groups {
-            None => from_people::read(self, &names, session, collector).await?,
-            Some(groups) => {
-                for reads in 1.. {
-                    let mut join = Join::new(self, groups, &names, session, collector);
-                    if wants_mirror && self.can_be_mirrored() {
-                        join.ties.shapes = Some(Shapes::default());
-                    }
-                    match join.read().await? {
-                        Outcome::Overtaken(error) if reads == MOST_READS => return Err(error),
-                        Outcome::Overtaken(_) => *collector = collector.fresh(),
-                        Outcome::Complete => {
-                            directory = join.into_directory(url);
-                            break;
-                        }
-                    }
-                }
+        let directory = match &self.groups {
+            None => {
+                from_people::read(self, &names, session, collector).await?;
+                None
             }
-        }
+            Some(groups) => {
+                let mirrored = (wants_mirror && self.can_be_mirrored()).then_some(url);
+                self.join(groups, &names, session, mirrored, collector).await?
+            }
+        };
         collector.omits_empty_values();
         if collector.seen() == 0 && self.people.filter.is_some() {
             let warning = "people.filter matches no entry under people.base; check its spelling, \
@@ -121,6 +114,32 @@ impl LdapSource {
             survey::run(self, &names, session, collector).await?;
         }
         Ok(directory)
+    }
+
+    /// `mirrored` is the server, if the read is to leave a mirror of it.
+    async fn join(
+        &self,
+        groups: &GroupSettings,
+        names: &AttributeNames<'_>,
+        session: &Session<'_>,
+        mirrored: Option<&LdapUrl>,
+        collector: &mut Collector<'_>,
+    ) -> Result<Option<Directory>, ReadError> {
+        // With `memberOf`, a primary group may be found only through its members.
+        let can_skip = collector.last.lacks_sids && !groups.uses(Tie::MemberOf);
+        let mut primaries = if can_skip { Primaries::Skipped } else { Primaries::Asked };
+        let mut reads = 1;
+        loop {
+            let mut join = Join::new(self, groups, names, session, collector, primaries);
+            join.ties.shapes = mirrored.map(|_| Shapes::default());
+            match join.read().await? {
+                Outcome::Complete => return Ok(mirrored.and_then(|url| join.into_directory(url))),
+                Outcome::Overtaken(error) if reads == MOST_READS => return Err(error),
+                Outcome::Overtaken(_) => reads += 1,
+                Outcome::LacksPrimaries => primaries = Primaries::Asked,
+            }
+            *collector = collector.fresh();
+        }
     }
 }
 

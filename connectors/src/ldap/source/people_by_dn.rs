@@ -2,11 +2,11 @@
 
 use std::hash::BuildHasher;
 
-use compact_str::CompactString;
 use foldhash::HashMap;
 use foldhash::fast::RandomState;
 use smallvec::SmallVec;
 
+use super::dn_table::{DnTable, ShortDn};
 use crate::ReadError;
 use crate::collector::PersonRef;
 use crate::ldap::client::dn;
@@ -15,20 +15,13 @@ use crate::text::quote;
 /// A person whose record is unusable or filtered out is known, but has no reference.
 pub(super) type Known = Option<PersonRef>;
 
-/// Most DNs are short enough without their parent to lie in the table itself, and be found sooner.
-#[derive(Clone, PartialEq, Eq, Hash)]
-struct ShortDn {
-    text: CompactString,
-    is_cut: bool,
-}
-
 #[derive(Clone, Default)]
 pub(super) struct PeopleByDn {
     /// The end of the first person's DN, from its first comma on.
     usual_parent: String,
     has_plain_parent: bool,
     /// By the server's own spelling, which nearly all member values have.
-    exact: HashMap<ShortDn, Known>,
+    exact: DnTable<Known>,
     /// The DNs that are not their own loose key, by its hash.
     by_loose_key: HashMap<u64, SmallVec<[ShortDn; 1]>>,
     hasher: RandomState,
@@ -36,7 +29,7 @@ pub(super) struct PeopleByDn {
 
 impl PeopleByDn {
     pub(super) fn count(&self) -> usize {
-        self.exact.len()
+        self.exact.count()
     }
 
     /// How many DNs stand for a usable record.
@@ -45,7 +38,7 @@ impl PeopleByDn {
     }
 
     pub(super) fn insert(&mut self, name: &str, known: Known) {
-        if self.exact.is_empty() {
+        if self.count() == 0 {
             let parent = name.find(',').and_then(|comma| name.get(comma..));
             self.usual_parent = parent.unwrap_or_default().to_owned();
             self.has_plain_parent = self.usual_parent.get(1..).is_some_and(dn::is_plain_key);
@@ -54,7 +47,7 @@ impl PeopleByDn {
         let is_own_key = short.is_cut && self.has_plain_parent && dn::is_plain_key(&short.text);
         if !is_own_key {
             let loose = dn::loose_key(name);
-            if loose != name && !self.exact.contains_key(&short) {
+            if loose != name && self.exact.get(&short).is_none() {
                 let hash = self.hasher.hash_one(loose.as_str());
                 self.by_loose_key.entry(hash).or_default().push(short.clone());
             }
@@ -70,7 +63,7 @@ impl PeopleByDn {
     }
 
     pub(super) fn exactly(&self, name: &str) -> Option<Known> {
-        self.exact.get(&self.shortened(name)).copied()
+        self.exact.get(&self.shortened(name))
     }
 
     /// The person with that exact DN, or else with the same key.
@@ -84,8 +77,7 @@ impl PeopleByDn {
     /// Like `find`, for many values.
     pub(super) fn find_all(&self, values: &[&str]) -> Result<Vec<Option<Known>>, ReadError> {
         let short: Vec<ShortDn> = values.iter().map(|value| self.shortened(value)).collect();
-        // Back to back, these lookups wait for memory together.
-        let mut found: Vec<_> = short.iter().map(|name| self.exact.get(name).copied()).collect();
+        let mut found = self.exact.get_all(&short);
         for (value, known) in values.iter().zip(&mut found) {
             if known.is_none() {
                 *known = self.with_the_key_of(value)?;

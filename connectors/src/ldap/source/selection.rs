@@ -12,6 +12,15 @@ use crate::ldap::ids::ID_ATTRIBUTES;
 use crate::mapping::Side;
 
 const MOST_REFERENCES_NOTED: usize = 20;
+const PRIMARY_GROUP: [&str; 2] = ["primaryGroupID", "objectSid"];
+
+/// Whether people are asked for their primary group, as in Active Directory. OpenLDAP takes a
+/// fifth longer over a search that names attributes which it does not know.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Primaries {
+    Asked,
+    Skipped,
+}
 
 #[derive(Clone)]
 pub(super) struct Selection {
@@ -27,6 +36,14 @@ pub(super) struct Selection {
 impl Selection {
     /// With all the attributes that the source reads of a person.
     pub(super) fn people(source: &LdapSource, names: &AttributeNames) -> Self {
+        Self::people_asking(source, names, Primaries::Asked)
+    }
+
+    pub(super) fn people_asking(
+        source: &LdapSource,
+        names: &AttributeNames,
+        primaries: Primaries,
+    ) -> Self {
         let settings = &source.people;
         let filter = match &settings.filter {
             Some(filter) => filter.to_string(),
@@ -37,13 +54,15 @@ impl Selection {
         let Some(groups) = &source.groups else {
             let mapped = names.of_all(names.mapping.inputs());
             if mapped.iter().any(|name| is_member_of(name)) {
-                people.ask(&["primaryGroupID", "objectSid"]);
+                people.ask(&PRIMARY_GROUP);
             }
             people.ask_mapped(&mapped, names);
             return people;
         };
         people.ask_mapped(&names.of_all(names.mapping.inputs_of(Side::Person)), names);
-        people.ask(&["primaryGroupID", "objectSid"]);
+        if primaries == Primaries::Asked {
+            people.ask(&PRIMARY_GROUP);
+        }
         if groups.uses(Tie::MemberUid) {
             people.ask(&["uid"]);
         }
