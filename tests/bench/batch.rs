@@ -10,7 +10,7 @@ use crate::support::site::{Engine, Site};
 use crate::support::slapd::{GROUPS, PEOPLE, Slapd};
 
 /// Each piece of work, and the floors whose sum it is measured against.
-const WORK: [(&str, &[&str]); 18] = [
+const WORK: [(&str, &[&str]); 20] = [
     ("LDAP sync, nothing changed", &["read"]),
     ("LDAP sync, 1% changed", &["read"]),
     ("LDAP sync after a change by hand", &["read"]),
@@ -19,8 +19,10 @@ const WORK: [(&str, &[&str]); 18] = [
     ("first LDAP sync", &["read", "store"]),
     ("first CSV sync", &["store"]),
     ("first sync of one JSON response", &["fetch", "store"]),
+    ("first CSV sync --dry-run", &["store"]),
     ("pass, nothing due", &["store"]),
     ("pass, a tenth due", &["store"]),
+    ("pass --dry-run, a tenth due", &["store"]),
     ("explain", &[]),
     ("member add", &[]),
     ("members", &[]),
@@ -88,6 +90,7 @@ fn vacuum(site: &Site) {
 
 /// One campus in each kind of source.
 struct Bench {
+    people: usize,
     campus: Campus,
     directory: Slapd,
     changed_directory: Slapd,
@@ -107,7 +110,15 @@ impl Bench {
         let api = Nginx::start(false, "");
         api.write("campus", &campus.json());
         let site = crate::site(engine);
-        Self { campus, directory, changed_directory, api, site, figures: Figures::default() }
+        Self {
+            people,
+            campus,
+            directory,
+            changed_directory,
+            api,
+            site,
+            figures: Figures::default(),
+        }
     }
 
     fn time(&mut self, name: &'static str, line: &str) {
@@ -135,6 +146,8 @@ impl Bench {
         self.time("verify", "verify");
         self.time("undo --dry-run of the first sync", "undo 1 --dry-run");
         self.time("undo of the first sync", "undo 1");
+        start_afresh(&self.site);
+        self.time("first CSV sync --dry-run", "sync --dry-run");
     }
 
     fn api(&mut self) {
@@ -164,7 +177,7 @@ impl Bench {
         self.time("LDAP sync after a change by hand", "sync");
     }
 
-    fn passes(&mut self, people: usize) {
+    fn passes(&mut self) {
         start_afresh(&self.site);
         self.site.write("campus.csv", self.campus.dated_csv("2040-01-01", "2050-01-01"));
         self.site.configure(&csv_source(", expires = 'ends'", "limits.body_size = '1GiB'"));
@@ -172,40 +185,42 @@ impl Bench {
         vacuum(&self.site);
         self.time("pass, nothing due", "nightly");
         self.site.at("2040-01-02");
+        self.time("pass --dry-run, a tenth due", "nightly --dry-run");
         self.time("pass, a tenth due", "nightly");
         let expired = self.site.json("runs --limit 1")[0]["changes"]["expired"].as_u64().unwrap();
-        assert!(expired as usize > people * 9 / 10);
+        assert!(expired as usize > self.people * 9 / 10);
         std::fs::remove_file(self.site.path("clock")).unwrap();
     }
 }
 
-fn measure(engine: Engine, people: usize, rounds: usize) -> Figures {
-    let mut bench = Bench::new(engine, people);
+/// The two sizes take turns, since the machine's speed drifts.
+fn measure(engine: Engine, people: usize, rounds: usize) -> [Figures; 2] {
+    let mut sizes = [people, people / 10].map(|people| Bench::new(engine, people));
     for round in 0..rounds {
-        bench.file();
-        // These are there for their memory, which hardly varies.
-        if round == 0 {
-            bench.long_lists();
+        sizes.iter_mut().for_each(Bench::file);
+        let [large, small] = &mut sizes;
+        // These take long, and are there mostly for their memory, which hardly varies.
+        if round == rounds / 2 {
+            large.long_lists();
         }
-        bench.api();
-        bench.directory();
-        bench.passes(people);
+        small.long_lists();
+        for step in [Bench::api, Bench::directory, Bench::passes] {
+            sizes.iter_mut().for_each(step);
+        }
     }
-    bench.figures
+    sizes.map(|bench| bench.figures)
 }
 
 pub fn report(engine: Engine, people: usize, rounds: usize) {
-    let large = measure(engine, people, rounds);
-    let small = measure(engine, people / 10, rounds);
+    let [large, small] = measure(engine, people, rounds);
+    println!("\n{engine:?}, {} grants.\n", people * 10);
+    for floor in ["read", "fetch", "store"] {
+        let seconds = large.seconds(floor);
+        let growth = seconds / small.seconds(floor);
+        println!("The floor {floor}: {seconds:.2} s, {growth:.1} × that at a tenth of the size.\n");
+    }
     println!(
-        "\n{engine:?}, {} grants. Floors: read {:.2} s, fetch {:.2} s, store {:.2} s.\n",
-        people * 10,
-        large.seconds("read"),
-        large.seconds("fetch"),
-        large.seconds("store")
-    );
-    println!(
-        "| work | seconds | against the floor | peak MiB | seconds at a tenth of the size | growth in time | in memory |\n|---|---|---|---|---|---|---|"
+        "| work | seconds | against the floor | peak MiB | seconds at a tenth of the size | peak MiB there | growth in time |\n|---|---|---|---|---|---|---|"
     );
     for (name, floors) in WORK {
         let seconds = large.seconds(name);
@@ -216,11 +231,11 @@ pub fn report(engine: Engine, people: usize, rounds: usize) {
             several => format!("{:.2} × ({})", seconds / floor, several.join(" + ")),
         };
         println!(
-            "| {name} | {seconds:.3} | {ratio} | {:.0} | {:.3} | {:.1} × | {:.1} × |",
+            "| {name} | {seconds:.3} | {ratio} | {:.0} | {:.3} | {:.0} | {:.1} × |",
             large.peak(name),
             small.seconds(name),
+            small.peak(name),
             seconds / small.seconds(name),
-            large.peak(name) / small.peak(name),
         );
     }
 }

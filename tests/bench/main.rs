@@ -48,7 +48,7 @@ fn main() {
         }
     }
     if parts.iter().any(|part| part == "large") {
-        batch::report(Engine::Sqlite, PEOPLE * 10, 1);
+        batch::report(Engine::Sqlite, PEOPLE * 10, 3);
     }
     if wanted("shaping") {
         shaping::report();
