@@ -1,7 +1,9 @@
-//! A read leaves out primary groups only while no group can be one.
+//! Groups that come to be people's primary groups, or cease to.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
+use crate::ldap_watch::{SYNCS, replace};
+use crate::support::becomes;
 use crate::support::site::Site;
 use crate::support::slapd::{GROUPS, Slapd, group, person};
 
@@ -31,4 +33,25 @@ fn the_first_group_to_get_a_sid_has_its_primary_members_at_once() {
         assert_eq!(site.json("sync")[0]["records"], 2);
         assert_eq!(site.valid("vo/lab"), "ann bob");
     }
+}
+
+#[test]
+fn a_watch_sees_the_ids_of_a_nested_group_that_the_source_does_not_select() {
+    let inner = format!(
+        "dn: cn=inner,{GROUPS}\nobjectClass: posixGroup\nobjectClass: extensibleObject\ncn: inner\ngidNumber: 700\n{}\n\n",
+        sid(513)
+    );
+    let ann = person("ann", "gidNumber: 700");
+    let bob = person("bob", &format!("primaryGroupID: 513\n{}", sid(1002)));
+    let entries = ann + &bob + &person("cat", "") + &inner + &group("lab", &["@inner", "cat"]);
+    let directory = Slapd::with(SCHEMA, "overlay syncprov", &entries);
+    let site = Site::new(&directory.source("watch = true\nposix_primary = true"));
+    let daemon = site.daemon();
+    daemon.reaches(SYNCS, 2);
+    assert_eq!(site.valid("vo/lab"), "ann bob cat");
+
+    directory.modify(&replace(&format!("cn=inner,{GROUPS}"), "gidNumber", "701"));
+    becomes(|| site.valid("vo/lab"), "bob cat");
+    directory.modify(&format!("dn: cn=inner,{GROUPS}\nchangetype: modify\ndelete: objectSid\n"));
+    becomes(|| site.valid("vo/lab"), "cat");
 }

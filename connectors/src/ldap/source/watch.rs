@@ -135,9 +135,12 @@ impl LdapSource {
         };
         for root in roots {
             let search = Search::new(&root, Scope::Subtree, &filter);
-            let search = search
-                .asking(Tie::IN_GROUPS.map(Tie::attribute))
-                .asking([MEMBER_URL, "objectClass"]);
+            let search = search.asking(Tie::IN_GROUPS.map(Tie::attribute)).asking([
+                MEMBER_URL,
+                "objectClass",
+                "objectSid",
+                "gidNumber",
+            ]);
             searches.push((search, purpose));
         }
         Ok(searches)
