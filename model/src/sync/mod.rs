@@ -271,7 +271,7 @@ fn check_unusable(skipped: &[Skipped], listing: &Listing) -> Result<(), Untruste
 
 /// Everyone who is not yet as the listing says. It uses up the listing's people.
 fn plan_people(
-    candidates: Vec<matching::Candidate>,
+    mut candidates: Vec<matching::Candidate>,
     input: &mut Input,
     renames: &[GroupRename],
     model: &Model,
@@ -279,21 +279,20 @@ fn plan_people(
 ) -> Vec<Planned> {
     let update = |candidate| PersonUpdate::for_candidate(candidate, input, renames, model);
     let updates: Vec<_> = candidates.par_iter().map(update).collect();
+    let mut is_changed = updates.iter().map(Option::is_some);
+    candidates.retain(|_| is_changed.next() == Some(true));
+    let updates: Vec<PersonUpdate> = updates.into_iter().flatten().collect();
     // The edits take the listing's place in memory.
     input.listing.people = Vec::new();
 
-    let execute = |(candidate, update): (matching::Candidate, Option<PersonUpdate>)| {
-        let update = update?;
+    let execute = |(candidate, update): (matching::Candidate, PersonUpdate)| {
         let mut refused = Refused::new();
         let after = update.execute(&candidate.person, input.source, model, &mut refused);
         let edit = Edit { is_new: candidate.is_new, ..Edit::new(candidate.person, after) };
-        Some((Planned { update, edit }, refused))
+        (Planned { update, edit }, refused)
     };
-    let executed: Vec<_> = candidates.into_par_iter().zip(updates).map(execute).collect();
-    let keep_refusals = |executed: Option<(Planned, Refused)>| {
-        let (planned, mut own) = executed?;
-        refused.append(&mut own);
-        Some(planned)
-    };
-    executed.into_iter().filter_map(keep_refusals).collect()
+    let (planned, refusals): (Vec<Planned>, Vec<Refused>) =
+        candidates.into_par_iter().zip(updates).map(execute).unzip();
+    refused.extend(refusals.into_iter().flatten());
+    planned
 }

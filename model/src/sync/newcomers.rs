@@ -97,12 +97,15 @@ pub struct ByLogin {
 impl ByLogin {
     /// Up to `most` newcomers, with the others who come before the next newcomer.
     pub fn next_part(&mut self, most: usize, model: &Model, refused: &mut Refused) -> Option<Plan> {
+        if self.newcomers.is_empty() && self.others.as_slice().is_empty() {
+            return None;
+        }
         let mut part = self.newcomers.next_part(most, model, refused).unwrap_or_default();
         let next = self.newcomers.records.as_slice().first();
         let is_before = |edit: &Edit| next.is_none_or(|record| edit.after.login < record.login);
         let before = self.others.as_slice().partition_point(is_before);
         part.edits.extend(self.others.by_ref().take(before));
-        if part.edits.is_empty() { None } else { Some(part) }
+        Some(part)
     }
 }
 

@@ -119,10 +119,8 @@ impl Summary {
         let has_clues = !listing.sought.is_empty()
             || listing.unusable.iter().any(|record| !record.clues.is_empty());
         let needs_everyone = has_clues || renames::has_moved_id(input);
-        let digest = |record| match needs_everyone {
-            true => None,
-            false => self.digest_of_record(record, input),
-        };
+        let digest =
+            |record| if needs_everyone { None } else { self.digest_of_record(record, input) };
         let digests = listing.people.par_iter().map(digest).collect();
         let Pairing { twins, differing } = self.digests.pair_with(digests);
         Comparison { twins, differing, counts: self.counts.clone() }
