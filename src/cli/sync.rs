@@ -87,7 +87,9 @@ impl Session {
         let mut counts = Counts::default();
         // When printing fails, the other sources are still read: they decide the exit status.
         let mut printed = Ok(());
+        let mut follows_changes = false;
         for name in names {
+            follows_changes |= counts != Counts::default();
             let planning = async |progress| DryRun::of(&self.app, name, options, progress).await;
             let mut dry_run = match progress::showing(name, planning).await {
                 Ok(planned) => planned,
@@ -103,6 +105,11 @@ impl Session {
             if printed.is_ok() {
                 printed = push_dry_run(&mut rows, name, &mut dry_run, &mut counts);
             }
+        }
+        if follows_changes {
+            tracing::warn!(
+                "each source is shown as if it were synced alone; in one sync, a source meets the changes of those before it, and may then give, take or hold more"
+            );
         }
         if printed.is_ok() {
             printed = rows.finish_unless_empty();

@@ -35,6 +35,7 @@ mod damaged_input;
 mod database;
 mod dates;
 mod departures;
+mod dry_runs;
 mod end_to_end;
 mod examples;
 mod exports;

@@ -27,9 +27,9 @@ pub(super) async fn apply(
     summary.follow(&outcome.plan, &txn.model);
     if !outcome.newcomers.is_empty() {
         let mut refused = add_newcomers(txn, &mut outcome.newcomers, summary, source, run).await?;
-        log_refused(&refused, name, &txn.model);
         outcome.refused.append(&mut refused);
     }
+    log_refused(&mut outcome.refused, name, &txn.model);
     let outcome = &planned.outcome;
     run.report.unusable = outcome.unusable().count();
     run.report.refused = outcome.refused.len();

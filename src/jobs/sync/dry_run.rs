@@ -49,7 +49,7 @@ impl DryRun {
             waiting: outcome.waiting,
             name: name.clone(),
             parts: outcome.newcomers.among(outcome.plan),
-            refused: Refused::new(),
+            refused: outcome.refused,
         })
     }
 
@@ -57,7 +57,7 @@ impl DryRun {
     pub fn next_part(&mut self) -> Option<Plan> {
         let part = self.parts.next_part(PEOPLE_AT_ONCE, &self.model, &mut self.refused);
         if part.is_none() {
-            report::log_refused(&std::mem::take(&mut self.refused), &self.name, &self.model);
+            report::log_refused(&mut std::mem::take(&mut self.refused), &self.name, &self.model);
         }
         part
     }

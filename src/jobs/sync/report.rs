@@ -62,7 +62,6 @@ pub(super) fn log_findings(
     let unmatched =
         unmatched.map(|record| format!("unmatched {}: {}", record.place, record.reason));
     warn_of(name, "records are unmatched; rosterd reconcile lists them all", unmatched);
-    log_refused(&outcome.refused, name, model);
 
     for rename in &outcome.renames {
         let old = model.tree.path(rename.old);
@@ -74,7 +73,9 @@ pub(super) fn log_findings(
     }
 }
 
-pub(super) fn log_refused(refused: &Refused, name: &SourceName, model: &Model) {
+/// By login, so that a dry run names the same people as the sync.
+pub(super) fn log_refused(refused: &mut Refused, name: &SourceName, model: &Model) {
+    refused.sort_by(|(one, ..), (other, ..)| one.cmp(other));
     let refused = refused.iter().map(|(login, group, refusal)| {
         format!("{login} is refused in {}: {refusal}", model.tree.path(*group))
     });
