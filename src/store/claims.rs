@@ -9,6 +9,8 @@ use super::row::Row;
 use super::sql::{Param, json};
 use super::{Result, Tx};
 
+/// The text of all of them could take a hundred megabytes.
+const LEDGERS_AT_ONCE: usize = 50;
 /// So many holders' texts are in memory at a time.
 const HOLDERS_AT_ONCE: usize = 10_000;
 
@@ -81,13 +83,16 @@ impl Tx {
         target: TargetId,
         ledgers: &[(ClaimId, Ledger)],
     ) -> Result<()> {
-        let mut rows = Vec::with_capacity(ledgers.len());
-        for (claim, ledger) in ledgers {
-            rows.push([target.0.into(), claim.0.into(), json(ledger)?]);
-        }
         let sql = "INSERT INTO target_ledgers (target_id, id, ledger) {rows}
             ON CONFLICT (target_id, id) DO UPDATE SET ledger = excluded.ledger";
-        self.bulk(sql, rows).await
+        for ledgers in ledgers.chunks(LEDGERS_AT_ONCE) {
+            let mut rows = Vec::with_capacity(ledgers.len());
+            for (claim, ledger) in ledgers {
+                rows.push([target.0.into(), claim.0.into(), json(ledger)?]);
+            }
+            self.bulk(sql, rows).await?;
+        }
+        Ok(())
     }
 
     /// Adds the target's holders, or those of one person, to `holders`, and their accounts to `accounts`.

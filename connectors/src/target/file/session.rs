@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use async_trait::async_trait;
 use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 
 use super::disk::{self, off_the_runtime};
 use super::format::{Content, Entry, Format};
@@ -38,6 +39,19 @@ impl Checksum {
     }
 }
 
+/// Tells whether a file is as it should be, in less memory than its text.
+#[derive(PartialEq)]
+struct Fingerprint {
+    digest: [u8; 32],
+    mode: u32,
+}
+
+impl Fingerprint {
+    fn of(bytes: &[u8], mode: u32) -> Self {
+        Self { digest: Sha256::digest(bytes).into(), mode }
+    }
+}
+
 pub(super) struct FileSession {
     path: PathBuf,
     format: Format,
@@ -45,7 +59,7 @@ pub(super) struct FileSession {
     opening: Opening,
     ownership: Ownership,
     has_adopted: bool,
-    existing: Option<disk::Existing>,
+    existing: Option<Fingerprint>,
     content: Content,
     staged: Option<String>,
 }
@@ -126,7 +140,7 @@ impl Session for FileSession {
             ))
             .hint("mend the file or format; if you remove the file, the next push writes it anew")
         })?;
-        self.existing = Some(existing);
+        self.existing = Some(Fingerprint::of(&existing.bytes, existing.mode));
         let group =
             |(name, entry): (&String, &Entry)| found(name, entry.gid, Some(entry.members.clone()));
         Ok(self.content.iter().map(group).collect())
@@ -199,8 +213,7 @@ impl Session for FileSession {
 
     async fn stage(&mut self, accounts: &Accounts) -> Result<bool, ReadError> {
         let text = self.format.render(&self.content, accounts);
-        let existing = self.existing.take();
-        if existing.is_some_and(|file| file.bytes == text.as_bytes() && file.mode == self.mode) {
+        if self.existing.take() == Some(Fingerprint::of(text.as_bytes(), self.mode)) {
             return Ok(false);
         }
         self.ownership.being_written = Some(Checksum::of(text.as_bytes()));
