@@ -20,6 +20,8 @@ pub struct Figures(HashMap<&'static str, Rounds>);
 impl Figures {
     /// Times other programs, one after the other.
     pub fn floor(&mut self, name: &'static str, commands: &mut [Command]) {
+        // What earlier steps have written would otherwise go to disk in this one's time.
+        output(&mut Command::new("sync"));
         let began = Instant::now();
         for command in commands {
             output(command.stdout(Stdio::null()));
@@ -29,7 +31,8 @@ impl Figures {
 
     /// Times one command of rosterd.
     pub fn time(&mut self, name: &'static str, site: &mut Site, line: &str) {
-        site.wrapper = ["time", "-f", "%M", "-o", "peak"].map(str::to_owned).into();
+        // Looked up in another PATH, it would be started by a fork of this large process.
+        site.wrapper = ["/usr/bin/time", "-f", "%M", "-o", "peak"].map(str::to_owned).into();
         self.floor(name, &mut [site.command(line)]);
         let kib: f64 = std::fs::read_to_string(site.path("peak")).unwrap().trim().parse().unwrap();
         let rounds = self.0.entry(name).or_default();
