@@ -94,6 +94,12 @@ impl Holders {
         }
     }
 
+    /// Frees what only the comparing of members needs. The holders stay.
+    pub fn forget_lookups(&mut self) {
+        self.current = HashMap::default();
+        self.accounts_by_login = HashMap::default();
+    }
+
     fn id_of(&mut self, holder: Holder) -> HolderId {
         let latest =
             self.by_account.get(&holder.account).filter(|id| self.by_id.get(id) == Some(&holder));

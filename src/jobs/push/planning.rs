@@ -81,6 +81,7 @@ impl<'a> Survey<'a> {
             lookups::look_up(&mut snapshot, &pairs, destination, session.as_mut()).await?;
         tell_what_was_sent(&pairs, &snapshot, session.as_mut());
         let groups = pairs.into_iter().map(|pair| compare(pair, &snapshot)).collect();
+        snapshot.free_what_was_compared();
         let others = foreign.iter().chain(blocked.iter().map(|(_, found)| found));
         let mut plan = Plan {
             config,

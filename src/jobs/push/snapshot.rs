@@ -30,6 +30,7 @@ pub(super) struct Snapshot {
     pub(super) needs_follow_up: bool,
     /// The groups concerned.
     pub(super) pairs: Vec<Pair>,
+    /// Empty again once the members have been compared.
     pub(super) answer: Answer,
     /// Everyone who is valid in some group in scope, in order.
     pub(super) in_scope: Vec<PersonId>,
@@ -198,6 +199,12 @@ impl Snapshot {
         self.erased = members.erased;
         self.suspended = members.suspended;
         Ok(())
+    }
+
+    /// The writes go by the plan alone, and take the most memory.
+    pub(super) fn free_what_was_compared(&mut self) {
+        self.answer = Answer::default();
+        self.records.holders.forget_lookups();
     }
 
     async fn load_records(&mut self, txn: &mut Transaction) -> Result<()> {
